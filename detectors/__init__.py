@@ -1,0 +1,1 @@
+"""Samples in, events out. Pure and incremental: no I/O, no clock, no asyncio."""

@@ -1,0 +1,1 @@
+"""Leg movements and their periodic series."""

@@ -1,0 +1,1 @@
+"""Sleep stages from 30 s epochs, by several methods side by side."""

@@ -1,0 +1,38 @@
+"""The one interface of all stagers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+from detectors.epochs import Epoch
+from detectors.events import Stage
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    """One method's answer for one epoch."""
+
+    stage: Stage
+    lab_stage: str | None = None  # W, N1, N2, N3, N4 or R, from methods with six levels
+    probabilities: tuple[float, float, float, float] | None = None  # wake, light, deep, REM
+
+
+UNKNOWN = Estimate("unknown")
+
+# Numbers that detectors work out on the way, by name: `sns`, `vrfre`, `trend_depth`, `cycle`.
+# One that cannot be had for an epoch is absent, never NaN.
+Indices = dict[str, float]
+
+
+class Stager(Protocol):
+    """Deterministic, causal and bounded; says `unknown` without its signals."""
+
+    def update(self, epoch: Epoch, indices: Indices) -> Estimate:
+        """Score the next epoch from it and the past. Reads earlier detectors' indices, adds its own."""
+
+    def final(self) -> list[Estimate]:
+        """Score every epoch so far again, with hindsight. Changes no state."""
+
+
+# The methods' answers for one epoch, by method name.
+Estimates = Mapping[str, Estimate]

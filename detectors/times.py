@@ -1,0 +1,26 @@
+"""How a sample time is shown to people and programs."""
+
+from datetime import UTC, datetime, time, tzinfo
+
+from detectors.samples import RELATIVE_BELOW_S
+
+
+def local(time_s: float, zone: tzinfo) -> datetime:
+    """The time in the user's zone. A relative recording has no zone, and starts at midnight UTC."""
+    return datetime.fromtimestamp(time_s, zone if time_s >= RELATIVE_BELOW_S else UTC)
+
+
+def iso(time_s: float, zone: tzinfo) -> str:
+    """ISO 8601 with an offset, as in every event and file.
+
+    >>> iso(90, UTC)
+    '1970-01-01T00:01:30+00:00'
+    """
+    return local(time_s, zone).isoformat()
+
+
+def in_window(time_s: float, window: tuple[time, time], zone: tzinfo) -> bool:
+    """Whether the time of day lies in a daily window, which may cross midnight."""
+    start, end = window
+    now = local(time_s, zone).time()
+    return start <= now < end if start < end else now >= start or now < end

@@ -1,0 +1,1 @@
+"""Using events: the dashboard, MQTT, files, notifications and reports."""

@@ -1,0 +1,29 @@
+"""The one interface of all sinks."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from detectors.results import Output
+
+
+class Sink(Protocol):
+    """Uses what the beds give. Each sink is fed from a queue of its own."""
+
+    def wants(self, output: Output) -> bool:
+        """Whether to queue this. Runs on the detection path, so it must be quick."""
+
+    async def handle(self, output: Output) -> None:
+        """Deliver one output without blocking the loop. Raise to have it tried again later."""
+
+
+@dataclass(frozen=True, slots=True)
+class MonitorStatus:
+    """The health of the monitor as a whole. Its texts may quote input: show them as text."""
+
+    broker: str  # its address, without secrets
+    connected: bool
+    messages: int
+    refused: int  # messages and fields that were skipped
+    last_refusal: str | None
+    faults: tuple[str, ...]  # what is failing now: a sink, a device, the disk
+    simulated: bool = False

@@ -1,0 +1,1 @@
+"""Getting samples: messages, MQTT, devices, files, replay and the journal."""
