@@ -1,0 +1,88 @@
+"""A hypnogram in figures: `sleep` in summary.json. docs/staging.md defines each."""
+
+from collections import Counter
+from collections.abc import Sequence
+from datetime import tzinfo
+from itertools import groupby
+
+from detectors.epochs import EPOCH_S, epoch_start
+from detectors.events import SLEEP_STAGES, Json, Stage
+from detectors.staging.cycles import cycles_of
+from detectors.staging.settings import TrendSettings
+from detectors.times import iso
+
+
+def sleep_statistics(
+    stages: Sequence[Stage],
+    start_s: float,
+    zone: tzinfo,
+    rem_gap_min: float = TrendSettings().rem_gap_min,
+) -> Json:
+    """The figures of a night whose first epoch holds `start_s`. None is "not measured".
+
+    >>> from datetime import UTC
+    >>> night = sleep_statistics(["wake", "light", "unknown", "deep", "wake", "rem"], 0, UTC)
+    >>> night["total_sleep_min"], night["efficiency_pct"], night["awakenings"]
+    (1.5, 60.0, 1)
+    """
+
+    def clock(epoch: int) -> str:
+        return iso(epoch_start(start_s) + epoch * EPOCH_S, zone)
+
+    counts = Counter(stages)
+    asleep = [epoch for epoch, stage in enumerate(stages) if stage in SLEEP_STAGES]
+    staged = len(asleep) + counts["wake"]
+    # Seeing no sleep in a night that was mostly not seen is no finding of "no sleep".
+    measured = bool(asleep) or staged > counts["unknown"]
+    figures: Json = {
+        "time_in_bed_min": _minutes(len(stages)),
+        "total_sleep_min": _minutes(len(asleep)) if measured else None,
+        "efficiency_pct": _percent(len(asleep), staged) if measured else None,
+        "sleep_latency_min": None,
+        "rem_latency_min": None,
+        "wake_after_onset_min": None,
+        "awakenings": None,
+        "unknown_min": _minutes(counts["unknown"]),
+        "sleep_onset": None,
+        "final_wake": None,
+        "stages": {
+            stage: {
+                "minutes": _minutes(counts[stage]) if measured else None,
+                "share_pct": _percent(counts[stage], staged) if measured else None,
+            }
+            for stage in ("wake", *SLEEP_STAGES)
+        },
+        "cycles": [
+            {"number": c.number, "start": clock(c.start), "end": clock(c.end), "minutes": c.minutes}
+            for c in cycles_of(stages, rem_gap_min)
+        ],
+    }
+    if asleep:
+        onset, end = asleep[0], asleep[-1] + 1
+        seen = [stage for stage in stages[onset:end] if stage != "unknown"]
+        figures.update(
+            sleep_latency_min=_latency(stages[:onset]),
+            wake_after_onset_min=_minutes(seen.count("wake")),
+            awakenings=sum(stage == "wake" for stage, _ in groupby(seen)),
+            sleep_onset=clock(onset),
+            final_wake=clock(end),
+        )
+        if counts["rem"]:
+            figures["rem_latency_min"] = _latency(stages[onset : stages.index("rem")])
+    return figures
+
+
+# What a latency waits for may have come and gone in a longer stretch of `unknown`.
+MAX_UNSEEN_MIN = 10
+
+
+def _latency(wait: Sequence[Stage]) -> float | None:
+    return _minutes(len(wait)) if _minutes(wait.count("unknown")) <= MAX_UNSEEN_MIN else None
+
+
+def _minutes(epochs: int) -> float:
+    return epochs * EPOCH_S / 60
+
+
+def _percent(part: int, whole: int) -> float:
+    return round(100 * part / whole, 1)
