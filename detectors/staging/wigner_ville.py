@@ -1,0 +1,92 @@
+"""A sliding smoothed pseudo Wigner-Ville distribution, for a signal with holes.
+
+The distribution at time t is the Fourier transform, over the lag, of z(t + lag/2) z*(t - lag/2),
+where z is the analytic signal. "Pseudo" is the window over the lag, "smoothed" the window over t.
+Here the smoothing is a mean over only those products whose two samples were both measured. A hole
+then neither adds power nor takes any away, and the future is just one more hole.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.staging.beats import Flags, Floats
+
+RATE_HZ = 2
+_BINS = 256  # over 0 to 1 Hz, since the lag grows by two samples, 1 s, a step
+BIN_HZ = RATE_HZ / 2 / _BINS
+FREQUENCIES_HZ = np.arange(_BINS) * BIN_HZ
+
+# A lag seen in a smaller share of its products is faded out, not blown up from a few of them.
+_MIN_PAIRS = 0.25
+
+
+class WignerVille:
+    """Spectra at fixed places in a window of samples taken at `RATE_HZ`.
+
+    >>> times_s = np.arange(240) / RATE_HZ
+    >>> tone = 10 * np.sin(2 * np.pi * 0.25 * times_s)
+    >>> analysis = WignerVille(240, centres_s=[60], smoothing_s=30, max_lag_s=30)
+    >>> (power,), _ = analysis.spectra(tone, measured=np.full(240, True))
+    >>> round(peak_hz(power, 0.15, 0.5), 3), round(band_power(power, 0.15, 0.5))
+    (0.25, 50)
+    """
+
+    def __init__(
+        self, samples: int, centres_s: Sequence[float], smoothing_s: float, max_lag_s: float
+    ) -> None:
+        lags = np.arange(round(max_lag_s * RATE_HZ / 2))
+        self._lag_window = np.cos(np.pi / 2 * lags / len(lags)) ** 2
+        offsets = (np.arange(samples) / RATE_HZ - np.array(centres_s)[:, None]) / smoothing_s
+        weights = np.where(np.abs(offsets) < 0.5, np.cos(np.pi * offsets) ** 2, 0)
+        used = np.flatnonzero(weights.any(axis=0))
+        self._time_windows = weights[:, used] / weights.sum(axis=1, keepdims=True)
+        # Padded with a hole, which a product that reaches past either end falls into.
+        self._size = 1 << (samples + len(lags)).bit_length()
+        self._later = used[:, None] + lags
+        self._earlier = used[:, None] - lags
+
+    def spectra(self, signal: Floats, measured: Flags) -> tuple[Floats, Floats]:
+        """For each centre: the power in each bin, and the share of its window that was measured.
+
+        The signal swings about 0, and is 0 where it was not measured.
+        """
+        present = np.zeros(self._size)
+        present[: len(measured)] = measured
+        analytic = _analytic(signal, self._size) * present
+        products = analytic[self._later] * analytic[self._earlier].conj()
+        pairs = self._time_windows @ (present[self._later] * present[self._earlier])
+        # As pairs of reals: a small complex matrix product is slow in some BLAS builds.
+        sums = (self._time_windows @ products.view(np.float64)).view(np.complex128)
+        correlation = sums / np.maximum(pairs, _MIN_PAIRS) * self._lag_window
+        # The analytic signal has twice the power of the real one.
+        return np.fft.hfft(correlation, _BINS) / (2 * _BINS), pairs[:, 0]
+
+
+def _analytic(signal: Floats, size: int) -> NDArray[np.complex128]:
+    positive = np.fft.rfft(signal, size)
+    positive[1:-1] *= 2
+    return np.fft.ifft(positive, size)
+
+
+def _band(low_hz: float, high_hz: float) -> slice:
+    return slice(round(low_hz / BIN_HZ), round(high_hz / BIN_HZ))
+
+
+def band_power(power: Floats, low_hz: float, high_hz: float) -> float:
+    """In the signal's unit squared. Cross terms can leave a weak band at or below 0."""
+    return float(power[_band(low_hz, high_hz)].sum())
+
+
+def peak_hz(power: Floats, low_hz: float, high_hz: float) -> float | None:
+    """The band's highest summit, placed between bins. The flank of a peak outside it is none."""
+    band = _band(low_hz, high_hz)
+    here = power[band]
+    below, above = power[band.start - 1 : band.stop - 1], power[band.start + 1 : band.stop + 1]
+    summits = np.where((here > below) & (here >= above), here, 0)
+    best = int(summits.argmax())
+    if summits[best] <= 0:
+        return None
+    shift = (above[best] - below[best]) / (2 * (2 * here[best] - above[best] - below[best]))
+    return float((band.start + best + shift) * BIN_HZ)
