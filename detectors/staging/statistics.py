@@ -11,6 +11,9 @@ from detectors.staging.cycles import cycles_of
 from detectors.staging.settings import TrendSettings
 from detectors.times import iso
 
+# What a latency waits for may have come and gone in a longer stretch of `unknown`.
+MAX_UNSEEN_MIN = 10
+
 
 def sleep_statistics(
     stages: Sequence[Stage],
@@ -70,10 +73,6 @@ def sleep_statistics(
         if counts["rem"]:
             figures["rem_latency_min"] = _latency(stages[onset : stages.index("rem")])
     return figures
-
-
-# What a latency waits for may have come and gone in a longer stretch of `unknown`.
-MAX_UNSEEN_MIN = 10
 
 
 def _latency(wait: Sequence[Stage]) -> float | None:

@@ -31,7 +31,7 @@ class WakeRule:
     def __init__(self, settings: TrendSettings) -> None:
         self.level: float | None = None  # the present epoch's mean movement
         self._ratio = settings.wake_ratio
-        self._window: deque[tuple[int, float, float]]  # an epoch's count, sum and sum of squares
+        self._window: deque[tuple[float, float, float]]  # each epoch's count, sum, sum of squares
         self._window = deque(maxlen=settings.wake_window_s // EPOCH_S)
         self._count = 0
         self._total = 0.0
@@ -63,7 +63,7 @@ class WakeRule:
         return bool(sd > self._ratio * self._total / self._count)
 
 
-def _moments(values: Sequence[float]) -> tuple[int, float, float]:
+def _moments(values: Sequence[float]) -> tuple[float, float, float]:
     return len(values), sum(values), sum([value * value for value in values])
 
 
