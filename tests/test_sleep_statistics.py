@@ -95,3 +95,9 @@ def test_online_cycles_equal_a_whole_night_search(letters):
 def test_rem_bouts_15_min_apart_are_two_periods():
     assert len(cycles_of(night("r1 l15 r1"), 15)) == 2
     assert len(cycles_of([*night("r1 l14"), "light", "rem"], 15)) == 1
+
+
+def test_a_method_that_cannot_see_deep_sleep_does_not_report_none_of_it():
+    figures = sleep_statistics(night("w10 l70 r20"), 0, UTC, classes=3)
+    assert [each["minutes"] for each in figures["stages"].values()] == [10, None, None, 20]
+    assert figures["total_sleep_min"] == 90

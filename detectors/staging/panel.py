@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 from detectors.epochs import Epoch
 from detectors.events import Event
+from detectors.staging.autonomic import AutonomicStager
 from detectors.staging.settings import StagingSettings
 from detectors.staging.stager import Estimate, Estimates, Indices, Stager
 from detectors.staging.trend import TREND_METHODS, Trends
+from detectors.staging.wrist import WristStager
 
-METHODS = TREND_METHODS
+METHODS = (*TREND_METHODS, "wrist", "autonomic")
 
 
 class Scored(NamedTuple):
@@ -30,7 +32,9 @@ class Staging:
         past_nights: Sequence[Sequence[float]] = (),
     ) -> None:
         self._trends = Trends(settings.trend, past_nights)
-        self._stagers: dict[str, Stager] = {}
+        self._wrist = WristStager(settings.wrist)
+        self._autonomic = AutonomicStager(settings.autonomic)
+        self._stagers: dict[str, Stager] = {"wrist": self._wrist, "autonomic": self._autonomic}
 
     def update(self, epoch: Epoch) -> Scored:
         """Score the next epoch live."""
@@ -42,7 +46,19 @@ class Staging:
 
     def final(self) -> dict[str, list[Estimate]]:
         """Every epoch so far, with hindsight, by method. Changes no state."""
-        return self._trends.final() | {name: each.final() for name, each in self._stagers.items()}
+        final = self._trends.final()
+        final["wrist"] = self._wrist.final()
+        final["autonomic"] = self._autonomic.final(sleep_wake=final["wrist"])
+        return final
+
+    def classes(self, method: str) -> int:
+        """How many stages a method has told apart tonight.
+
+        With 3, its `light` stands for all NREM sleep; with 2, for all sleep.
+        """
+        if method in TREND_METHODS:
+            return 6
+        return {"wrist": self._wrist.classes, "autonomic": self._autonomic.classes}.get(method, 4)
 
     def trend_coefficients(self) -> tuple[float, ...] | None:
         """The night's heart-rate trend, for later nights to learn from."""

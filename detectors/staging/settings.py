@@ -5,8 +5,11 @@ from typing import Literal, TypeAlias
 from pydantic import Field
 
 from detectors.settings import Section
+from detectors.staging.autonomic import AutonomicSettings
+from detectors.staging.wrist import WristSettings
 
-Method: TypeAlias = Literal["trend", "trend-plain", "trend-six-level"]
+# Wrist counts tell only sleep from wake, which makes no hypnogram.
+Method: TypeAlias = Literal["trend", "trend-plain", "trend-six-level", "autonomic"]
 
 
 class TrendSettings(Section):
@@ -67,3 +70,7 @@ class StagingSettings(Section):
         "", description="A model file from `bedside train`; empty for the one that is shipped."
     )
     trend: TrendSettings = Field(TrendSettings(), description="The heart-rate trend method.")
+    autonomic: AutonomicSettings = Field(
+        AutonomicSettings(), description="Stages from beat intervals or the breathing rate."
+    )
+    wrist: WristSettings = Field(WristSettings(), description="Sleep and wake from wrist counts.")

@@ -20,8 +20,11 @@ def sleep_statistics(
     start_s: float,
     zone: tzinfo,
     rem_gap_min: float = TrendSettings().rem_gap_min,
+    classes: int = 4,
 ) -> Json:
     """The figures of a night whose first epoch holds `start_s`. None is "not measured".
+
+    With 3 classes the method could not tell light from deep sleep, so neither is measured.
 
     >>> from datetime import UTC
     >>> night = sleep_statistics(["wake", "light", "unknown", "deep", "wake", "rem"], 0, UTC)
@@ -50,9 +53,11 @@ def sleep_statistics(
         "final_wake": None,
         "stages": {
             stage: {
-                "minutes": _minutes(counts[stage]) if measured else None,
-                "share_pct": _percent(counts[stage], staged) if measured else None,
+                "minutes": _minutes(counts[stage]),
+                "share_pct": _percent(counts[stage], staged),
             }
+            if measured and (classes > 3 or stage in ("wake", "rem"))
+            else {"minutes": None, "share_pct": None}
             for stage in ("wake", *SLEEP_STAGES)
         },
         "cycles": [
