@@ -1,0 +1,1 @@
+"""Sensors that speak a format of their own, turned into samples."""

@@ -1,0 +1,104 @@
+"""What each known device sends. All of it is from documentation and source, none from hardware."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+from stream.devices import payloads
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Preset:
+    """Defaults for the keys of a `[[devices]]` table, and the habits that no key sets."""
+
+    fields: Mapping[str, str] = field(default_factory=dict)
+    scale: Mapping[str, float] = field(default_factory=dict)
+    missing: tuple[float | str, ...] = ()
+    topic: str = ""
+    rows: str = ""
+    time: str = ""
+    availability: str = ""
+    on_change: bool = False
+
+    example: str = 'topic = "home/bed"'  # the line to add, where no default can be right
+    link: Literal["mqtt", "http", "tcp"] = "mqtt"
+    port: int = 0
+    parse: Callable[[bytes], object] = payloads.json_or_word
+    sender: str = ""  # the field that tells two devices on one topic apart
+    counted: bool = False  # it has no usable clock, but a counter makes each message differ
+    resends: bool = False  # it sends its last reading again and again, however old
+    chained_beats: bool = False  # its beat intervals are more exact than its times
+    row_every_s: float = 0.0  # the spacing of rows that arrive together and have no time
+
+
+LIMB_WORN_ON = {"left-ankle": "leg_left", "right-ankle": "leg_right", "wrist": "wrist"}
+
+# "RR" is the beat interval on Polar, but the breathing rate on Emfit and Murata.
+PRESETS: Mapping[str, Preset] = {
+    "polar-sensor-logger": Preset(
+        topic="psl/hr",
+        fields={"heart_rate": "hr", "rr_interval": "rr"},
+        time="timeStamp",
+        sender="deviceId",
+        chained_beats=True,
+    ),
+    "sensor-logger": Preset(
+        topic="sensor-logger",
+        fields={"heart_rate": "values.bpm"},
+        rows="payload",
+        time="time",
+        sender="deviceId",
+    ),
+    "esphome-radar": Preset(
+        example='topic = "bedroom-radar" (the ESPHome node\'s name)',
+        fields={
+            "heart_rate": "/sensor/real-time_heart_rate/state",
+            "breathing_rate": "/sensor/real-time_respiratory_rate/state",
+            "in_bed": "/binary_sensor/person_information/state",
+        },
+        availability="/status",
+        on_change=True,
+    ),
+    "zigbee2mqtt-pad": Preset(
+        example='topic = "zigbee2mqtt/bed_pad"',
+        fields={"in_bed": "occupancy|pressure"},
+        availability="/availability",
+    ),
+    "sleepypod": Preset(
+        example='topic = "sleepypod/+/state/biometrics/left" (or right)',
+        fields={"heart_rate": "heartRate", "breathing_rate": "breathingRate"},
+        time="ts",
+        resends=True,
+    ),
+    "emfit-qs": Preset(
+        example='host = "emfit.local" (its name or address)',
+        link="http",
+        port=80,
+        parse=payloads.emfit_page,
+        fields={"in_bed": "PRES", "heart_rate": "HR", "breathing_rate": "RR", "movement": "ACT"},
+        missing=("---", "--.-"),
+        counted=True,
+    ),
+    "murata-sca11h": Preset(
+        example='host = "murata.local" (its name or address)',
+        link="tcp",
+        port=8080,
+        parse=payloads.murata_rows,
+        fields={"heart_rate": "HR", "breathing_rate": "RR", "rr_interval": "beats"},
+        counted=True,
+        row_every_s=1.0,
+    ),
+}
+
+
+def worn(preset: Preset, worn_on: str) -> Preset:
+    """Sensor Logger's preset for a phone in this place."""
+    if worn_on not in LIMB_WORN_ON:
+        fields = {"movement": "shake", **preset.fields}
+        return replace(preset, fields=fields, parse=payloads.mattress_batch)
+    axes = {f"{LIMB_WORN_ON[worn_on]}_{a}": f"values.{a} if name=accelerometer" for a in "xyz"}
+    return replace(
+        preset,
+        fields={**axes, **preset.fields},
+        scale=dict.fromkeys(axes, 1 / payloads.GRAVITY_M_S2),
+    )
