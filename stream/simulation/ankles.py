@@ -103,7 +103,7 @@ def _shaking(movement: Movement, waves: Floats, times_s: Floats) -> Floats:
     since_s = times_s - movement.onset_s
     envelope = np.clip(np.minimum(since_s, movement.duration_s - since_s) / _RISE_S, 0, 1)
     envelope *= 1 - 0.45 * since_s / movement.duration_s
-    envelope *= 0.8 + 0.2 * np.cos(2.3 * since_s)
+    envelope *= 0.68 + 0.32 * np.cos(waves[0, 0] * since_s)
     swings = np.sin(2 * np.pi * np.outer(since_s, waves[:, 0]) + waves[:, 1])
     shaking: Floats = movement.peak_g * envelope[:, None] * (swings @ waves[:, 2:])
     return shaking

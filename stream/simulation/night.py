@@ -8,7 +8,7 @@ from typing import Literal
 
 import numpy as np
 
-from detectors.samples import TIME_DECIMALS, Sample
+from detectors.samples import TIME_DECIMALS, Sample, Value
 from stream.simulation import ankles
 from stream.simulation.truth import FULL_NIGHT_H, true_night
 from stream.simulation.vitals import Body
@@ -43,7 +43,7 @@ def simulated_night(
         sensors.append(ankles.acceleration(truth, for_legs, until_s, rate_hz))
     merged = heapq.merge(*sensors, key=itemgetter(0))
     for time_s, readings in groupby(merged, lambda each: round(start_s + each[0], TIME_DECIMALS)):
-        _, values = next(readings)
+        values: dict[str, Value] = {}
         for _, more in readings:
             values.update(more)
         yield Sample(float(time_s), values)

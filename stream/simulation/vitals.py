@@ -58,7 +58,8 @@ class Body:
 
     def _wander(self, time_constant_s: float) -> Floats:
         noise = _smoothed(self._random.standard_normal(len(self._sinus)), time_constant_s)
-        return np.clip(noise / noise.std(), -3, 3)
+        scaled: Floats = np.clip(noise / noise.std(), -3, 3)
+        return scaled
 
     def readings(self, every_s: float, until_s: float) -> Iterator[Reading]:
         """As a bed sensor gives them: rounded, and the movement as the mean since the last."""

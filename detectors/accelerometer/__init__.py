@@ -1,0 +1,5 @@
+"""From raw acceleration to counts and timed movements.
+
+Each limb's readings pass through `grid` (even steps, holes), `filters` (no gravity),
+`vibration` (what is background) and `measures` (counts, movements). `front_end` drives them.
+"""
