@@ -22,7 +22,7 @@ class AutonomicSettings(IndexSettings):
         21, ge=1, le=121, description="VRFRE is averaged over this many neighbouring epochs."
     )
     nrem_ratio: float = Field(
-        1.3,
+        1.5,
         gt=0,
         le=10,
         description="Sleep is NREM while that average is at most this times the sleeper's median.",
@@ -102,14 +102,17 @@ class AutonomicStager:
 
     def update(self, epoch: Epoch, indices: Indices) -> Estimate:
         """Adds `psns`, `sns`, `rfre`, `vrfre` and `cvrr` to the indices."""
-        found = self._indices.update(epoch)
-        indices.update(found)
+        indices.update(self._indices.update(epoch))
+        return self.stage(indices)
+
+    def stage(self, indices: Indices) -> Estimate:
+        """Score the next epoch from indices that are already worked out."""
         awake = bool(indices.get("wrist_wake", indices.get("movement_wake", 0)))
-        vrfre_hz, sns = found.get("vrfre", nan), found.get("sns", nan)
+        vrfre_hz, sns = indices.get("vrfre", nan), indices.get("sns", nan)
         self._vrfre_hz.append(vrfre_hz)
         self._sns.append(sns)
         self._awake.append(awake)
-        self._has_sns |= "sns" in found
+        self._has_sns |= "sns" in indices
         if isnan(vrfre_hz):
             return UNKNOWN
         if awake:

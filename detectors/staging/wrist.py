@@ -28,6 +28,7 @@ _ESTIMATES: Mapping[State, Estimate] = {
 }
 _MAX_SPACINGS = 9  # between the latest counts; their median is the device's epoch
 _MIN_COVERAGE = 0.9  # counts stamped on arrival slip from one minute into the next
+_JITTER = 0.25  # counts 30.5 s apart are still two a minute
 
 
 class WristSettings(Section):
@@ -156,7 +157,7 @@ class WristStager:
         """How many counts make a whole minute."""
         if not self._spacings_s:
             return 1
-        return max(1, _MIN_COVERAGE * round(MINUTE_S / median_low(self._spacings_s)))
+        return max(1, _MIN_COVERAGE * int(MINUTE_S / median_low(self._spacings_s) + _JITTER))
 
     def _open_count(self) -> float:
         return self._sum if self._readings and self._readings >= self._due() else nan
