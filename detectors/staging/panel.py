@@ -31,7 +31,7 @@ class Staging:
         model: object | None,
         past_nights: Sequence[Sequence[float]] = (),
     ) -> None:
-        self._trends = Trends(settings.trend, past_nights)
+        self.trends = Trends(settings.trend, past_nights)
         self._wrist = WristStager(settings.wrist)
         self._autonomic = AutonomicStager(settings.autonomic)
         self._stagers: dict[str, Stager] = {"wrist": self._wrist, "autonomic": self._autonomic}
@@ -39,14 +39,14 @@ class Staging:
     def update(self, epoch: Epoch) -> Scored:
         """Score the next epoch live."""
         indices: Indices = {}
-        estimates, events = self._trends.update(epoch, indices)
+        estimates, events = self.trends.update(epoch, indices)
         for method, stager in self._stagers.items():
             estimates[method] = stager.update(epoch, indices)
         return Scored(estimates, indices, events)
 
     def final(self) -> dict[str, list[Estimate]]:
         """Every epoch so far, with hindsight, by method. Changes no state."""
-        final = self._trends.final()
+        final = self.trends.final()
         final["wrist"] = self._wrist.final()
         final["autonomic"] = self._autonomic.final(sleep_wake=final["wrist"])
         return final
@@ -62,4 +62,4 @@ class Staging:
 
     def trend_coefficients(self) -> tuple[float, ...] | None:
         """The night's heart-rate trend, for later nights to learn from."""
-        return self._trends.coefficients()
+        return self.trends.coefficients()

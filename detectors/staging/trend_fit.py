@@ -27,6 +27,7 @@ Waves: TypeAlias = NDArray[np.complex128]  # exp(i k w t): a row a reading, k = 
 
 # Under this SD a curve is flat, and its shape is rounding noise.
 _FLAT_BPM = 1e-4
+_ONE = np.ones(1, complex)
 
 
 @dataclass(frozen=True, slots=True)
@@ -113,15 +114,13 @@ class Basis:
         level = float(curve[n].real)
         swing = curve.copy()
         swing[n] = 0
-        if to_s - from_s <= self.period_s:
-            offset, square = 0.0, float(np.vdot(swing, swing).real)
-        else:
-            turns = self._product_turns
-            means = np.ones(2 * n + 1, complex)
-            means[1:] = (np.exp(turns * to_s) - np.exp(turns * from_s)) / (turns * (to_s - from_s))
-            means = _mirrored(means)
-            offset = float((means[n:-n] @ swing).real)
-            square = float((np.convolve(swing, swing) @ means).real)
+        span_s = max(to_s - from_s, self.period_s)
+        turns = self._product_turns
+        # The mean of each wave over the span, by integration.
+        half = (np.exp(turns * (from_s + span_s)) - np.exp(turns * from_s)) / (turns * span_s)
+        means = np.concatenate([half[::-1].conj(), _ONE, half])
+        offset = float((means[n:-n] @ swing).real)
+        square = float((np.convolve(swing, swing) @ means).real)
         sd = sqrt(max(square - offset**2, 0.0))
         return level + offset, sd if sd > _FLAT_BPM else float("inf")
 

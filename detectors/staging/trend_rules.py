@@ -33,7 +33,7 @@ class WakeRule:
         self._ratio = settings.wake_ratio
         self._window: deque[tuple[float, float, float]]  # each epoch's count, sum, sum of squares
         self._window = deque(maxlen=settings.wake_window_s // EPOCH_S)
-        self._count = 0
+        self._count = 0.0
         self._total = 0.0
         self._last_s = -float("inf")
         self._last_two: deque[float] = deque(maxlen=2)
@@ -41,16 +41,16 @@ class WakeRule:
     def update(self, movement: Readings, end_s: float) -> bool | None:
         """Whether the epoch is wake; None without enough movement to tell."""
         values = movement.values
-        total = sum(values)
-        self._window.append(_moments(values))
+        count, total, squares = _moments(values)
+        self._window.append((count, total, squares))
         if values:
             if movement.times_s[0] - self._last_s > MAX_SILENCE_S:
                 self._last_two.clear()
             self._last_two.extend(values[-2:])
             self._last_s = movement.times_s[-1]
-            self._count += len(values)
+            self._count += count
             self._total += total
-            self.level = total / len(values)
+            self.level = total / count
         elif end_s - self._last_s > MAX_SILENCE_S:
             self.level = None
             return None
