@@ -1,0 +1,156 @@
+"""What is kept of one channel (left, right or both), and the events that the combined one gives."""
+
+from array import array
+from collections.abc import Iterator
+from math import inf
+from statistics import median
+from typing import Literal, Protocol, TypeAlias
+
+from detectors.events import (
+    Alert,
+    Ending,
+    Event,
+    Leg,
+    LegMovement,
+    PlmSeriesEnded,
+    PlmSeriesStarted,
+    Stage,
+)
+from detectors.legs.series import MAX_MOVEMENTS, Run, SeriesFinder, SeriesRules, after
+
+Input: TypeAlias = Literal["counts", "timed", "acceleration"]
+
+# A channel's number is also a set of legs, a bit for each.
+LEFT, RIGHT, BOTH = 1, 2, 3
+LEG_NAMES: dict[int, Leg] = {LEFT: "left", RIGHT: "right", BOTH: "both"}
+_CANDIDATE = 4
+
+PEAK_WITHIN_S = 8.0
+BASELINE_S = 30.0
+
+_IN_STAGE: dict[Stage, str] = {
+    "wake": " while awake",
+    "light": " in light sleep",
+    "deep": " in deep sleep",
+    "rem": " in REM sleep",
+    "unknown": "",
+}
+
+
+class Context(Protocol):
+    """What the rest of the night knows."""
+
+    def stage_at(self, time_s: float) -> Stage: ...
+
+    def heart_rates(self, from_s: float, to_s: float) -> list[float]:
+        """The readings received so far, from the first time up to but not at the second."""
+
+
+class Announcer:
+    """Makes the events, and adds to a series' end what the stagers and the heart know of it."""
+
+    def __init__(self, context: Context) -> None:
+        self.events: list[Event] = []
+        self.rises: dict[float, float] = {}  # by the series' start
+        self._context = context
+
+    def take(self) -> list[Event]:
+        events, self.events = self.events, []
+        return events
+
+    def series_started(self, run: Run) -> None:
+        self.events.append(
+            PlmSeriesStarted(time_s=run.start_s, movements=run.movements, duration=run.duration_s)
+        )
+
+    def series_ended(self, run: Run, ending: Ending, at_s: float, closing_onset_s: float) -> None:
+        stage = self._context.stage_at(run.start_s)
+        rise = self.note_rise(run.start_s, closing_onset_s, at_s)
+        self.events.append(
+            PlmSeriesEnded(
+                time_s=at_s,
+                movements=run.movements,
+                duration=run.duration_s,
+                ending=ending,
+                stage=stage,
+                heart_rate_rise=rise,
+            )
+        )
+        if ending == "activity":
+            self.events.append(
+                Alert(
+                    time_s=at_s,
+                    reason="plm_series_ended_with_activity",
+                    message=alert_sentence(run, stage, rise),
+                    movements=run.movements,
+                    duration=run.duration_s,
+                    stage=stage,
+                    heart_rate_rise=rise,
+                )
+            )
+
+    def note_rise(self, start_s: float, onset_s: float, at_s: float) -> float | None:
+        """The heart rate's peak just after an onset, less its median just before."""
+        before = self._context.heart_rates(after(onset_s, -BASELINE_S), onset_s)
+        peak = self._context.heart_rates(onset_s, min(after(onset_s, PEAK_WITHIN_S), at_s))
+        self.rises.pop(start_s, None)
+        if not before or not peak:
+            return None
+        rise = round(max(peak) - median(before), 1)
+        if len(self.rises) < MAX_MOVEMENTS:
+            self.rises[start_s] = rise
+        return rise
+
+
+def alert_sentence(run: Run, stage: Stage, rise: float | None) -> str:
+    """What a person reads.
+
+    >>> alert_sentence(Run(0, 350, 14), "light", 17.2)
+    '14 leg movements over 6 min in light sleep ended in a large movement; heart rate +17'
+    >>> alert_sentence(Run(0, 38, 4), "unknown", None)
+    '4 leg movements over 38 s ended in a large movement'
+    """
+    length = f"{run.duration_s:.0f} s" if run.duration_s < 60 else f"{run.duration_s / 60:.0f} min"
+    heart = "" if rise is None else f"; heart rate {round(rise):+d}"
+    return (
+        f"{run.movements} leg movements over {length}{_IN_STAGE[stage]} "
+        f"ended in a large movement{heart}"
+    )
+
+
+class Channel:
+    """One channel's movements, packed, and its series."""
+
+    def __init__(self, rules: SeriesRules, announcer: Announcer | None = None) -> None:
+        self.finder = SeriesFinder(rules, announcer)
+        self.movements = 0
+        self._announcer = announcer
+        self._full_s = inf
+        self._onsets_s = array("d")
+        self._durations_s = array("d")
+        self._marks = bytearray()
+
+    @property
+    def full_s(self) -> float:
+        """From when the night's record is incomplete."""
+        return min(self._full_s, self.finder.full_s)
+
+    def record(self, onset_s: float, duration_s: float, legs: int, candidate: bool) -> None:
+        self.movements += 1
+        if self.movements <= MAX_MOVEMENTS:
+            self._onsets_s.append(onset_s)
+            self._durations_s.append(duration_s)
+            self._marks.append(legs | candidate * _CANDIDATE)
+        else:
+            self._full_s = min(self._full_s, onset_s)
+        if self._announcer:
+            self._announcer.events.append(
+                LegMovement(time_s=onset_s, leg=LEG_NAMES[legs], duration=duration_s)
+            )
+
+    def recorded(self) -> Iterator[tuple[float, float, Leg, bool]]:
+        """Onset, duration, leg, and whether it is a candidate."""
+        for onset_s, duration_s, mark in zip(
+            self._onsets_s, self._durations_s, self._marks, strict=True
+        ):
+            yield onset_s, duration_s, LEG_NAMES[mark & BOTH], mark >= _CANDIDATE

@@ -1,0 +1,80 @@
+"""What the index means in plain words, and what a reader should be warned of.
+
+The figures are Keil's (dissertation, Regensburg 2012): 40 patients, ankle actigraphs against EMG.
+"""
+
+from collections.abc import Mapping
+
+from detectors.legs.channel import Input
+from detectors.legs.settings import PlmSettings
+
+KEIL_CUTOFF = 11.59  # per hour
+KEIL_LIMITS = (-23.3, 15.7)  # EMG less actigraph, 95% limits of agreement
+
+_COUNT_CONSTANTS = (
+    "counts",
+    "epoch_s",
+    "min_movements",
+    "min_duration_epochs",
+    "max_silent",
+    "min_gap_epochs",
+    "max_gap_epochs",
+    "closing_movement_is_member",
+)
+_PUBLISHED = PlmSettings(rules="keil")
+_CAUTION = "Nights differ much, so look at several. This is not a diagnosis."
+_ONE_LEG = "one leg alone can miss most periodic movements"
+_WORTH_TELLING_S = 60.0
+_SHORTEST_READ_S = 3600.0
+
+
+def plain_reading(
+    index: float, observed_s: float, settings: PlmSettings, source: Input, legs: int
+) -> str:
+    """Keil's limits are given only for a night that was measured the way they were."""
+    opening = f"{index:.1f} periodic leg movements an hour, asleep or awake."
+    if source != "counts":
+        unlike = "an ankle actigraph's own counts"
+    elif any(getattr(settings, name) != getattr(_PUBLISHED, name) for name in _COUNT_CONSTANTS):
+        unlike = "the unchanged keil rules"
+    elif legs < 2:
+        unlike = "both legs together"
+    elif observed_s < _SHORTEST_READ_S:
+        unlike = "whole nights"
+    else:
+        low, high = (max(0.0, index + limit) for limit in KEIL_LIMITS)
+        side = "above" if index > KEIL_CUTOFF else "not above"
+        return (
+            f"{opening} In Keil's 40 patients this method read 3.8 an hour more than a sleep lab's "
+            f"EMG, give or take 19.5, so EMG might have found anything from {low:.0f} to "
+            f"{high:.0f}. It is {side} {KEIL_CUTOFF}, the cut-off that found 94% of those with an "
+            f"EMG index of 10 or more and cleared 75% of the rest. {_CAUTION}"
+        )
+    return (
+        f"{opening} Keil's limits of agreement with a sleep lab hold only for {unlike}, "
+        f"so how far this may be off is not known. {_CAUTION}"
+    )
+
+
+def leg_warnings(source: Input, observed_s: float, by_leg_s: Mapping[str, float]) -> list[str]:
+    """A leg that is missing for the night, or for part of it."""
+    if len(by_leg_s) == 1:
+        (leg,) = by_leg_s
+        what = "reported movements" if source == "timed" else "had a sensor"
+        return [f"Only the {leg} leg {what}: {_ONE_LEG}."]
+    return [
+        f"The {leg} leg's sensor was missing for {(observed_s - seconds) / 60:.0f} min in which "
+        f"the other was scored alone: {_ONE_LEG}."
+        for leg, seconds in by_leg_s.items()
+        if observed_s - seconds >= _WORTH_TELLING_S
+    ]
+
+
+def pace_warnings(pace_s: float | None, epoch_s: float) -> list[str]:
+    # Paces are known to a tenth of a second.
+    if pace_s is None or abs(pace_s - epoch_s) <= max(0.15 * epoch_s, 0.06):
+        return []
+    return [
+        f"Leg counts came every {pace_s:g} s, but plm.epoch_s is {epoch_s:g}, so these figures "
+        "are not to be trusted. Set plm.epoch_s to the time that one count covers."
+    ]

@@ -1,0 +1,330 @@
+"""One night's leg scoring, from counts, timed movements or an accelerometer's output."""
+
+from collections.abc import Mapping, Sequence
+from datetime import tzinfo
+from math import inf
+from typing import cast
+
+from detectors.events import Event, Json, Stage
+from detectors.legs.associations import Episodes, mark_arousals, mark_respiratory
+from detectors.legs.channel import BOTH, LEFT, LEG_NAMES, RIGHT, Announcer, Context, Input
+from detectors.legs.counts import CountScoring
+from detectors.legs.grid import RECENT_EPOCHS, EpochGrid
+from detectors.legs.reading import leg_warnings, pace_warnings, plain_reading
+from detectors.legs.results import LegResult, LegState
+from detectors.legs.settings import COUNT_PRESETS, PlmSettings
+from detectors.legs.statistics import Night, Scored, per_hour
+from detectors.legs.timed import TimedScoring
+from detectors.samples import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM, Value
+
+__all__ = ["Context", "LegScorer"]
+
+_SIGNALS: dict[Input, tuple[str, str]] = {
+    "counts": LEG_COUNTS,
+    "acceleration": LEG_ZCM,
+    "timed": LEG_MOVEMENTS,
+}
+_WORDS: dict[Input, str] = {
+    "counts": "leg counts",
+    "acceleration": "ankle acceleration",
+    "timed": "timed movements",
+}
+
+
+class LegScorer:
+    """Finds periodic leg movements as the samples arrive.
+
+    Counts are scored as Action-W 2 does (Keil, dissertation, Regensburg 2012), timed movements by
+    the WASM (2006, 2016) or AASM rules. The first input to come is the night's, unless the chosen
+    rules fit only a later one.
+
+    >>> class Unknown:
+    ...     def stage_at(self, time_s): return "unknown"
+    ...     def heart_rates(self, from_s, to_s): return []
+    >>> scorer = LegScorer(PlmSettings(), Unknown(), reorder_s=4, wait_s=30)
+    >>> for epoch, count in enumerate(([9] + [0] * 9) * 4 + [9] * 20):
+    ...     for event in scorer.feed(2 * epoch, {"leg_left": count}, now_s=2 * epoch):
+    ...         if event.type == "alert":
+    ...             print(event.time_s, event.message)
+    92.0 4 leg movements over 1 min ended in a large movement
+    """
+
+    def __init__(
+        self, settings: PlmSettings, context: Context, *, reorder_s: float, wait_s: float
+    ) -> None:
+        self._settings = settings
+        self._reorder_s = reorder_s
+        self._wait_s = wait_s
+        self._announcer = Announcer(context)
+        self._input: Input | None = None
+        self._unused: set[Input] = set()
+        self._grid: EpochGrid | None = None
+        self._counts: CountScoring | None = None
+        self._timed: TimedScoring | None = None
+        self._respiratory = Episodes()
+        self._arousals = Episodes()
+        self._first_s = inf
+        self._now_s = -inf
+        self._due_s = -inf
+
+    @property
+    def late(self) -> bool:
+        """Whether scoring the night again, in order, might give another result."""
+        return any(part is not None and part.late for part in (self._grid, self._timed))
+
+    def feed(self, time_s: float, values: Mapping[str, Value], now_s: float) -> list[Event]:
+        """Take a sample, in the order of arrival. `now_s` is the bed's clock."""
+        self._now_s = now_s
+        if now_s > self._due_s:
+            self._catch_up(now_s)
+        numbers = cast("Mapping[str, float]", values)
+        for source, (left_name, right_name) in _SIGNALS.items():
+            if left_name in numbers or right_name in numbers:
+                self._take(source, time_s, numbers.get(left_name), numbers.get(right_name))
+        if "respiratory_event" in numbers:
+            self._respiratory.add(time_s, numbers["respiratory_event"])
+        if "arousal" in numbers:
+            self._arousals.add(time_s, numbers["arousal"])
+        self._catch_up(now_s)
+        return self._announcer.take()
+
+    def advance(self, now_s: float) -> list[Event]:
+        self._now_s = now_s
+        if now_s <= self._due_s:
+            return []
+        self._catch_up(now_s)
+        return self._announcer.take()
+
+    def finish(self, end_s: float) -> list[Event]:
+        self._finish(end_s)
+        return self._announcer.take()
+
+    def state(self) -> LegState | None:
+        scoring = self._counts or self._timed
+        if scoring is None:
+            return None
+        channel = scoring.channels[BOTH]
+        finder = channel.finder
+        grid = self._grid
+        observed_s = grid.coverage[BOTH].seconds if grid else self._now_s - self._first_s
+        return LegState(
+            rules=self._rules,
+            movements=channel.movements,
+            periodic_movements=finder.periodic,
+            index=per_hour(finder.periodic, observed_s),
+            series=finder.series,
+            run_members=finder.members,
+            in_series=finder.in_series,
+            recent={LEG_NAMES[leg]: row for leg, row in self._recent().items()},
+            threshold=self._counts.threshold if self._counts else 1.0,
+        )
+
+    def result(
+        self, start_s: float, end_s: float, stages: Sequence[Stage], zone: tzinfo
+    ) -> LegResult | None:
+        """The night as far as it is scored. `stages` are per 30 s, from the night's first epoch."""
+        scoring = self._counts or self._timed
+        if scoring is None or self._input is None:
+            return None
+        grid = self._grid
+        full_s = self._full_s(scoring)
+        slack_s = self._settings.epoch_s if grid else 0.0
+        night = Night(start_s, min(end_s, full_s - 0.001), stages, slack_s)
+
+        def scored(number: int) -> Scored:
+            observed = grid.coverage[number].spans() if grid else [(start_s, end_s)]
+            rises = self._announcer.rises if number == BOTH else {}
+            return Scored(scoring.channels[number], night, observed, rises)
+
+        both = scored(BOTH)
+        legs: dict[str, Scored] = {LEG_NAMES[leg]: scored(leg) for leg in self._recent()}
+        figures = both.figures()
+        reading = None
+        if self._counts and figures["index"] is not None:
+            reading = plain_reading(
+                figures["index"], both.seconds, self._settings, self._input, len(legs)
+            )
+        summary = {
+            "rules": self._rules,
+            "input": self._input,
+            **figures,
+            **both.tables(zone),
+            "channels": {name: leg.figures() | leg.tables(zone) for name, leg in legs.items()},
+            **self._associate(both),
+            "interval_histogram": both.histogram(),
+            "index_by_threshold": self._index_by_threshold(both),
+            "reading": reading,
+            "warnings": self._warnings(self._input, both, legs, cut_short=full_s <= end_s),
+        }
+        by_leg = {name: leg.movements for name, leg in legs.items()}
+        return LegResult(both.movements, both.series, by_leg, both.observed, summary)
+
+    @property
+    def _rules(self) -> str:
+        return self._settings.count_rules if self._counts else self._settings.timed_rules
+
+    def _take(self, source: Input, time_s: float, left: float | None, right: float | None) -> None:
+        if source != self._input and not self._admit(source):
+            return
+        if source != "timed":
+            if self._grid:
+                self._grid.feed(time_s, left, right, self._now_s)
+        elif self._timed:
+            self._first_s = min(self._first_s, time_s)
+            for leg, duration_s in ((LEFT, left), (RIGHT, right)):
+                if duration_s is not None:
+                    self._timed.feed(leg, time_s, duration_s, self._now_s)
+
+    def _fits(self, source: Input) -> bool:
+        if self._settings.rules == "auto" or source == "acceleration":
+            return True
+        return (self._settings.rules in COUNT_PRESETS) == (source == "counts")
+
+    def _admit(self, source: Input) -> bool:
+        """Whether to score an input that is not the night's, making it the night's if need be."""
+        present = self._input
+        if (present, source) == ("acceleration", "timed"):
+            return True  # the front end's own movements
+        if (present, source) == ("timed", "acceleration") and self._timed:
+            if self._settings.rules not in COUNT_PRESETS:
+                self._input = source
+                self._follow_accelerometer(self._timed)
+                return True
+        elif present is not None:
+            if self._fits(present) or not self._fits(source):
+                self._unused.add(source)
+                return False
+            self._unused.add(present)
+        self._finish(self._now_s)
+        self._start(source)
+        return True
+
+    def _start(self, source: Input) -> None:
+        settings = self._settings
+        self._input = source
+        self._grid = self._counts = self._timed = None
+        self._announcer.rises.clear()
+        if source == "counts" or (source == "acceleration" and settings.rules in COUNT_PRESETS):
+            self._counts = CountScoring(settings, self._announcer)
+            self._grid = EpochGrid(settings, self._counts, self._reorder_s, self._wait_s)
+        else:
+            self._timed = TimedScoring(settings, self._announcer, self._reorder_s)
+            if source == "acceleration":
+                self._follow_accelerometer(self._timed)
+
+    def _follow_accelerometer(self, timed: TimedScoring) -> None:
+        timed.follow_accelerometer()
+        self._grid = EpochGrid(self._settings, timed, self._reorder_s, self._wait_s)
+
+    def _catch_up(self, now_s: float) -> None:
+        """Do what is due, in the order in which it fell due, however far the clock has jumped."""
+        if now_s < self._first_s:
+            self._first_s = now_s
+        grid, timed = self._grid, self._timed
+        while True:
+            grid_s = grid.due_s if grid else inf
+            timed_s = timed.due_s if timed else inf
+            if timed and timed_s < now_s and timed_s < grid_s:
+                timed.expire()
+            elif grid and grid_s < now_s:
+                grid.expire()
+            else:
+                self._due_s = grid_s if grid_s < timed_s else timed_s
+                return
+
+    def _finish(self, end_s: float) -> None:
+        if self._grid:
+            self._grid.finish()
+        if self._timed:
+            self._timed.finish(end_s)
+
+    def _recent(self) -> Mapping[int, Sequence[float | None]]:
+        if self._timed is None:
+            return self._grid.recent(self._now_s) if self._grid else {}
+        moved = self._timed.recent(self._now_s)
+        if self._grid is None:
+            return moved
+        still = [0.0] * RECENT_EPOCHS
+        return moved | {
+            leg: [
+                None if count is None else value
+                for count, value in zip(counts, moved.get(leg, still), strict=True)
+            ]
+            for leg, counts in self._grid.recent(self._now_s).items()
+        }
+
+    def _full_s(self, scoring: CountScoring | TimedScoring) -> float:
+        """From when some record of the night is incomplete."""
+        times_s = [channel.full_s for channel in scoring.channels.values()]
+        if self._grid:
+            times_s += [coverage.full_s for coverage in self._grid.coverage.values()]
+        if self._counts:
+            times_s += [finder.full_s for finder in self._counts.by_threshold.values()]
+        return min(times_s)
+
+    def _associate(self, both: Scored) -> Json:
+        """Mark the movements that go with arousals and breathing; the indices by stage."""
+        by_stage_s = both.seconds_by_stage()
+        rates = both.rates(lambda row: row.periodic, by_stage_s)
+        without_respiratory = with_arousal = None
+        if self._respiratory and self._timed:
+            both.movements, series = mark_respiratory(
+                both.movements, self._respiratory, self._timed.rules, both.holes_s
+            )
+            without_respiratory = {
+                **both.rates(lambda row: row.periodic_without_respiratory, by_stage_s),
+                "series": series,
+                "respiratory_movements": sum(bool(row.respiratory) for row in both.movements),
+            }
+        if self._arousals:
+            gap_s = self._settings.arousal_gap_s
+            both.movements = mark_arousals(both.movements, self._arousals, gap_s)
+            with_arousal = {
+                **both.rates(lambda row: row.periodic and row.with_arousal, by_stage_s),
+                "movements": sum(bool(row.with_arousal) for row in both.movements),
+            }
+        return {
+            "plms_index": rates["plms_index"],
+            "plmw_index": rates["plmw_index"],
+            "by_stage": both.by_stage(by_stage_s),
+            "without_respiratory": without_respiratory,
+            "with_arousal": with_arousal,
+        }
+
+    def _index_by_threshold(self, both: Scored) -> Json | None:
+        if self._counts is None:
+            return None
+        return {
+            str(threshold): per_hour(
+                sum(len(onsets_s) for onsets_s, _ in both.night.series_of(finder)), both.seconds
+            )
+            for threshold, finder in self._counts.by_threshold.items()
+        }
+
+    def _warnings(
+        self, source: Input, both: Scored, legs: Mapping[str, Scored], *, cut_short: bool
+    ) -> list[str]:
+        settings = self._settings
+        warnings = leg_warnings(source, both.seconds, {n: leg.seconds for n, leg in legs.items()})
+        if not self._fits(source):
+            warnings.append(
+                f"The {settings.rules} rules cannot score {_WORDS[source]}: "
+                f"{self._rules} was used instead."
+            )
+        warnings += [
+            f"The legs were scored from {_WORDS[source]}; {_WORDS[other]} came too, unused."
+            for other in sorted(self._unused - {source})
+            if (source, other) != ("acceleration", "timed")
+        ]
+        if self._grid and source == "counts":
+            warnings += pace_warnings(self._grid.pace_s(), settings.epoch_s)
+        if self._counts and source == "acceleration":
+            warnings.append(
+                "The counts were made from raw acceleration. The threshold was published for an "
+                "actigraph whose filter is not public, and may not suit them."
+            )
+        if cut_short:
+            warnings.append("The night outgrew its record: the leg figures cover its first part.")
+        if self._respiratory.full or self._arousals.full:
+            warnings.append("Too many respiratory events or arousals came: the last are left out.")
+        return warnings

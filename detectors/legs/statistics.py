@@ -1,0 +1,258 @@
+"""The figures of a night's leg movements. Every rate divides by the time that was observed."""
+
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+from itertools import pairwise
+from math import ceil
+
+from detectors.epochs import EPOCH_S, epoch_start
+from detectors.events import SLEEP_STAGES, Json, Stage
+from detectors.legs.channel import Channel
+from detectors.legs.results import ScoredMovement, ScoredSeries
+from detectors.legs.series import SeriesFinder
+from detectors.samples import between
+from detectors.times import iso
+
+HOUR_S = 3600
+HISTOGRAM_BIN_S = 2
+HISTOGRAM_UNTIL_S = 100
+
+Spans = Sequence[tuple[float, float]]
+
+
+def per_hour(count: int, seconds: float) -> float | None:
+    """
+    >>> per_hour(267, 482.90 * 60), per_hour(0, 0)
+    (33.17, None)
+    """
+    return round(count * HOUR_S / seconds, 2) if seconds > 0 else None
+
+
+def _minutes(seconds: float) -> float:
+    return round(seconds / 60, 2)
+
+
+@dataclass(frozen=True, slots=True)
+class Night:
+    """The stretch of time that is reported on, and its stages."""
+
+    start_s: float
+    end_s: float
+    stages: Sequence[Stage]
+    slack_s: float  # an epoch of counts that lies across an edge is taken whole
+
+    def holds(self, onset_s: float) -> bool:
+        return self.start_s <= onset_s <= self.end_s or 0 < self.start_s - onset_s < self.slack_s
+
+    def stage_at(self, time_s: float) -> Stage:
+        index = int(time_s // EPOCH_S - self.start_s // EPOCH_S)
+        return self.stages[index] if 0 <= index < len(self.stages) else "unknown"
+
+    def clip(self, spans: Spans) -> list[tuple[float, float]]:
+        clipped = (
+            (
+                from_s if between(from_s, self.start_s) < self.slack_s else self.start_s,
+                to_s if between(self.end_s, to_s) <= self.slack_s else self.end_s,
+            )
+            for from_s, to_s in spans
+        )
+        return [(from_s, to_s) for from_s, to_s in clipped if from_s < to_s]
+
+    def series_of(self, finder: SeriesFinder) -> list[tuple[Sequence[float], ScoredSeries]]:
+        """The members and the outline of each series, as far as it lies in the night."""
+        kept = []
+        for onsets_s, ending in finder.found():
+            if not self.holds(onsets_s[-1]):
+                ending = "interrupted"
+            if not (self.holds(onsets_s[0]) and self.holds(onsets_s[-1])):
+                onsets_s = [onset_s for onset_s in onsets_s if self.holds(onset_s)]
+            if len(onsets_s) >= finder.rules.min_movements:
+                start_s = onsets_s[0]
+                outline = ScoredSeries(start_s, 0.0, len(onsets_s), ending, self.stage_at(start_s))
+                kept.append((onsets_s, outline))
+        return kept
+
+
+class Scored:
+    """One channel's night."""
+
+    def __init__(
+        self, channel: Channel, night: Night, observed: Spans, rises: dict[float, float]
+    ) -> None:
+        self.night = night
+        self.observed = night.clip(observed)
+        self.seconds = sum(between(*span) for span in self.observed)
+        self.holes_s = [to_s for _, to_s in self.observed[:-1]]
+        self._from_onset = channel.finder.rules.from_onset
+        found = night.series_of(channel.finder)
+        self._members = [onsets_s for onsets_s, _ in found]
+        periodic = {onset_s for onsets_s in self._members for onset_s in onsets_s}
+        self.periodic = len(periodic)
+        self.movements = [
+            ScoredMovement(
+                onset_s, duration_s, leg, onset_s in periodic, candidate, night.stage_at(onset_s)
+            )
+            for onset_s, duration_s, leg, candidate in channel.recorded()
+            if night.holds(onset_s)
+        ]
+        self._durations_s = {row[0]: row[1] for row in self.movements}
+        self.series = [
+            outline._replace(
+                duration_s=between(onsets_s[0], onsets_s[-1] + self._durations_s[onsets_s[-1]]),
+                heart_rate_rise=rises.get(onsets_s[0]),
+            )
+            for onsets_s, outline in found
+        ]
+
+    def figures(self) -> Json:
+        """What Action-W prints for a channel, and the periodicity index."""
+        series = len(self.series)
+        total_s = sum(one.duration_s for one in self.series)
+        endings = Counter(one.ending for one in self.series)
+        candidates = sum(row.candidate for row in self.movements)
+        return {
+            "minutes": _minutes(self.seconds),
+            "movements": len(self.movements),
+            "movements_per_hour": per_hour(len(self.movements), self.seconds),
+            "periodic_movements": self.periodic,
+            "index": per_hour(self.periodic, self.seconds),
+            "series": series,
+            "mean_movements_per_series": round(self.periodic / series, 2) if series else None,
+            "series_total_s": round(total_s, 2),
+            "series_mean_s": round(total_s / series, 2) if series else None,
+            "ended_with_activity": endings["activity"],
+            "ended_without_activity": endings["no_activity"] + endings["interrupted"],
+            "interrupted": endings["interrupted"],
+            "most_frequent_gap_s": self._usual_gap_s(self._pairs(list(self._durations_s))),
+            "most_frequent_gap_in_series_s": self._usual_gap_s(
+                pair for onsets_s in self._members for pair in pairwise(onsets_s)
+            ),
+            "periodicity_index": round(self.periodic / candidates, 3) if candidates else None,
+        }
+
+    def tables(self, zone: tzinfo) -> Json:
+        return {
+            "start": iso(self.observed[0][0] if self.observed else self.night.start_s, zone),
+            "series_list": [
+                {
+                    "start": iso(one.start_s, zone),
+                    "duration_s": one.duration_s,
+                    "movements": one.movements,
+                    "ending": one.ending,
+                    "stage": one.stage,
+                    "heart_rate_rise": one.heart_rate_rise,
+                }
+                for one in self.series
+            ],
+            "by_hour": self._by_hour(zone),
+        }
+
+    def histogram(self) -> Json:
+        """Onset to onset, from each candidate to the next."""
+        counts = [0] * (HISTOGRAM_UNTIL_S // HISTOGRAM_BIN_S)
+        for pair in self._pairs([row.onset_s for row in self.movements if row.candidate]):
+            if (interval_s := between(*pair)) < HISTOGRAM_UNTIL_S:
+                counts[int(interval_s // HISTOGRAM_BIN_S)] += 1
+        edges_s = list(range(0, HISTOGRAM_UNTIL_S + 1, HISTOGRAM_BIN_S))
+        return {"edges_s": edges_s, "counts": counts}
+
+    def seconds_by_stage(self) -> dict[Stage, float]:
+        stages = self.night.stages
+        seconds: dict[Stage, float] = dict.fromkeys(("wake", *SLEEP_STAGES, "unknown"), 0.0)
+        observed = self._seconds_per(epoch_start(self.night.start_s), EPOCH_S, len(stages))
+        for stage, observed_s in zip(stages, observed, strict=True):
+            seconds[stage] += observed_s
+        del seconds["unknown"]
+        return seconds
+
+    def rates(
+        self, counted: Callable[[ScoredMovement], object], by_stage_s: dict[Stage, float]
+    ) -> Json:
+        """How many movements are of some kind: in all, per hour, asleep and awake."""
+        stages = Counter(row.stage for row in self.movements if counted(row))
+        return {
+            "periodic_movements": stages.total(),
+            "index": per_hour(stages.total(), self.seconds),
+            "plms_index": per_hour(
+                sum(stages[stage] for stage in SLEEP_STAGES),
+                sum(by_stage_s[stage] for stage in SLEEP_STAGES),
+            ),
+            "plmw_index": per_hour(stages["wake"], by_stage_s["wake"]),
+        }
+
+    def by_stage(self, by_stage_s: dict[Stage, float]) -> Json | None:
+        if not any(by_stage_s.values()):
+            return None
+        stages = Counter(row.stage for row in self.movements if row.periodic)
+        return {
+            stage: {
+                "minutes": _minutes(seconds),
+                "periodic_movements": stages[stage],
+                "index": per_hour(stages[stage], seconds),
+            }
+            for stage, seconds in by_stage_s.items()
+        }
+
+    def _pairs(self, onsets_s: Sequence[float]) -> Iterable[tuple[float, float]]:
+        """Neighbours with no hole between them."""
+        holes_s = self.holes_s
+        if not holes_s:
+            return pairwise(onsets_s)
+        return (
+            (one, other)
+            for one, other in pairwise(onsets_s)
+            if bisect_right(holes_s, one) == bisect_right(holes_s, other)
+        )
+
+    def _usual_gap_s(self, pairs: Iterable[tuple[float, float]]) -> float | None:
+        """The mode of the distance as the rules measure it; of equals, the shortest."""
+        if self._from_onset:  # to the nearest second, as exact times never repeat
+            gaps = Counter((other - one + 0.50005) // 1 for one, other in pairs)
+        else:
+            durations_s = self._durations_s
+            steps = Counter(
+                (other - one - durations_s[one] + 0.0005) // 0.001 for one, other in pairs
+            )
+            gaps = Counter({step / 1000: count for step, count in steps.items()})
+        return min(gaps, key=lambda gap_s: (-gaps[gap_s], gap_s), default=None)
+
+    def _seconds_per(self, origin_s: float, step_s: int, steps: int) -> list[float]:
+        """The observed seconds in each of a row of equal steps."""
+        seconds = [0.0] * steps
+        for span in self.observed:
+            from_s, to_s = (between(origin_s, time_s) for time_s in span)
+            for step in range(max(0, int(from_s // step_s)), min(steps, ceil(to_s / step_s))):
+                seconds[step] += min(to_s, (step + 1) * step_s) - max(from_s, step * step_s)
+        return seconds
+
+    def _by_hour(self, zone: tzinfo) -> list[Json]:
+        """Hours count from the night's start."""
+        start_s = self.night.start_s
+        hours = max(1, ceil(between(start_s, self.night.end_s) / HOUR_S))
+        seconds = self._seconds_per(start_s, HOUR_S, hours)
+        edges_s = [start_s + hour * HOUR_S for hour in range(1, hours)]
+
+        def tally(onsets_s: list[float]) -> list[int]:
+            cuts = [0, *(bisect_left(onsets_s, edge_s) for edge_s in edges_s), len(onsets_s)]
+            return [last - first for first, last in pairwise(cuts)]
+
+        movements = tally(list(self._durations_s))
+        periodic = tally([onset_s for onsets_s in self._members for onset_s in onsets_s])
+        series = tally([one.start_s for one in self.series])
+        rows = []
+        for hour in range(hours):
+            seen = seconds[hour] > 0 or movements[hour] > 0
+            rows.append(
+                {
+                    "start": iso(start_s + hour * HOUR_S, zone),
+                    "minutes": _minutes(seconds[hour]),
+                    "movements": movements[hour] if seen else None,
+                    "periodic_movements": periodic[hour] if seen else None,
+                    "index": per_hour(periodic[hour], seconds[hour]),
+                    "series": series[hour] if seen else None,
+                }
+            )
+        return rows

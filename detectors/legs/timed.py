@@ -1,0 +1,228 @@
+"""Leg movements with exact times, scored as they come.
+
+A file gives a movement at its onset, a live sensor only once it has ended, and by then the other
+leg may have reported later ones. So parts are held, in order, until nothing that could join or
+precede them is still to be expected. Only then is the joined movement scored, and only then does
+a series end for want of a next member.
+
+An alert does not wait for that. As soon as a held movement is too long and would end a series,
+all before it is scored and the alert goes out; the long movement itself stays held, and may grow.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from math import ceil, inf
+
+from detectors.legs.channel import BOTH, LEFT, RIGHT, Announcer, Channel
+from detectors.legs.grid import RECENT_EPOCHS
+from detectors.legs.joining import Joined, Part, TimedRules
+from detectors.legs.series import SeriesFinder, after
+from detectors.legs.settings import PlmSettings
+from detectors.samples import between
+
+MAX_HELD_PARTS = 256
+MAX_RECENT_PARTS = 128  # of one leg, for the dashboard
+
+# The longest movement timed elsewhere that is still in time when it is sent at its end.
+AWAITED_S = 60.0
+# The accelerometer front end tells of a movement that has lasted this long, up to 3 s later,
+# and again when it is over.
+ANNOUNCED_AFTER_S = 10.0
+_FRONT_END_LAG_S = 4.0
+_UNFINISHED_AWAITED_S = 600.0
+
+
+class TimedScoring:
+    def __init__(self, settings: PlmSettings, announcer: Announcer, reorder_s: float) -> None:
+        self.rules = TimedRules(settings)
+        self.channels = {
+            LEFT: Channel(self.rules.series),
+            RIGHT: Channel(self.rules.series),
+            BOTH: Channel(self.rules.series, announcer),
+        }
+        self.late = False
+        self.due_s = inf  # `expire` is to be called once the bed's clock is past this
+        self._settings = settings
+        self._announcer = announcer
+        self._reorder_s = reorder_s
+        self._hold_s = AWAITED_S + reorder_s
+        self._held: list[Part] = []
+        self._recent: dict[int, deque[Part]] = {}
+        self._next: Callable[[], None] | None = None
+        self._scored_until_s = -inf  # a part from before this cannot be scored any more
+        self._lapsed_s = {LEFT: -inf, RIGHT: -inf, BOTH: -inf}
+        self._newest_s = -inf
+        self._lag_s = 0.0  # of the movements' clock behind the bed's
+        self._alerted_s: float | None = None  # the start of a series whose closer is still held
+        # These are for an accelerometer, whose epochs say what time was observed.
+        self._observed_until_s = inf
+        self._awaited_epoch_s = inf
+        self._announces = False
+        self._unfinished: dict[int, float] = {}  # onsets, by leg
+
+    def follow_accelerometer(self) -> None:
+        self._announces = True
+        self._hold_s = ANNOUNCED_AFTER_S + _FRONT_END_LAG_S + self._reorder_s
+        self._observed_until_s = -inf
+        self._plan()
+
+    def feed(self, leg: int, onset_s: float, duration_s: float, now_s: float) -> None:
+        part = Part(after(onset_s, 0), after(onset_s, duration_s), leg)
+        recent = self._recent.setdefault(leg, deque(maxlen=MAX_RECENT_PARTS))
+        if self._announces:
+            self._note_unfinished(part, recent)
+        if duration_s > 0 and part not in recent:
+            recent.append(part)
+            self._hold(part, now_s)
+        self._plan()
+
+    def epoch(self, time_s: float, end_s: float, left: float | None, right: float | None) -> None:
+        self._observed_until_s = end_s
+        if end_s > self._awaited_epoch_s:
+            self._plan()
+
+    def hole(self, channel: int, at_s: float) -> None:
+        self.channels[channel].finder.expect_hole(at_s)
+        self._plan()
+
+    def expire(self) -> None:
+        if self._next:
+            self._next()
+        self._plan()
+
+    def finish(self, end_s: float) -> None:
+        for movement in self.rules.join(self._held):
+            self._score(movement)
+        for channel in self.channels.values():
+            if channel.finder.due_s <= self._observed_until_s <= end_s:
+                channel.finder.lapse()
+            channel.finder.wait(end_s)
+            channel.finder.interrupt(end_s)
+        self._held.clear()
+        self._plan()
+
+    def recent(self, now_s: float) -> dict[int, list[float | None]]:
+        """For each leg that has moved, 1 for each of the last epochs in which it did."""
+        epoch_s = self._settings.epoch_s
+        from_s = ((now_s - self._lag_s) // epoch_s + 1 - RECENT_EPOCHS) * epoch_s
+        rows = {}
+        for leg, parts in sorted(self._recent.items()):
+            row: list[float | None] = [0.0] * RECENT_EPOCHS
+            for onset_s, end_s, _ in reversed(parts):
+                if end_s <= from_s - AWAITED_S:
+                    break
+                first = max(0, int((onset_s - from_s) // epoch_s))
+                for slot in range(first, min(RECENT_EPOCHS, ceil((end_s - from_s) / epoch_s))):
+                    row[slot] = 1.0
+            rows[leg] = row
+        return rows
+
+    def _note_unfinished(self, part: Part, recent: deque[Part]) -> None:
+        if part.onset_s >= self._unfinished.get(part.leg, inf):
+            del self._unfinished[part.leg]
+        if between(part.onset_s, part.end_s) >= ANNOUNCED_AFTER_S and not any(
+            known.onset_s >= part.onset_s for known in recent
+        ):
+            self._unfinished[part.leg] = part.onset_s
+
+    def _hold(self, part: Part, now_s: float) -> None:
+        if part.end_s > self._newest_s:
+            self._newest_s = part.end_s
+            self._lag_s = max(0.0, between(part.end_s, now_s) - self._reorder_s)
+        self.late |= part.onset_s < max(self._lapsed_s[BOTH], self._lapsed_s[part.leg])
+        if part.onset_s < self._scored_until_s:
+            self.late = True
+            if between(self._scored_until_s, part.end_s) <= self._settings.max_duration_s:
+                return
+            part = part._replace(onset_s=self._scored_until_s)  # too long even so: it still alerts
+        self._held = self.rules.with_part(self._held, part)
+
+    def _plan(self) -> None:
+        """Find the one thing to do next, and when. Nothing here depends on the clock."""
+        movements = self.rules.join(self._held)
+        options: list[tuple[float, Callable[[], None]]] = []
+        if movements:
+            options.append((self._settled_s(movements[0]), partial(self._score, movements[0])))
+            options.extend(self._alert_ahead(movements))
+        if self._held and (not movements or self._held[0].onset_s < movements[0].onset_s):
+            options.append((self._awaited_s(self._held[0].end_s), self._drop_first))
+        self._awaited_epoch_s = inf
+        first_s = movements[0].onset_s if movements else inf
+        for number, channel in self.channels.items():
+            due_s = channel.finder.due_s
+            if due_s > self._observed_until_s:
+                self._awaited_epoch_s = min(self._awaited_epoch_s, due_s)
+            elif due_s < first_s:
+                options.append((self._awaited_s(due_s), partial(self._lapse, number)))
+        due_s, self._next = min(options, key=lambda option: option[0], default=(inf, None))
+        self.due_s = -inf if len(self._held) > MAX_HELD_PARTS else due_s + self._lag_s
+
+    def _awaited_s(self, onset_s: float) -> float:
+        """When all that began by this time has come, even what began with too short a burst."""
+        return onset_s + self._settings.min_duration_s + self._settings.join_gap_s + self._hold_s
+
+    def _settled_s(self, movement: Joined) -> float:
+        reach_s = self.rules.reach_s(movement)
+        return self._awaited_s(reach_s) + self._may_grow(movement) * _UNFINISHED_AWAITED_S
+
+    def _may_grow(self, movement: Joined) -> bool:
+        return any(onset_s <= movement.end_s for onset_s in self._unfinished.values())
+
+    def _alert_ahead(self, movements: list[Joined]) -> list[tuple[float, Callable[[], None]]]:
+        if not self.rules.long_ends_series or all(movement.candidate for movement in movements):
+            return []
+        trial = self.channels[BOTH].finder.trial()
+        for number, movement in enumerate(movements):
+            trial.wait(movement.onset_s)
+            if trial.in_series and not movement.candidate:
+                # All that went before it has ended, and so has come within `reorder_s`.
+                safe_s = movement.deciding_onset_s + self._settings.join_gap_s + self._reorder_s
+                due_s = max(movement.too_long_s, safe_s)
+                return [(due_s, partial(self._alert, movements[:number], movement))]
+            if self._may_grow(movement):
+                break
+            self._apply(trial, movement)
+        return []
+
+    def _alert(self, earlier: list[Joined], closing: Joined) -> None:
+        for movement in earlier:
+            self._score(movement)
+        finder = self.channels[BOTH].finder
+        self._alerted_s = finder.start_s
+        self._apply(finder, closing)
+
+    def _apply(self, finder: SeriesFinder, movement: Joined) -> None:
+        finder.wait(movement.onset_s)
+        if movement.candidate:
+            finder.add(movement.onset_s, movement.end_s)
+        elif self.rules.long_ends_series:
+            finder.too_long(movement.onset_s, movement.too_long_s)
+
+    def _score(self, movement: Joined) -> None:
+        if self._alerted_s is not None and not movement.candidate:
+            # The other leg may have moved its onset since the alert.
+            self._announcer.note_rise(self._alerted_s, movement.onset_s, movement.too_long_s)
+        self._alerted_s = None
+        self._enter(self.channels[BOTH], movement)
+        for part in movement.parts:
+            self._enter(self.channels[part.leg], *self.rules.join([part]))
+        self._held = [part for part in self._held if part not in movement.parts]
+        self._scored_until_s = max(self._scored_until_s, self.rules.reach_s(movement))
+        self._unfinished = {
+            leg: onset_s for leg, onset_s in self._unfinished.items() if onset_s > movement.end_s
+        }
+
+    def _enter(self, channel: Channel, movement: Joined) -> None:
+        channel.finder.wait(movement.onset_s)
+        duration_s = between(movement.onset_s, movement.end_s)
+        channel.record(movement.onset_s, duration_s, movement.legs, movement.candidate)
+        self._apply(channel.finder, movement)
+
+    def _lapse(self, channel: int) -> None:
+        self._lapsed_s[channel] = after(self.channels[channel].finder.due_s, 0.0001)
+        self.channels[channel].finder.lapse()
+
+    def _drop_first(self) -> None:
+        """A burst that stayed too short to be a movement."""
+        del self._held[0]
