@@ -12,5 +12,5 @@ class ReportSettings(Section):
 
     age_years: dict[str, Annotated[int, Field(ge=0, le=120)]] = Field(
         {},
-        description="Each sleeper's age by bed, such as { bed = 45 }, to show typical stage shares.",
+        description="Each sleeper's age by bed, such as { bed = 45 }, for typical stage shares.",
     )

@@ -1,0 +1,124 @@
+"""`bedside nights`."""
+
+import sys
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bedside.cli import options
+from bedside.cli.console import out, warn
+from bedside.settings import load_settings
+from detectors.errors import BedsideError
+from sinks.files import write_whole
+from sinks.history import FILE_NAME, History, Note
+from sinks.terminal import printable
+
+if TYPE_CHECKING:
+    from sinks.report.across.figures import BedHistory
+
+MAX_NOTE_LENGTH = 200
+MAX_BEDS_NAMED = 10
+
+
+def nights(
+    bed: Annotated[str | None, typer.Option(help="Only this bed. Default: all.")] = None,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")] = False,
+    html: Annotated[
+        Path | None, typer.Option(help="Write the report across nights here.", metavar="FILE")
+    ] = None,
+    note: Annotated[
+        str | None,
+        typer.Option(help='Note something, such as "started iron". "" removes it.', metavar="TEXT"),
+    ] = None,
+    on: Annotated[
+        str | None,
+        typer.Option(help="The note's evening, such as 2026-03-04. Default: the latest night's."),
+    ] = None,
+    data_dir: options.DataDir = None,
+    config: options.Config = None,
+) -> None:
+    """Show the history of nights, or write the report across them."""
+    from sinks.report.across.figures import read_bed
+    from sinks.report.across.report import render_nights
+    from sinks.report.across.table import as_csv_text
+
+    if on is not None and note is None:
+        raise BedsideError('--on is the date of a note: add --note "text", or leave it out.')
+    if html is not None and html.suffix.lower() not in (".html", ".htm"):
+        raise BedsideError(f"--html {html}: name a file that ends in .html, such as nights.html.")
+    history = History(load_settings(config, data_dir=data_dir).data_dir / FILE_NAME)
+    names = _chosen(history, bed, needed=bool(data_dir or html or bed) or note is not None)
+    if note is not None:
+        _keep_note(history, names, note, on)
+    beds = [read_bed(history, name) for name in names]
+    if html is not None:
+        try:
+            html.parent.mkdir(parents=True, exist_ok=True)
+            write_whole(html, render_nights(beds))
+        except OSError as error:
+            raise BedsideError(f"Cannot write {html}: {error.strerror}.") from None
+    if as_csv:
+        sys.stdout.buffer.write(as_csv_text(beds).encode())  # UTF-8 whatever the locale
+    elif html is not None:
+        out.print(printable(str(html)), soft_wrap=True)
+    else:
+        _print(beds)
+
+
+def _chosen(history: History, bed: str | None, *, needed: bool) -> list[str]:
+    """The beds to show. An empty history is a mistake only if the user asked for something in it."""
+    beds = history.beds()
+    if not beds:
+        message = (
+            f"There are no nights in {history.path.parent} yet. `bedside run` keeps them;"
+            " after `bedside analyze --out DIR`, use --data-dir DIR."
+        )
+        if needed:
+            raise BedsideError(message)
+        warn(message)
+    if bed is None:
+        return beds
+    if bed not in beds:
+        raise BedsideError(f"--bed {bed!r} has no nights. These have: {_some(beds)}.")
+    return [bed]
+
+
+def _some(beds: list[str]) -> str:
+    return ", ".join(beds[:MAX_BEDS_NAMED]) + (", ..." if len(beds) > MAX_BEDS_NAMED else "")
+
+
+def _keep_note(history: History, beds: list[str], text: str, on: str | None) -> None:
+    from sinks.report.across.figures import read_bed
+
+    if len(beds) > 1:
+        raise BedsideError(f"Say whose note it is with --bed: {_some(beds)}.")
+    # Bytes that were not UTF-8 on the command line cannot be stored as they are.
+    text = " ".join(text.encode(errors="replace").decode().split())
+    if len(text) > MAX_NOTE_LENGTH:
+        raise BedsideError(f"--note has {len(text)} characters; keep it to {MAX_NOTE_LENGTH}.")
+    bed = read_bed(history, beds[0])
+    dates = [row.date for row in bed.rows if row.date]
+    if not dates:
+        raise BedsideError(f"A note needs a date, and the recordings of {bed.bed} have none.")
+    try:
+        when = dates[-1] if on is None else date.fromisoformat(on)
+    except ValueError:
+        raise BedsideError(f"--on {on!r} must be a date, such as {dates[-1]}.") from None
+    earlier = next((note.text for note in bed.notes if note.date == when), None)
+    if not text and earlier is None:
+        raise BedsideError(f"{bed.bed} has no note on {when} to remove: name its date with --on.")
+    history.set_note(Note(bed.bed, when, text))
+    done = "Noted on" if text else "Removed the note on"
+    warn(f"{done} the night of {when}" + (f", which was {earlier!r}." if earlier else "."))
+
+
+def _print(beds: list["BedHistory"]) -> None:
+    from sinks.report.across.report import grouped
+    from sinks.report.across.terminal import bed_on_terminal
+
+    for number, bed in enumerate(grouped(beds)):
+        if number:
+            out.print()
+        out.print(bed_on_terminal(bed))

@@ -1,0 +1,1 @@
+"""The history across nights: its figures, its table and CSV, and its report."""

@@ -1,0 +1,105 @@
+"""The history in rows: for a spreadsheet, and in the words that terminal and page share."""
+
+import csv
+import io
+from collections.abc import Callable, Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+from sinks.files import cell
+from sinks.report.across.figures import BedHistory, Measure, NightRow, Spread
+from sinks.report.words import NOT_MEASURED, counted, number, sexagesimal
+
+NO_CAUSE = "Nights differ by themselves: a difference after a note does not show what caused it."
+
+CSV_COLUMNS = (
+    "bed",
+    "night",
+    "date",
+    "start",
+    "end",
+    "paused",
+    "simulated",
+    "method",
+    "time_in_bed_min",
+    "total_sleep_min",
+    "efficiency_pct",
+    "sleep_latency_min",
+    "wake_after_onset_min",
+    "awakenings",
+    "deep_min",
+    "rem_min",
+    "staged_pct",
+    "plm_rules",
+    "plm_index",
+    "plm_series",
+    "plm_ended_with_activity",
+)
+
+_COLUMNS: Mapping[str, Callable[[NightRow], str]] = {
+    "From": lambda row: f"{row.start:%H:%M}" if row.date else NOT_MEASURED,
+    "In bed": lambda row: sexagesimal(row.time_in_bed_min),
+    "Asleep": lambda row: sexagesimal(row.total_sleep_min),
+    "Eff.": lambda row: number(row.efficiency_pct, 0, "%"),
+    "Deep": lambda row: sexagesimal(row.deep_min),
+    "REM": lambda row: sexagesimal(row.rem_min),
+    "PLM/h": lambda row: number(row.plm_index, 1),
+}
+
+
+class Table(NamedTuple):
+    """The first column names the night; a last one called `Note` is free text."""
+
+    columns: list[str]
+    rows: list[list[str]]
+
+
+def as_csv_text(beds: Sequence[BedHistory]) -> str:
+    """A row a night. What was not measured is an empty cell."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([*CSV_COLUMNS, "note"])
+    for bed in beds:
+        for row in bed.rows:
+            values = [*(getattr(row, column) for column in CSV_COLUMNS), bed.note_on(row)]
+            writer.writerow(map(_csv_value, values))
+    return text.getvalue()
+
+
+def nights_table(bed: BedHistory) -> Table:
+    """Oldest first, without the columns in which nothing was measured."""
+    all_simulated = all(row.simulated for row in bed.rows)
+    columns = {
+        "Night": [str(row.date or row.bed) for row in bed.rows],
+        **{name: [write(row) for row in bed.rows] for name, write in _COLUMNS.items()},
+        "Note": [_remarks(row, bed.note_on(row), all_simulated) for row in bed.rows],
+    }
+    kept = {name: cells for name, cells in columns.items() if set(cells) - {NOT_MEASURED, ""}}
+    return Table(list(kept), [list(cells) for cells in zip(*kept.values(), strict=True)])
+
+
+def spread_in_words(measure: Measure, spread: Spread | None) -> str:
+    """What goes beside a median: its nights, and their range."""
+    if spread is None:
+        return "no nights"
+    nights = counted(spread.nights, "night")
+    if spread.nights == 1:
+        return nights
+    return f"{nights}, {measure.write(spread.lowest)} to {measure.write(spread.highest)}"
+
+
+def _remarks(row: NightRow, note: str, all_simulated: bool) -> str:
+    remarks = {
+        "simulated": row.simulated and not all_simulated,  # else the heading says so
+        "paused": row.paused,
+        f"{number(row.staged_pct)}% scored": row.patchy,
+    }
+    return " ".join([*(f"({text})" for text, applies in remarks.items() if applies), note]).strip()
+
+
+def _csv_value(value: object) -> object:
+    if isinstance(value, str):
+        return cell(value)
+    if isinstance(value, datetime):
+        return value.isoformat()
+    return int(value) if isinstance(value, bool) else value

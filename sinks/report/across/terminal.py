@@ -1,0 +1,67 @@
+"""A bed's history on a terminal."""
+
+from collections.abc import Iterator
+
+from rich import box
+from rich.console import Group, RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from sinks.report.across.figures import (
+    MIN_NIGHTS_TO_COMPARE,
+    BedHistory,
+    Comparison,
+    Measure,
+    Spread,
+)
+from sinks.report.across.table import NO_CAUSE, nights_table, spread_in_words
+from sinks.report.words import counted
+from sinks.terminal import printable
+
+
+def bed_on_terminal(bed: BedHistory) -> Group:
+    """The latest night and the medians come last, where they stay in view."""
+    simulated = ", simulated" if all(row.simulated for row in bed.rows) else ""
+    heading = f"{bed.bed or 'Without a date'}: {counted(len(bed.rows), 'night')}{simulated}"
+    parts: list[RenderableType] = [_text(heading, "bold"), _nights(bed)]
+    if len(bed.rows) > 1 and (spreads := bed.spreads()):
+        parts.append(Text())
+        parts += [_text(f"{m.name}, median: {_median(m, spread)}") for m, spread in spreads.items()]
+    parts += map(_text, bed.caveats())
+    for comparison in bed.comparisons():
+        parts += _comparison(comparison)
+    if bed.notes:
+        parts += [Text(), _text(NO_CAUSE)]
+    return Group(*parts)
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def _nights(bed: BedHistory) -> Table:
+    columns, rows = nights_table(bed)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for name in columns:
+        if name == "Note" or (name == "Night" and not bed.bed):
+            table.add_column(name, overflow="fold")
+        else:
+            table.add_column(name, justify="left" if name == "Night" else "right", no_wrap=True)
+    for row in rows:
+        table.add_row(*map(_text, row))
+    return table
+
+
+def _median(measure: Measure, spread: Spread | None) -> str:
+    words = spread_in_words(measure, spread)
+    return f"{measure.write(spread.median)} ({words})" if spread else words
+
+
+def _comparison(comparison: Comparison) -> Iterator[Text]:
+    yield Text()
+    yield _text(f"{comparison.note.date}: {comparison.note.text}", "bold")
+    for measure, before, after in comparison.changes:
+        yield _text(f"  {measure.name:<11}before  {_median(measure, before)}")
+        yield _text(f"  {'':<11}after   {_median(measure, after)}")
+    if comparison.too_few:
+        yield _text(f"  Too few nights to compare: it takes {MIN_NIGHTS_TO_COMPARE} on each side.")

@@ -1,0 +1,72 @@
+"""report.html: the morning report of one night."""
+
+import json
+
+from detectors.events import Alert
+from detectors.results import NightRecord
+from detectors.samples import RELATIVE_BELOW_S
+from detectors.times import local
+from sinks.report.legs import leg_tables
+from sinks.report.opening import figures, sentences
+from sinks.report.page import render
+from sinks.report.settings import ReportSettings
+from sinks.report.stages import YOUNGEST_YEARS, depth_measured, stage_names, stage_shares
+from sinks.report.timeline import ENDINGS, timeline
+from sinks.report.trust import verdicts
+from sinks.report.words import Clock, length
+
+MAX_PRINTED_SERIES = 60  # what the second page has room for; the screen shows all
+
+
+def render_report(record: NightRecord, settings: ReportSettings) -> str:
+    """One HTML page that loads nothing else and runs no script."""
+    summary = record.summary
+    plm = summary["plm"]
+    age_years = settings.age_years.get(record.bed)
+    chart = timeline(record)
+    title, span = _heading(record)
+    return render(
+        "night.html",
+        record=record,
+        title=title,
+        span=span,
+        relative=record.start_s < RELATIVE_BELOW_S,
+        clock=Clock(record.zone),
+        sleep=summary["sleep"],
+        sentences=sentences(record),
+        figures=figures(record),
+        warnings=[*summary["warnings"], *(plm["warnings"] if plm else ())],
+        chart=chart,
+        lanes={lane.name for lane in chart.lanes},
+        has_holes=any(mark.style == "hole" for lane in chart.lanes for mark in lane.marks),
+        live_differed_pct=_live_differed_pct(record),
+        alerts=[mark for mark in record.marks if isinstance(mark, Alert)],
+        depth_measured=depth_measured(summary),
+        shares=stage_shares(summary, age_years),
+        age_years=age_years,
+        youngest_years=YOUNGEST_YEARS,
+        bed_as_toml=json.dumps(record.bed, ensure_ascii=False),
+        plm=plm,
+        tables=leg_tables(plm, stage_names(summary)) if plm else None,
+        endings=ENDINGS,
+        max_printed_series=MAX_PRINTED_SERIES,
+        verdicts=verdicts(summary),
+    )
+
+
+def _heading(record: NightRecord) -> tuple[str, str]:
+    """The night's dates, and its times."""
+    if record.start_s < RELATIVE_BELOW_S:
+        return "A night without a date", f"{length((record.end_s - record.start_s) / 60)} recorded"
+    start, end = local(record.start_s, record.zone), local(record.end_s, record.zone)
+    title = f"{end:%A} {end.day} {end:%B %Y}"
+    if start.date() != end.date():
+        month = f" {start:%B}" if start.month != end.month else ""
+        title = f"{start:%A} {start.day}{month} to {title}"
+    changed = ", with a change of the clocks" if start.utcoffset() != end.utcoffset() else ""
+    return title, f"{start:%H:%M} to {end:%H:%M}{changed}"
+
+
+def _live_differed_pct(record: NightRecord) -> float | None:
+    scored = [row for row in record.rows if row.final not in (None, "unknown")]
+    return 100 * sum(row.live != row.final for row in scored) / len(scored) if scored else None

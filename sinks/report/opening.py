@@ -1,0 +1,120 @@
+"""The top of the morning report: the night in three sentences and a few large numbers."""
+
+from statistics import median
+from typing import NamedTuple
+
+from detectors.events import Json
+from detectors.results import NightRecord
+from sinks.report.stages import depth_measured, sleep_measured
+from sinks.report.words import counted, length, number
+
+NOTABLE_HOLE_MIN = 10  # with more than this unscored, the sleep that was seen is a lower bound
+
+
+class Figure(NamedTuple):
+    label: str
+    value: str
+    detail: str
+
+
+def sentences(record: NightRecord) -> list[str]:
+    summary = record.summary
+    legs = _legs(summary["plm"])
+    if sleep_measured(summary):
+        return [_sleep(summary["sleep"]), _course(summary), legs]
+    recorded = f"The recording ran for {length((record.end_s - record.start_s) / 60)}."
+    if any(row.heart_rate is not None or row.activity is not None for row in record.rows):
+        why = "too little of the night could be scored"
+    else:
+        why = "that takes heart rate or wrist activity"
+    unmeasured = f"Sleep was not measured: {why}."
+    return [recorded, legs, unmeasured] if summary["plm"] else [recorded, unmeasured, legs]
+
+
+def figures(record: NightRecord) -> list[Figure]:
+    """Four at most, the most telling of those that were measured."""
+    sleep, plm = record.summary["sleep"], record.summary["plm"]
+    found = []
+    if sleep_measured(record.summary):
+        partial = sleep["unknown_min"] > NOTABLE_HOLE_MIN
+        in_bed = f"of {length(sleep['time_in_bed_min'])} in bed"
+        share_of = "scored time" if partial else "time in bed"
+        found += [
+            Figure(
+                "Asleep, at least" if partial else "Asleep",
+                length(sleep["total_sleep_min"]),
+                in_bed,
+            ),
+            Figure("Efficiency", number(sleep["efficiency_pct"], 0, "%"), f"of {share_of} asleep"),
+        ]
+    else:
+        found.append(Figure("Recorded", length((record.end_s - record.start_s) / 60), "in all"))
+    if plm and plm["index"] is not None:
+        index = number(plm["index"], 1, "/h")
+        found.append(Figure("PLM index", index, "periodic leg movements"))
+    if rates := [row.heart_rate for row in record.rows if row.heart_rate is not None]:
+        found.append(Figure("Heart rate", number(median(rates), 0, "/min"), "the night's median"))
+    if sleep["sleep_latency_min"] is not None:
+        found.append(Figure("Falling asleep", length(sleep["sleep_latency_min"]), "from the start"))
+    if plm and plm["index"] is not None:
+        endings = f"{plm['ended_with_activity']} ended with activity"
+        found += [
+            Figure("Series", number(plm["series"]), endings),
+            Figure("Leg movements", number(plm["movements"]), "periodic or not"),
+        ]
+    return found[:4]
+
+
+def _sleep(sleep: Json) -> str:
+    slept, in_bed = length(sleep["total_sleep_min"]), length(sleep["time_in_bed_min"])
+    if sleep["unknown_min"] > NOTABLE_HOLE_MIN:
+        seen = f"You slept at least {slept}" if sleep["total_sleep_min"] else "No sleep was seen"
+        return f"{seen}; {length(sleep['unknown_min'])} of the {in_bed} in bed could not be scored."
+    if not sleep["total_sleep_min"]:
+        return f"No sleep was seen in the {in_bed} in bed."
+    text = f"You slept {slept} of the {in_bed} in bed"
+    latency_min = sleep["sleep_latency_min"]
+    if latency_min is None:
+        return f"{text}."
+    if latency_min < 1:
+        return f"{text}, and were asleep from the start."
+    return f"{text}, and fell asleep after {length(latency_min)}."
+
+
+def _course(summary: Json) -> str:
+    sleep = summary["sleep"]
+    if not sleep["total_sleep_min"]:
+        return "So there are no stages or cycles to tell of."
+    times = sleep["awakenings"]
+    if times:
+        often = {1: "once", 2: "twice"}.get(times, f"{times} times")
+        woke = f"you woke {often}, for {length(max(1, sleep['wake_after_onset_min']))} in all"
+    else:
+        woke = "no awakening was seen"
+    if not depth_measured(summary):
+        return f"Deep sleep and REM were not measured, and {woke}."
+    deep, rem = (_about(sleep["stages"][stage]["minutes"]) for stage in ("deep", "rem"))
+    return f"{deep.capitalize()} of that looked like deep sleep and {rem} like REM; {woke}."
+
+
+def _about(minutes: float) -> str:
+    """Stage totals are estimates, and do not deserve the last minute."""
+    if not minutes:
+        return "none"
+    return f"about {length(5 * round(minutes / 5))}" if minutes >= 5 else "a few minutes"
+
+
+def _legs(plm: Json | None) -> str:
+    if not plm:
+        return "Leg movements were not measured."
+    if plm["index"] is None:
+        return "The leg sensors gave too little for a PLM index."
+    if not plm["movements"]:
+        return f"No leg movement was seen in the {length(plm['minutes'])} observed."
+    if not plm["series"]:
+        return f"Your legs made {counted(plm['movements'], 'movement')}, with no periodic series."
+    return (
+        f"Your legs made {counted(plm['periodic_movements'], 'periodic movement')} in"
+        f" {plm['series']} series, of which {plm['ended_with_activity'] or 'none'} ended with"
+        " activity (a long movement)."
+    )

@@ -1,0 +1,36 @@
+"""Fills a template. Everything put into one is escaped."""
+
+from functools import cache
+from typing import TYPE_CHECKING
+
+from sinks.report import words
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+def render(template: str, **content: object) -> str:
+    return _environment().get_template(template).render(content)
+
+
+@cache
+def _environment() -> "Environment":
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("sinks.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(
+        number=words.number,
+        length_of_time=words.length,
+        sexagesimal=words.sexagesimal,
+        counted=words.counted,
+        day=words.day,
+        with_units=words.with_units,
+    )
+    return environment

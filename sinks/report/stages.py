@@ -1,0 +1,69 @@
+"""The night's stages beside what is typical at the sleeper's age."""
+
+from typing import NamedTuple
+
+from detectors.events import Json
+from sinks.report.words import STAGE_NAMES
+
+# The lines below are not for children: they give less than no wake under 15.
+YOUNGEST_YEARS = 18
+
+# Per cent of the night at age 0, and the change a year (Watanabe).
+_TYPICAL = {
+    "wake": [(-4.39, 0.307)],
+    "rem": [(28.49, -0.157)],
+    "light": [(2.53, 0.141), (49.32, -0.051)],  # N1 and N2
+    "deep": [(5.59, 0.001), (18.46, -0.241)],  # N3 and N4
+}
+
+
+class StageShare(NamedTuple):
+    stage: str
+    name: str
+    minutes: float
+    share_pct: float
+    typical_pct: float | None
+
+
+def typical_shares(age_years: int) -> dict[str, float]:
+    """Per cent of the night. N4 runs out at 77; the rest is then scaled to add up to 100.
+
+    >>> {stage: round(share, 1) for stage, share in typical_shares(40).items()}
+    {'wake': 7.9, 'rem': 22.2, 'light': 55.5, 'deep': 14.5}
+    """
+    shares = {
+        stage: sum(max(0.0, at_birth + slope * age_years) for at_birth, slope in lines)
+        for stage, lines in _TYPICAL.items()
+    }
+    return {stage: 100 * share / sum(shares.values()) for stage, share in shares.items()}
+
+
+def sleep_measured(summary: Json) -> bool:
+    return summary["sleep"]["total_sleep_min"] is not None
+
+
+def depth_measured(summary: Json) -> bool:
+    """False where only sleep and wake were told apart: `light` then means any sleep."""
+    sleep, signals = summary["sleep"], summary["coverage"]["signals"]
+    if not sleep_measured(summary) or sleep["method"] == "wrist":
+        return False
+    found = any(sleep["stages"][stage]["minutes"] for stage in ("deep", "rem"))
+    return found or "heart_rate" in signals or "rr_interval" in signals
+
+
+def stage_names(summary: Json) -> dict[str, str]:
+    """The stages that this night can show, from top to bottom."""
+    return STAGE_NAMES if depth_measured(summary) else {"wake": "Awake", "light": "Asleep"}
+
+
+def stage_shares(summary: Json, age_years: int | None) -> list[StageShare]:
+    if not sleep_measured(summary):
+        return []
+    typical = typical_shares(age_years) if age_years and age_years >= YOUNGEST_YEARS else {}
+    if typical and not depth_measured(summary):
+        typical["light"] = 100 - typical["wake"]
+    stages = summary["sleep"]["stages"]
+    return [
+        StageShare(key, name, stages[key]["minutes"], stages[key]["share_pct"], typical.get(key))
+        for key, name in stage_names(summary).items()
+    ]
