@@ -159,7 +159,7 @@ def test_memory_grows_by_a_few_numbers_an_epoch_and_not_by_its_readings(name):
 def test_silence_is_unknown_and_staging_resumes_after_it(name):
     silent = [*range(10), *range(40, 70)]
     live, final = run(
-        name, [without(e, SIGNALS) if e.index in silent else e for e in night()[:110]]
+        name, [without(e, SIGNALS) if e.index in silent else e for e in night()[:120]]
     )
     assert_well_formed(live, final)
     for method, estimates in final.items():
