@@ -5,7 +5,15 @@ from typing import Annotated
 
 import typer
 
-from bedside.cli import options
+from bedside.cli import console, options
+from bedside.offline.actogram import score_minutes
+from bedside.pipeline import file_flags, open_recording
+from bedside.settings import load_settings
+from detectors.errors import BedsideError
+from detectors.staging.sleep_wake import sleep_periods
+from detectors.times import local
+from sinks.files import write_whole
+from sinks.terminal import printable
 
 
 def actogram(
@@ -28,31 +36,21 @@ def actogram(
     timezone: options.Timezone = None,
 ) -> None:
     """Score days of wrist counts as sleep or wake, and draw an actogram."""
-    import logging
-
     from rich.table import Table
 
-    from bedside.cli import console
-    from bedside.offline.actogram import score_minutes
-    from bedside.pipeline import file_flags, open_recording
-    from bedside.settings import load_settings
-    from detectors.errors import BedsideError
-    from detectors.staging.sleep_wake import sleep_periods
-    from detectors.times import local
     from sinks.actogram import actogram_png, hours_and_minutes, sleep_periods_csv, sleep_wake_csv
-    from sinks.files import write_whole
 
     flags = {"staging.wrist.algorithm": algorithm, "staging.wrist.rescore": rescore}
     settings = load_settings(config, **flags, **file_flags(column, date_order, None, timezone))
     wrist, zone = settings.staging.wrist, settings.zone
     recording = open_recording(file, settings)
     for warning in recording.warnings:
-        logging.getLogger(__name__).warning("%s", warning)
+        console.warn(warning)
     minutes = score_minutes(console.track(recording, "Scoring", len(recording)), wrist, str(file))
     periods = sleep_periods(minutes, wrist.periods)
 
     method = wrist.algorithm + (", rescored" if wrist.rescore else "")
-    title = "".join(letter if letter.isprintable() else "?" for letter in recording.name)
+    title = printable(recording.name)
     clock = "time from the start" if recording.relative else f"times in {zone}"
     files: dict[str, str | bytes] = {
         "sleep_wake.csv": sleep_wake_csv(minutes, zone),
@@ -89,4 +87,4 @@ def actogram(
     none = f"No sleep period of {wrist.periods.shortest_min} minutes or more."
     console.out.print(table if periods else none)
     for name in files:
-        console.out.print(str(out / name), soft_wrap=True)
+        console.out.print(printable(str(out / name)), soft_wrap=True)
