@@ -1,0 +1,210 @@
+"""Copies of a scored night as poorer or other sensors would have recorded it.
+
+Training on them keeps the model from leaning on one device, and testing on them shows what a
+poorer one costs. What they add (noise, kicks) is simulated.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.random import Generator
+
+from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings
+from detectors.events import FROM_LAB
+
+
+@dataclass(frozen=True)
+class ScoredNight:
+    """A night's epochs, and the sleep lab's stage for each."""
+
+    name: str
+    person: str
+    epochs: Sequence[Epoch]
+    reference: Sequence[str | None]
+
+    def has(self, *signals: str) -> bool:
+        """Whether any of these signals was ever read."""
+        return any(getattr(epoch, signal).values for epoch in self.epochs for signal in signals)
+
+
+_MOVEMENT = ("movement", "activity")
+_HEART = ("heart_rate", "rr_interval")
+
+
+def without(night: ScoredNight, *signals: str, during: range | None = None) -> ScoredNight:
+    """The night with these signals silent, throughout or in some epochs."""
+    silent = dict.fromkeys(signals, NO_READINGS)
+    epochs = [
+        replace(epoch, **silent) if during is None or epoch.index in during else epoch  # type: ignore[arg-type]
+        for epoch in night.epochs
+    ]
+    return replace(night, epochs=epochs)
+
+
+def heart_rate_alone(night: ScoredNight) -> ScoredNight:
+    """No movement and no beat intervals."""
+    return without(night, "rr_interval", *_MOVEMENT)
+
+
+def movement_alone(night: ScoredNight) -> ScoredNight:
+    """Nothing from the heart."""
+    return without(night, *_HEART)
+
+
+def paced(night: ScoredNight, every_s: float, mean_of_s: float, phase_s: float = 0) -> ScoredNight:
+    """Heart rate in whole beats at another pace, each reading the mean of the seconds before it."""
+    times_s, values = _joined(night, "heart_rate")
+    at_s = np.arange(phase_s, len(night.epochs) * EPOCH_S, every_s)
+    last = np.searchsorted(times_s, at_s, side="right")
+    at_s, last = at_s[last > 0], last[last > 0]
+    fresh = at_s - times_s[last - 1] <= max(mean_of_s, EPOCH_S / 2)
+    first = np.minimum(np.searchsorted(times_s, at_s - mean_of_s, side="right"), last - 1)
+    sums = np.concatenate([[0], values.cumsum()])
+    means = np.round((sums[last] - sums[first]) / (last - first))
+    return _with(without(night, "rr_interval"), "heart_rate", at_s[fresh], means[fresh])
+
+
+def as_bed_sensor(night: ScoredNight, rng: Generator, kicks: bool = False) -> ScoredNight:
+    """Movement at 1 Hz, in a random unit, over a noisy floor; with `kicks`, PLM series in sleep."""
+    levels = _levels(night)
+    moved = levels[levels > 0]
+    if not len(moved):
+        return night
+    levels = levels / np.median(moved)
+    shape = np.ones((len(levels), EPOCH_S))
+    if rng.random() < 0.5:  # in bursts, the longer the larger, rather than spread over the epoch
+        length_s = np.clip(8 * np.sqrt(np.nan_to_num(levels)), 1, EPOCH_S).round()[:, None]
+        since_s = np.arange(EPOCH_S) - (rng.random(length_s.shape) * (EPOCH_S - length_s)).round()
+        shape = ((since_s >= 0) & (since_s < length_s)) * rng.uniform(0.3, 1, shape.shape)
+    values = (levels[:, None] * shape / shape.mean(axis=1, keepdims=True)).ravel()
+    if kicks:
+        values += _kicks(night, rng)
+    floor = 10 ** rng.uniform(-2, -0.3)
+    values += np.abs(floor * rng.normal(1, rng.uniform(0.1, 0.4), len(values)))
+    read = np.flatnonzero(~np.isnan(values))
+    unit = 10 ** rng.uniform(-2, 3)
+    return _with(without(night, "activity"), "movement", read.astype(float), values[read] * unit)
+
+
+def with_kicks(night: ScoredNight, rng: Generator) -> ScoredNight:
+    """PLM series in sleep, added to one movement reading an epoch."""
+    levels = _levels(night)
+    moved = levels[levels > 0]
+    if not len(moved):
+        return night
+    levels += np.median(moved) * _kicks(night, rng).reshape(-1, EPOCH_S).mean(axis=1)
+    read = np.flatnonzero(~np.isnan(levels))
+    return _with(without(night, "activity"), "movement", read * float(EPOCH_S), levels[read])
+
+
+def movement_by_minute(night: ScoredNight) -> ScoredNight:
+    """One movement reading a minute, given when the minute is over."""
+    levels = _levels(night)
+    sums = levels[:-1:2] + levels[1::2]
+    read = np.flatnonzero(~np.isnan(sums))
+    return _with(without(night, "activity"), "movement", read * 60.0 + 59, sums[read])
+
+
+def with_holes(night: ScoredNight, rng: Generator) -> ScoredNight:
+    """The heart, the movement or both drop out, about once an hour, for 1 to 40 minutes."""
+    for _ in range(1 + len(night.epochs) // 120):
+        start = int(rng.integers(len(night.epochs)))
+        signals = (_HEART, _MOVEMENT, _HEART + _MOVEMENT)[rng.integers(3)]
+        night = without(night, *signals, during=range(start, start + int(80 ** rng.random()) + 1))
+    return night
+
+
+def begun_late(night: ScoredNight, rng: Generator) -> ScoredNight:
+    """The sensor was switched on some time in the night's first half."""
+    return _spliced(night, range(int(rng.integers(len(night.epochs) // 2 + 1)), len(night.epochs)))
+
+
+def begun_awake(night: ScoredNight, rng: Generator) -> ScoredNight:
+    """Up to two more hours awake in bed first, pieced together from the night's own wake."""
+    awake = [i for i, stage in enumerate(night.reference) if stage == "W"]
+    lasting = [i for i in awake if set(night.reference[i : i + 6]) == {"W"}]
+    if len(lasting) < 6:
+        return night
+    starts = rng.choice(lasting, int(rng.integers(5, 40)))
+    evening = [i for start in starts for i in range(start, min(start + 6, len(night.epochs)))]
+    return _spliced(night, [*evening, *range(len(night.epochs))])
+
+
+def at_random(night: ScoredNight, rng: Generator) -> ScoredNight:
+    """A mix of all these changes, for training."""
+    start, heart, body = rng.random(3)
+    if start < 0.15:
+        night = begun_late(night, rng)
+    elif start < 0.35:
+        night = begun_awake(night, rng)
+    if heart < 0.2:
+        night = paced(night, 60, rng.choice([1, 60]), rng.uniform(0, 60))
+    elif heart < 0.3:
+        night = paced(night, rng.choice([10, 15, 30]), rng.uniform(1, 30), rng.uniform(0, 10))
+    elif heart < 0.55:
+        night = paced(night, rng.choice([1, 5]), rng.uniform(1, 15), rng.uniform(0, 5))
+    elif heart > 0.93 and night.has(*_MOVEMENT):
+        return movement_alone(night)
+    if body < 0.3:
+        night = without(night, *_MOVEMENT)
+    elif body < 0.6:
+        night = as_bed_sensor(night, rng, kicks=body < 0.42)
+    elif body < 0.72:
+        night = with_kicks(night, rng)
+    elif body < 0.8:
+        night = movement_by_minute(night)
+    return with_holes(night, rng) if rng.random() < 0.3 else night
+
+
+def _kicks(night: ScoredNight, rng: Generator) -> np.ndarray:
+    """A value a second, in units of a middling movement: series that fill about a third of sleep."""
+    values = np.zeros(len(night.epochs) * EPOCH_S)
+    height = 10 ** rng.uniform(0, 1.2)
+    for _ in range(1 + len(night.epochs) // 130):
+        at_s, interval_s = rng.uniform(0, len(values)), rng.uniform(18, 45)
+        for _ in range(rng.integers(15, 150)):
+            at_s += interval_s * rng.uniform(0.8, 1.2)
+            if at_s >= len(values):
+                break
+            if FROM_LAB.get(night.reference[int(at_s // EPOCH_S)] or "W") != "wake":
+                values[int(at_s) : int(at_s + rng.uniform(1, 5))] = height * rng.uniform(0.6, 1.4)
+    return values
+
+
+def _levels(night: ScoredNight) -> np.ndarray:
+    """Each epoch's mean movement, or NaN."""
+    readings = (epoch.activity.values or epoch.movement.values for epoch in night.epochs)
+    return np.array([sum(values) / len(values) if values else np.nan for values in readings])
+
+
+def _joined(night: ScoredNight, signal: str) -> tuple[np.ndarray, np.ndarray]:
+    readings = [getattr(epoch, signal) for epoch in night.epochs]
+    return (
+        np.array([time_s for part in readings for time_s in part.times_s]),
+        np.array([value for part in readings for value in part.values]),
+    )
+
+
+def _with(night: ScoredNight, signal: str, times_s: np.ndarray, values: np.ndarray) -> ScoredNight:
+    edges = np.searchsorted(times_s, np.arange(len(night.epochs) + 1) * EPOCH_S)
+    epochs = [
+        replace(epoch, **{signal: Readings(times_s[a:b].tolist(), values[a:b].tolist())})  # type: ignore[arg-type]
+        for epoch, a, b in zip(night.epochs, edges, edges[1:], strict=False)
+    ]
+    return replace(night, epochs=epochs)
+
+
+def _spliced(night: ScoredNight, order: Sequence[int]) -> ScoredNight:
+    """A night made of these epochs, one after the other."""
+
+    def moved(readings: Readings, by_s: float) -> Readings:
+        return Readings([time_s + by_s for time_s in readings.times_s], readings.values)
+
+    epochs = []
+    for index, source in enumerate(order):
+        epoch, by_s = night.epochs[source], (index - source) * EPOCH_S
+        signals = (*_HEART, *_MOVEMENT, "leg_movements")
+        readings = {signal: moved(getattr(epoch, signal), by_s) for signal in signals}
+        epochs.append(Epoch(index, epoch.start_s + by_s, **readings))
+    return replace(night, epochs=epochs, reference=[night.reference[i] for i in order])

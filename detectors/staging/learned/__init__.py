@@ -1,0 +1,1 @@
+"""The default stager: a small network, trained on sleep-lab nights."""
