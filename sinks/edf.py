@@ -12,6 +12,7 @@ from detectors.events import Ending, Stage
 from detectors.results import NightRecord
 from detectors.samples import RELATIVE_BELOW_S, between
 from detectors.times import local
+from sinks.report.stages import stage_names
 
 EDF_YEARS = range(1985, 2085)  # all that the header's two digits can say
 MAX_CODE_LENGTH = 60  # the patient field has 80 characters in all
@@ -71,9 +72,12 @@ def annotations(record: NightRecord) -> bytes:
 
 
 def _stages(record: NightRecord) -> Iterator[_Span]:
+    texts = dict(_STAGE_TEXTS)
+    if "deep" not in (told_apart := stage_names(record.summary)):
+        texts["light"] = "Sleep stage NREM" if "rem" in told_apart else "Sleep"
     for stage, run in groupby(record.rows, key=lambda row: row.final or row.live):
         rows = list(run)
-        yield _Span(rows[0].start_s, len(rows) * EPOCH_S, _STAGE_TEXTS[stage])
+        yield _Span(rows[0].start_s, len(rows) * EPOCH_S, texts[stage])
 
 
 def _legs(record: NightRecord) -> Iterator[_Span]:

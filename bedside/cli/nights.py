@@ -68,7 +68,7 @@ def nights(
 
 
 def _chosen(history: History, bed: str | None, *, needed: bool) -> list[str]:
-    """The beds to show. An empty history is a mistake only if the user asked for something in it."""
+    """The beds to show. An empty history is a mistake only if something in it was asked for."""
     beds = history.beds()
     if not beds:
         message = (

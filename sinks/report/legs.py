@@ -24,12 +24,13 @@ _FIGURES = (
     ("PLM index, per hour", "index", 1),
     ("Series", "series", 0),
     ("Ended with activity", "ended_with_activity", 0),
-    ("Ended without, or interrupted", "ended_without_activity", 0),
-    ("Movements per series, mean", "mean_movements_per_series", 1),
+    ("Ended without activity", "ended_without_activity", 0),
+    ("Of those, interrupted", "interrupted", 0),
+    ("Mean movements a series", "mean_movements_per_series", 1),
     ("Time in series, s", "series_total_s", 0),
-    ("Length of a series, mean, s", "series_mean_s", 0),
+    ("Mean series length, s", "series_mean_s", 0),
     ("Most frequent gap, s", "most_frequent_gap_s", 0),
-    ("Most frequent gap in series, s", "most_frequent_gap_in_series_s", 0),
+    ("The same within series, s", "most_frequent_gap_in_series_s", 0),
     ("Periodicity index", "periodicity_index", 2),
 )
 
@@ -75,10 +76,11 @@ def _indices(plm: Json, stage_names: Mapping[str, str]) -> list[Row]:
     by_stage = plm["by_stage"] or {}
     in_stage = {"light": "In light sleep", "deep": "In deep sleep", "rem": "In REM"}
     indices = {"Asleep (PLMS)": plm["plms_index"], "Awake (PLMW)": plm["plmw_index"]}
-    # Stages that came with the recording tell depth even where ours do not.
-    if "deep" in stage_names or any(by_stage.get(s, {}).get("minutes") for s in ("deep", "rem")):
+    if "deep" in stage_names:
         indices |= {label: by_stage.get(s, {}).get("index") for s, label in in_stage.items()}
-    indices["Without respiratory ones"] = (plm["without_respiratory"] or {}).get("index")
+    elif "rem" in stage_names:
+        indices[in_stage["rem"]] = by_stage.get("rem", {}).get("index")
+    indices["Without those tied to breathing events"] = (plm["without_respiratory"] or {}).get("index")
     indices["With an arousal"] = (plm["with_arousal"] or {}).get("index")
     return [Row(label, [number(index, 1)]) for label, index in indices.items()]
 

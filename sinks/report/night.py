@@ -10,10 +10,10 @@ from sinks.report.legs import leg_tables
 from sinks.report.opening import figures, sentences
 from sinks.report.page import render
 from sinks.report.settings import ReportSettings
-from sinks.report.stages import YOUNGEST_YEARS, depth_measured, stage_names, stage_shares
+from sinks.report.stages import YOUNGEST_YEARS, sleep_measured, stage_names, stage_shares
 from sinks.report.timeline import ENDINGS, timeline
 from sinks.report.trust import verdicts
-from sinks.report.words import Clock, length
+from sinks.report.words import STAGE_NAMES, Clock, length
 
 MAX_PRINTED_SERIES = 60  # what the second page has room for; the screen shows all
 
@@ -23,6 +23,8 @@ def render_report(record: NightRecord, settings: ReportSettings) -> str:
     summary = record.summary
     plm = summary["plm"]
     age_years = settings.age_years.get(record.bed)
+    # Without stages of our own, the legs go by those that came with the recording.
+    names = stage_names(summary) if sleep_measured(summary) else STAGE_NAMES
     chart = timeline(record)
     title, span = _heading(record)
     return render(
@@ -41,13 +43,13 @@ def render_report(record: NightRecord, settings: ReportSettings) -> str:
         has_holes=any(mark.style == "hole" for lane in chart.lanes for mark in lane.marks),
         live_differed_pct=_live_differed_pct(record),
         alerts=[mark for mark in record.marks if isinstance(mark, Alert)],
-        depth_measured=depth_measured(summary),
+        stage_names=names,
         shares=stage_shares(summary, age_years),
         age_years=age_years,
         youngest_years=YOUNGEST_YEARS,
         bed_as_toml=json.dumps(record.bed, ensure_ascii=False),
         plm=plm,
-        tables=leg_tables(plm, stage_names(summary)) if plm else None,
+        tables=leg_tables(plm, names) if plm else None,
         endings=ENDINGS,
         max_printed_series=MAX_PRINTED_SERIES,
         verdicts=verdicts(summary),

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from detectors.events import Json
 from detectors.results import NightRecord
-from sinks.report.stages import depth_measured, sleep_measured
+from sinks.report.stages import sleep_measured, stage_names
 from sinks.report.words import counted, length, number
 
 NOTABLE_HOLE_MIN = 10  # with more than this unscored, the sleep that was seen is a lower bound
@@ -91,9 +91,13 @@ def _course(summary: Json) -> str:
         woke = f"you woke {often}, for {length(max(1, sleep['wake_after_onset_min']))} in all"
     else:
         woke = "no awakening was seen"
-    if not depth_measured(summary):
+    names = stage_names(summary)
+    if "rem" not in names:
         return f"Deep sleep and REM were not measured, and {woke}."
-    deep, rem = (_about(sleep["stages"][stage]["minutes"]) for stage in ("deep", "rem"))
+    rem = _about(sleep["stages"]["rem"]["minutes"])
+    if "deep" not in names:
+        return f"{rem.capitalize()} of that looked like REM (deep sleep was not measured); {woke}."
+    deep = _about(sleep["stages"]["deep"]["minutes"])
     return f"{deep.capitalize()} of that looked like deep sleep and {rem} like REM; {woke}."
 
 

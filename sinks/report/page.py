@@ -31,6 +31,7 @@ def _environment() -> "Environment":
         sexagesimal=words.sexagesimal,
         counted=words.counted,
         day=words.day,
+        unbroken=words.unbroken,
         with_units=words.with_units,
     )
     return environment

@@ -1,5 +1,6 @@
 """The night's stages beside what is typical at the sleeper's age."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from detectors.events import Json
@@ -42,28 +43,29 @@ def sleep_measured(summary: Json) -> bool:
     return summary["sleep"]["total_sleep_min"] is not None
 
 
-def depth_measured(summary: Json) -> bool:
-    """False where only sleep and wake were told apart: `light` then means any sleep."""
-    sleep, signals = summary["sleep"], summary["coverage"]["signals"]
-    if not sleep_measured(summary) or sleep["method"] == "wrist":
-        return False
-    found = any(sleep["stages"][stage]["minutes"] for stage in ("deep", "rem"))
-    return found or "heart_rate" in signals or "rr_interval" in signals
-
-
-def stage_names(summary: Json) -> dict[str, str]:
-    """The stages that this night can show, from top to bottom."""
-    return STAGE_NAMES if depth_measured(summary) else {"wake": "Awake", "light": "Asleep"}
+def stage_names(summary: Json) -> Mapping[str, str]:
+    """The stages that this night told apart, from top to bottom. `light` takes up the others."""
+    stages, signals = summary["sleep"]["stages"], summary["coverage"]["signals"]
+    deep_min, rem_min = (stages[stage]["minutes"] for stage in ("deep", "rem"))
+    could_tell = not signals.keys().isdisjoint(("heart_rate", "rr_interval", "breathing_rate"))
+    if rem_min is None or not (could_tell or deep_min or rem_min):
+        return {"wake": "Awake", "light": "Asleep"}
+    if deep_min is None:
+        return {"wake": "Awake", "rem": "REM", "light": "NREM"}
+    return STAGE_NAMES
 
 
 def stage_shares(summary: Json, age_years: int | None) -> list[StageShare]:
     if not sleep_measured(summary):
         return []
+    names, sleep = stage_names(summary), summary["sleep"]
+    minutes = {stage: sleep["stages"][stage]["minutes"] for stage in names if stage != "light"}
+    scored_min = sleep["total_sleep_min"] + minutes["wake"]
+    minutes["light"] = scored_min - sum(minutes.values())
     typical = typical_shares(age_years) if age_years and age_years >= YOUNGEST_YEARS else {}
-    if typical and not depth_measured(summary):
-        typical["light"] = 100 - typical["wake"]
-    stages = summary["sleep"]["stages"]
+    if typical:
+        typical["light"] += sum(share for stage, share in typical.items() if stage not in names)
     return [
-        StageShare(key, name, stages[key]["minutes"], stages[key]["share_pct"], typical.get(key))
-        for key, name in stage_names(summary).items()
+        StageShare(key, name, minutes[key], 100 * minutes[key] / scored_min, typical.get(key))
+        for key, name in names.items()
     ]

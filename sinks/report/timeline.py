@@ -29,7 +29,7 @@ from sinks.report.chart import (
     spanning,
     value_axis,
 )
-from sinks.report.stages import stage_names
+from sinks.report.stages import sleep_measured, stage_names
 from sinks.report.words import STAGE_NAMES, Clock, counted, length, seconds, signal_name
 
 MIN_HOLE_S = 120  # a sensor that reports once a minute leaves shorter gaps as a matter of course
@@ -144,7 +144,8 @@ class _Timeline:
             yield Lane(name="alerts", height=1.1, title="Alerts", keys=keys, marks=marks)
 
     def _hypnogram(self) -> Lane:
-        names = stage_names(self.record.summary)
+        summary = self.record.summary
+        names = stage_names(summary) if sleep_measured(summary) else STAGE_NAMES
         height = 100 / len(names)
         middle = {stage: (level + 0.5) * height for level, stage in enumerate(names)}
         runs = list(self._runs(lambda row: row.final or row.live))
@@ -180,14 +181,17 @@ class _Timeline:
         blocks: defaultdict[str, str] = defaultdict(str)
         for stage, (start_s, end_s) in self._runs(stage_of):
             if stage:
-                blocks[stage] += box(self.x(start_s), self.x(end_s), 20, 80)
+                blocks[stage] += box(self.x(start_s), self.x(end_s), 22, 78)
         return Lane(
             name=name,
             height=1,
             title=title,
             keys=[Key(s, n) for s, n in STAGE_NAMES.items()] if title else (),
             ticks=[Tick(50, label)],
-            shapes=[Shape(f"fill {stage}", path) for stage, path in blocks.items()],
+            shapes=[
+                Shape("track", box(0, 100, 22, 78)),
+                *(Shape(f"fill {stage}", path) for stage, path in blocks.items()),
+            ],
         )
 
     def _cycles(self) -> list[Mark]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from detectors.events import Json
-from sinks.report.stages import depth_measured, sleep_measured
+from sinks.report.stages import sleep_measured, stage_names
 from sinks.report.words import length, listed, number, signal_name
 
 COMPLETE_PCT = 95
@@ -30,7 +30,7 @@ def _sleep(summary: Json) -> Iterator[Verdict]:
     if not sleep_measured(summary):
         return
     yield Verdict("Sleep and wake", "fair", "Estimated from the body's signals, not the brain's.")
-    if depth_measured(summary):
+    if "rem" in stage_names(summary):
         yield Verdict("Stages", "rough", "Estimated from the body's signals, not the brain's.")
 
 

@@ -57,6 +57,11 @@ def with_units(text: str) -> list[tuple[str, str]]:
     return re.findall(r"([\d.,]+)([^\d]*)", text)
 
 
+def unbroken(text: str) -> str:
+    """Keeps each length of time on one line."""
+    return re.sub(r"\d+ h \d+ min|\d+ min", lambda match: match[0].replace(" ", "\xa0"), text)
+
+
 def counted(count: int, one: str, many: str = "") -> str:
     """
     >>> counted(1, "cycle"), counted(4, "cycle"), counted(2, "series", "series")

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from detectors.events import Stage
 from detectors.samples import RELATIVE_BELOW_S
 from sinks.history import History, Note, StoredNight
-from sinks.report.stages import depth_measured
+from sinks.report.stages import stage_names
 from sinks.report.words import length, number
 
 MIN_STAGED_PCT = 80  # with less, a night's sleep is too far below its true length to compare
@@ -138,7 +138,7 @@ def read_bed(history: History, bed: str) -> BedHistory:
 def night_row(night: StoredNight) -> NightRow:
     summary = night.summary
     sleep, plm = summary["sleep"], summary["plm"] or {}
-    depth = sleep["stages"] if depth_measured(summary) else {}
+    minutes = {stage: sleep["stages"][stage]["minutes"] for stage in stage_names(summary)}
     legs = plm if plm.get("index") is not None else {}
     start = datetime.fromisoformat(summary["start"])
     return NightRow(
@@ -156,8 +156,8 @@ def night_row(night: StoredNight) -> NightRow:
         sleep_latency_min=sleep["sleep_latency_min"],
         wake_after_onset_min=sleep["wake_after_onset_min"],
         awakenings=sleep["awakenings"],
-        deep_min=depth.get("deep", {}).get("minutes"),
-        rem_min=depth.get("rem", {}).get("minutes"),
+        deep_min=minutes.get("deep"),
+        rem_min=minutes.get("rem"),
         staged_pct=summary["coverage"]["staged_pct"],
         plm_rules=legs.get("rules"),
         plm_index=legs.get("index"),
