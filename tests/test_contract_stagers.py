@@ -10,9 +10,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from bedside.models import load_model
 from detectors.epochs import NO_READINGS, Epoch, EpochBuilder, Readings
 from detectors.events import FROM_LAB
 from detectors.staging.autonomic import AutonomicSettings, AutonomicStager
+from detectors.staging.learned.stager import LearnedStager
 from detectors.staging.panel import METHODS, Staging
 from detectors.staging.settings import StagingSettings, TrendSettings
 from detectors.staging.trend import Trends
@@ -55,7 +57,8 @@ SUBJECTS = {
     "wrist": lambda: One(WristStager(WristSettings())),
     "wrist-sadeh": lambda: One(WristStager(WristSettings(algorithm="sadeh", rescore=True))),
     "autonomic": lambda: One(AutonomicStager(AutonomicSettings())),
-    "panel": lambda: Staging(StagingSettings(trend=EAGER), None, PAST_NIGHTS),
+    "learned": lambda: One(LearnedStager(load_model(""))),
+    "panel": lambda: Staging(StagingSettings(trend=EAGER), load_model(""), PAST_NIGHTS),
 }
 pytestmark = pytest.mark.filterwarnings("error")
 every_stager = pytest.mark.parametrize("name", SUBJECTS)

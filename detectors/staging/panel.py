@@ -6,12 +6,14 @@ from typing import NamedTuple
 from detectors.epochs import Epoch
 from detectors.events import Event
 from detectors.staging.autonomic import AutonomicStager
+from detectors.staging.learned.model import Model
+from detectors.staging.learned.stager import LearnedStager
 from detectors.staging.settings import StagingSettings
 from detectors.staging.stager import Estimate, Estimates, Indices, Stager
 from detectors.staging.trend import TREND_METHODS, Trends
 from detectors.staging.wrist import WristStager
 
-METHODS = (*TREND_METHODS, "wrist", "autonomic")
+METHODS = (*TREND_METHODS, "wrist", "autonomic", "learned")
 
 
 class Scored(NamedTuple):
@@ -23,18 +25,23 @@ class Scored(NamedTuple):
 
 
 class Staging:
-    """One night's stagers. Each reads the indices of those that ran before it."""
+    """One night's stagers. Each reads the indices of those that ran before it.
+
+    Without a model, `learned` is left out.
+    """
 
     def __init__(
         self,
         settings: StagingSettings,
-        model: object | None,
+        model: Model | None,
         past_nights: Sequence[Sequence[float]] = (),
     ) -> None:
         self.trends = Trends(settings.trend, past_nights)
         self._wrist = WristStager(settings.wrist)
         self._autonomic = AutonomicStager(settings.autonomic)
         self._stagers: dict[str, Stager] = {"wrist": self._wrist, "autonomic": self._autonomic}
+        if model is not None:
+            self._stagers["learned"] = LearnedStager(model)
 
     def update(self, epoch: Epoch) -> Scored:
         """Score the next epoch live."""
@@ -49,6 +56,8 @@ class Staging:
         final = self.trends.final()
         final["wrist"] = self._wrist.final()
         final["autonomic"] = self._autonomic.final(sleep_wake=final["wrist"])
+        if learned := self._stagers.get("learned"):
+            final["learned"] = learned.final()
         return final
 
     def classes(self, method: str) -> int:

@@ -9,7 +9,7 @@ from detectors.staging.autonomic import AutonomicSettings
 from detectors.staging.wrist import WristSettings
 
 # Wrist counts tell only sleep from wake, which makes no hypnogram.
-Method: TypeAlias = Literal["trend", "trend-plain", "trend-six-level", "autonomic"]
+Method: TypeAlias = Literal["learned", "trend", "trend-plain", "trend-six-level", "autonomic"]
 
 
 class TrendSettings(Section):
@@ -65,7 +65,11 @@ class TrendSettings(Section):
 class StagingSettings(Section):
     """Sleep stages. Every method runs whenever its signals are there."""
 
-    method: Method = Field("trend", description="The method whose answer is the hypnogram.")
+    method: Method = Field(
+        "learned",
+        description="Whose answer is the hypnogram: learned, trend, trend-plain, trend-six-level "
+        "or autonomic.",
+    )
     model: str = Field(
         "", description="A model file from `bedside train`; empty for the one that is shipped."
     )
