@@ -1,5 +1,6 @@
 """How a sample time is shown to people and programs."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime, time, tzinfo
 
 from detectors.samples import RELATIVE_BELOW_S
@@ -19,7 +20,7 @@ def iso(time_s: float, zone: tzinfo) -> str:
     return local(time_s, zone).isoformat()
 
 
-def in_window(time_s: float, window: tuple[time, time], zone: tzinfo) -> bool:
+def in_window(time_s: float, window: Sequence[time], zone: tzinfo) -> bool:
     """Whether the time of day lies in a daily window, which may cross midnight."""
     start, end = window
     now = local(time_s, zone).time()

@@ -89,8 +89,10 @@ def quote(raw: object, limit: int = 40) -> str:
 def parse_value(signal: str, raw: object) -> Value | None:
     """Check one field. None means that it holds no reading.
 
-    >>> parse_value("heart_rate", "58"), parse_value("heart_rate", 0), parse_value("rr_interval", 938)
-    (58.0, None, (938.0,))
+    >>> parse_value("heart_rate", "58"), parse_value("heart_rate", 0)
+    (58.0, None)
+    >>> parse_value("rr_interval", 938)
+    (938.0,)
     """
     if signal == "rr_interval":
         return _beats(raw)

@@ -4,6 +4,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.processes import MOSQUITTO, EmbeddedBroker, Monitor, Mosquitto, run_bedside
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -33,3 +35,53 @@ def own_home(tmp_path_factory, monkeypatch):
     monkeypatch.setenv("XDG_CONFIG_HOME", str(home / "config"))
     monkeypatch.setenv("BEDSIDE_DATA_DIR", str(home / "data"))
     monkeypatch.setenv("TZ", "UTC")
+
+
+@pytest.fixture
+def cli(tmp_path):
+    """Runs the real command line in a folder of its own."""
+
+    def run(*args, **options):
+        return run_bedside(*args, cwd=tmp_path, **options)
+
+    return run
+
+
+@pytest.fixture
+def processes():
+    """Ends, after the test, the processes that it started."""
+    started = []
+    yield started
+    for process in reversed(started):
+        process.kill()
+
+
+@pytest.fixture
+def broker(processes):
+    """The built-in broker, by itself."""
+    processes.append(EmbeddedBroker())
+    return processes[-1]
+
+
+@pytest.fixture
+def mosquitto(processes, tmp_path):
+    """Starts Mosquitto, with the configuration that we ship and any further lines."""
+    if not MOSQUITTO:
+        pytest.skip("needs Mosquitto: install it with `apt-get install mosquitto`")
+
+    def start(*lines, **options):
+        processes.append(Mosquitto(tmp_path / f"mosquitto-{len(processes)}", *lines, **options))
+        return processes[-1]
+
+    return start
+
+
+@pytest.fixture
+def monitor(processes, tmp_path):
+    """Starts `bedside run`, on the built-in broker unless the arguments name another."""
+
+    def start(*args, config="", **options):
+        processes.append(Monitor(tmp_path, *args, config=config, **options))
+        return processes[-1]
+
+    return start

@@ -1,9 +1,15 @@
 """Arguments and flags that several commands share."""
 
+from math import inf
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
+
+from detectors.errors import BedsideError
+from detectors.staging import settings as staging
+from stream.messages import BED_NAME_RULE, is_bed_name
+from stream.schema import quote
 
 Config = Annotated[
     Path | None,
@@ -18,11 +24,15 @@ Broker = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Recordings = Annotated[
     list[Path],
-    typer.Argument(help="Files, or folders whose files are merged by time.", metavar="RECORDING..."),
+    typer.Argument(
+        help="Files, or folders whose files are merged by time.", metavar="RECORDING..."
+    ),
 ]
 Column = Annotated[
     list[str] | None,
-    typer.Option(help="Read a column as a signal, such as Pulse=heart_rate.", metavar="NAME=SIGNAL"),
+    typer.Option(
+        help="Read a column as a signal, such as Pulse=heart_rate.", metavar="NAME=SIGNAL"
+    ),
 ]
 DateOrder = Annotated[
     str | None, typer.Option(help="dmy or mdy, for dates such as 03/04/2026.", metavar="ORDER")
@@ -33,3 +43,27 @@ RrUnit = Annotated[
 Timezone = Annotated[
     str | None, typer.Option(help="The zone of times that name none, such as Europe/Berlin.")
 ]
+Port = Annotated[int | None, typer.Option(help="The built-in broker's port. Default: 1883.")]
+Method = Annotated[
+    str | None,
+    typer.Option(help=f"Whose answer is the hypnogram: {', '.join(get_args(staging.Method))}."),
+]
+PlmRules = Annotated[
+    str | None,
+    typer.Option(help="keil or action-w for counts; wasm-2016, wasm-2006 or aasm for exact times."),
+]
+
+
+def check_bed_name(name: str) -> None:
+    if not is_bed_name(name):
+        raise BedsideError(f"{quote(name)} is not a bed name: use {BED_NAME_RULE}")
+
+
+def parse_speed(text: str) -> float:
+    try:
+        speed = inf if text.lower() == "max" else float(text)
+    except ValueError:
+        speed = 0
+    if not speed > 0:
+        raise BedsideError(f"--speed is {quote(text)}, but must be a number above 0, or max")
+    return speed

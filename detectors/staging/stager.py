@@ -28,7 +28,7 @@ class Stager(Protocol):
     """Deterministic, causal and bounded; says `unknown` without its signals."""
 
     def update(self, epoch: Epoch, indices: Indices) -> Estimate:
-        """Score the next epoch from it and the past. Reads earlier detectors' indices, adds its own."""
+        """Score the next epoch, from it and the past. May read the indices, and add its own."""
 
     def final(self) -> list[Estimate]:
         """Score every epoch so far again, with hindsight. Changes no state."""

@@ -1,0 +1,107 @@
+"""`bedside analyze`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bedside.cli import options
+from bedside.cli.console import out, track, warn
+from bedside.pipeline import drive, file_flags, open_recording, past_nights_in, setup_for
+from bedside.settings import Settings, load_settings
+from detectors.bed.bed import Bed
+from detectors.errors import BedsideError
+from detectors.results import NightRecord, Notice
+from sinks.files import night_folder
+from sinks.folder import NightFolders
+from sinks.history import FILE_NAME, History
+from sinks.lines import night_in_a_line
+from sinks.terminal import printable
+from stream.messages import as_bed_name
+
+
+def analyze(
+    recordings: options.Recordings,
+    out_dir: Annotated[Path, typer.Option("--out", help="Where to write.", metavar="DIR")],
+    method: options.Method = None,
+    plm_rules: options.PlmRules = None,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+    bed: Annotated[
+        str | None,
+        typer.Option(help="File them all as this sleeper's. Default: each under its own name."),
+    ] = None,
+    column: options.Column = None,
+    date_order: options.DateOrder = None,
+    rr_unit: options.RrUnit = None,
+    timezone: options.Timezone = None,
+    config: options.Config = None,
+) -> None:
+    """Score recordings as the monitor would, with no broker."""
+    flags = file_flags(column, date_order, rr_unit, timezone)
+    settings = load_settings(config, **flags, **{"staging.method": method, "plm.rules": plm_rules})
+    if bed is not None:
+        options.check_bed_name(bed)
+    job = _Job(settings, out_dir, report=not no_report)
+    failures: list[str] = []
+    for path in recordings:  # one bad file does not cost the others
+        try:
+            job.analyze(path, bed)
+        except BedsideError as error:
+            failures.append(str(error))
+    for failure in failures[:-1]:
+        warn(failure)
+    if failures:
+        raise BedsideError(failures[-1])
+
+
+class _Job:
+    def __init__(self, settings: Settings, root: Path, *, report: bool) -> None:
+        self._settings = settings
+        self._root = root
+        self._folders = NightFolders(root, settings.report if report else None, resume=False)
+        self._history = History(root / FILE_NAME)
+        self._names: set[str] = set()
+        self._nights: set[tuple[str, str | None]] = set()
+
+    def analyze(self, path: Path, bed: str | None) -> None:
+        settings = self._settings
+        recording = open_recording(path, settings)
+        for warning in recording.warnings:
+            warn(warning)
+        name = bed or self._unused(as_bed_name(recording.name))
+        setup = setup_for(name, settings, past_nights_in(self._history, name, settings))
+        nights = len(self._nights)
+        for output in drive(Bed(name, setup), track(recording, name, len(recording))):
+            starts = isinstance(output, Notice) and output.type == "night_started"
+            if starts and (name, output.night) in self._nights:
+                raise BedsideError(
+                    f"{path}: {name} already has a night that starts at this time. "
+                    "Leave out --bed, so that each recording gets a folder of its own."
+                )
+            self._folders.write(output)
+            if isinstance(output, NightRecord):
+                self._history.store(output)
+                if output.status == "ended":
+                    self._nights.add((name, output.night))
+                    self._print(output)
+        if len(self._nights) == nights:
+            raise BedsideError(
+                f"{path}: found no night in it. Check its in_bed column, or for a recording of "
+                "whole days set night.window."
+            )
+
+    def _print(self, record: NightRecord) -> None:
+        folder = night_folder(self._root, record.bed, record.night)
+        out.print(printable(f"{folder}: {night_in_a_line(record.summary)}"), soft_wrap=True)
+        for warning in record.summary["warnings"] + (record.summary["plm"] or {}).get(
+            "warnings", []
+        ):
+            warn(f"{record.bed}: {warning}")
+
+    def _unused(self, wanted: str) -> str:
+        name, number = wanted, 1
+        while name.casefold() in self._names:
+            number += 1
+            name = f"{wanted}-{number}"
+        self._names.add(name.casefold())
+        return name

@@ -1,0 +1,123 @@
+"""`bedside export`, `bedside delete` and `bedside config`: the user's own data and settings."""
+
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bedside.cli import options
+from bedside.cli.console import out, warn
+from bedside.config_text import config_text
+from bedside.settings import Settings, load_settings
+from detectors.errors import BedsideError
+from detectors.samples import Sample
+from sinks import history
+from stream.schema import quote
+
+BedName = Annotated[str, typer.Argument(help="The bed's name.", metavar="BED")]
+_MAX_REMEMBERED = 100_000
+
+
+def export(
+    bed: BedName,
+    out_file: Annotated[Path, typer.Option("--out", help="A .jsonl file.", metavar="FILE")],
+    night: Annotated[
+        str | None, typer.Option(help="Its folder's name, or its date. Default: the latest.")
+    ] = None,
+    data_dir: options.DataDir = None,
+    config: options.Config = None,
+) -> None:
+    """Write a night's raw samples as a recording, for `analyze` or `replay`."""
+    from stream.replay import as_json
+
+    settings = load_settings(config, data_dir=data_dir)
+    options.check_bed_name(bed)
+    if out_file.suffix != ".jsonl":
+        raise BedsideError(f"--out is {out_file}, but must end in .jsonl: it is JSON Lines")
+    stored = _find_night(settings, bed, night)
+    samples = _once(s for s in _journaled(settings, bed) if stored.start_s <= s[0] <= stored.end_s)
+    if (first := next(samples, None)) is None:
+        raise BedsideError(
+            f"The journal holds no samples of {stored.night}. It keeps what came over MQTT, for "
+            f"{settings.journal.keep_days:g} days (journal.keep_days)."
+        )
+    with out_file.open("w", encoding="utf-8") as file:
+        file.write(json.dumps(as_json(first)) + "\n")
+        file.writelines(json.dumps(as_json(sample)) + "\n" for sample in samples)
+    out.print(f"Wrote {bed}'s night {stored.night} to {out_file}", soft_wrap=True)
+
+
+def _find_night(settings: Settings, bed: str, name: str | None) -> history.StoredNight:
+    nights = list(history.History(settings.data_dir / history.FILE_NAME).nights(bed))
+    if not nights:
+        raise BedsideError(f"{settings.data_dir} has no night of {bed}: see `bedside nights`")
+    if not (named := [night for night in nights if night.night.startswith(name or "")]):
+        raise BedsideError(f"{bed} has no night {quote(name)}; the latest is {nights[-1].night}")
+    return named[-1]
+
+
+def _journaled(settings: Settings, bed: str) -> Iterator[Sample]:
+    from stream.devices.hub import Devices
+    from stream.intake import Intake
+    from stream.journal import FILE_NAME, Journal
+
+    if (path := settings.data_dir / FILE_NAME).exists():
+        intake = Intake(Devices(settings.devices, settings.zone), (), settings.zone)
+        with closing(Journal(path)) as journal:
+            for entry in journal.of_bed(bed):
+                yield from intake.decode(bed, entry.message).samples
+
+
+def _once(samples: Iterable[Sample]) -> Iterator[Sample]:
+    """Without repeats: in a file, the same beats twice would be read as twice the beats."""
+    seen: dict[int, None] = {}
+    for sample in samples:
+        if (key := hash((sample.time_s, *sample.values.items()))) not in seen:
+            seen[key] = None
+            if len(seen) > 2 * _MAX_REMEMBERED:
+                seen = dict.fromkeys(list(seen)[_MAX_REMEMBERED:])
+            yield sample
+
+
+def delete(
+    bed: BedName,
+    yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
+    broker: options.Broker = None,
+    data_dir: options.DataDir = None,
+    config: options.Config = None,
+) -> None:
+    """Delete a bed's raw samples, nights, notes and retained state. Stop the monitor first."""
+    from bedside.monitor.data_dir import delete_bed
+    from bedside.monitor.foreground import run_async
+
+    settings = load_settings(config, data_dir=data_dir, **{"broker.url": broker})
+    options.check_bed_name(bed)
+    if not yes:
+        typer.confirm(f"Delete everything of {bed} in {settings.data_dir}?", abort=True, err=True)
+    found = settings.data_dir.is_dir() and delete_bed(settings.data_dir, bed)
+    if not settings.broker.embedded:
+        try:
+            run_async(_clear_retained(settings, bed))
+        except BedsideError as error:
+            warn(f"Its retained state is still on the broker. {error}")
+    if not found:
+        raise BedsideError(f"{settings.data_dir} holds nothing of {bed}")
+    out.print(f"Deleted {bed}")
+
+
+async def _clear_retained(settings: Settings, bed: str) -> None:
+    from sinks.home_assistant import removal
+    from sinks.mqtt import state_topic
+    from stream.connection import connect
+
+    async with connect(settings.broker) as client:
+        for topic, payload in ((state_topic(bed), ""), removal(settings.home_assistant, bed)):
+            await client.publish(topic, payload, qos=1, retain=True)
+
+
+def config() -> None:
+    """Print a config.toml with every setting and its default."""
+    print(config_text(), end="")

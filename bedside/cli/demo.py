@@ -1,0 +1,79 @@
+"""`bedside demo`."""
+
+import asyncio
+from datetime import datetime, time, timedelta
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bedside.cli import options
+from bedside.cli.console import out
+from bedside.pipeline import SIMULATED_BED
+from bedside.settings import Settings, load_settings
+from detectors.results import Notice, Output
+from sinks.files import night_folder
+from sinks.lines import night_in_a_line
+from stream.settings import BrokerSettings
+
+if TYPE_CHECKING:
+    from bedside.monitor.service import Monitor
+
+_BEDTIME = time(23)
+_LAST_LOOK_S = 1.5  # at the finished night on the dashboard
+
+
+class _Morning:
+    """A sink that waits for the night to end."""
+
+    def __init__(self) -> None:
+        self.come = asyncio.Event()
+        self.notice: Notice | None = None
+
+    def wants(self, output: Output) -> bool:
+        return isinstance(output, Notice) and output.type == "night_ended"
+
+    async def handle(self, output: Output) -> None:
+        self.notice = output if isinstance(output, Notice) else None
+        self.come.set()
+
+
+def demo(
+    speed: Annotated[str, typer.Option(help="Times real time, or max.", metavar="N")] = "500",
+    data_dir: options.DataDir = None,
+) -> None:
+    """Watch a simulated night, sped up, go through a real broker to the dashboard."""
+    from bedside.monitor.data_dir import delete_bed
+    from bedside.monitor.foreground import monitor_in_foreground, run_async
+    from stream.broker import free_port
+    from stream.connection import connect
+    from stream.replay import replay
+    from stream.simulation.night import simulated_night
+
+    factor = options.parse_speed(speed)
+    own = load_settings()
+    # None of the user's devices, phones or broker, and none of their real nights.
+    settings = Settings(
+        data_dir=data_dir or own.data_dir / "demo",
+        timezone=own.timezone,
+        beds=(SIMULATED_BED,),
+        broker=BrokerSettings(port=free_port()),
+    )
+    yesterday = datetime.now(settings.zone).date() - timedelta(days=1)
+    start_s = datetime.combine(yesterday, _BEDTIME, settings.zone).timestamp()
+    morning = _Morning()
+
+    async def play(monitor: "Monitor") -> None:
+        monitor.delivery.add_display("demo", morning)
+        async with connect(settings.broker, timeout=60) as client:
+            await replay(
+                client, SIMULATED_BED, simulated_night(0, start_s, vitals_every_s=5), factor
+            )
+        await morning.come.wait()
+        await asyncio.sleep(_LAST_LOOK_S if out.is_terminal else 0)
+
+    delete_bed(settings.data_dir, SIMULATED_BED)
+    run_async(monitor_in_foreground(settings, dashboard=True, simulated=True, beside=play))
+    if morning.notice and morning.notice.night:
+        folder = night_folder(settings.data_dir, SIMULATED_BED, morning.notice.night)
+        out.print(f"{night_in_a_line(morning.notice.body['summary'])}. The report:", soft_wrap=True)
+        out.print(str((folder / "report.html").resolve()), soft_wrap=True)

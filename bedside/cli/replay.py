@@ -1,0 +1,47 @@
+"""`bedside replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bedside.cli import options
+from bedside.cli.console import out, track, warn
+from bedside.pipeline import file_flags, open_recording
+from bedside.settings import load_settings
+from stream.messages import as_bed_name
+
+
+def replay(
+    recording: Annotated[Path, typer.Argument(help="A file, or a folder of files.")],
+    broker: options.Broker = None,
+    bed: Annotated[str | None, typer.Option(help="Default: the recording's name.")] = None,
+    speed: Annotated[str, typer.Option(help="Times real time, or max.", metavar="N")] = "60",
+    column: options.Column = None,
+    date_order: options.DateOrder = None,
+    rr_unit: options.RrUnit = None,
+    timezone: options.Timezone = None,
+    config: options.Config = None,
+) -> None:
+    """Publish a recording as a sensor would, then end the night."""
+    from bedside.monitor.foreground import run_async
+    from stream import replay as player
+    from stream.connection import connect
+
+    flags = file_flags(column, date_order, rr_unit, timezone)
+    settings = load_settings(config, **flags, **{"broker.url": broker})
+    factor = options.parse_speed(speed)
+    if bed is not None:
+        options.check_bed_name(bed)
+    samples = open_recording(recording, settings)
+    for warning in samples.warnings:
+        warn(warning)
+    name = bed or as_bed_name(samples.name)
+    shift_s = player.shift_to_end_now(samples.end_s) if samples.relative else 0
+
+    async def publish() -> None:
+        async with connect(settings.broker, timeout=60) as client:
+            await player.replay(client, name, track(samples, name, len(samples)), factor, shift_s)
+
+    run_async(publish())
+    out.print(f"Published {len(samples):,} samples to bedside/{name}/in", soft_wrap=True)

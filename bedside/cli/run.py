@@ -1,0 +1,26 @@
+"""`bedside run`."""
+
+from typing import Annotated
+
+import typer
+
+from bedside.cli import options
+from bedside.settings import load_settings
+
+
+def run(
+    config: options.Config = None,
+    broker: options.Broker = None,
+    port: options.Port = None,
+    data_dir: options.DataDir = None,
+    no_dashboard: Annotated[
+        bool, typer.Option("--no-dashboard", help="Print plain lines instead.")
+    ] = False,
+) -> None:
+    """Monitor every bed that publishes to bedside/<bed>/in, until Ctrl-C."""
+    from bedside.monitor.foreground import monitor_in_foreground, run_async
+
+    settings = load_settings(
+        config, data_dir=data_dir, **{"broker.url": broker, "broker.port": port}
+    )
+    run_async(monitor_in_foreground(settings, dashboard=not no_dashboard))

@@ -1,0 +1,1 @@
+"""The long-running monitor: the journal, the beds and the sinks, wired together."""

@@ -1,0 +1,60 @@
+"""The data folder: one monitor at a time, and the removal of a bed from it."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from bedside.monitor.status import log
+from detectors.errors import BedsideError
+from sinks import history
+from stream import journal
+from stream.journal import DamagedJournalError, Journal
+
+
+@contextmanager
+def locked(data_dir: Path) -> Iterator[None]:
+    """The system releases the lock when a process dies, so none is ever stale."""
+    lock = FileLock(data_dir / "lock", timeout=0, mode=0o600)
+    try:
+        data_dir.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise BedsideError(
+            f"Another monitor is already running on {data_dir}. Stop it, or use another --data-dir."
+        ) from None
+    except OSError as error:
+        raise BedsideError(
+            f"Cannot use the data folder {data_dir}: {error.strerror}. Choose another --data-dir."
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def open_journal(data_dir: Path) -> Journal:
+    """A damaged journal is set aside, because tonight matters more than a clear error."""
+    try:
+        return Journal(data_dir / journal.FILE_NAME)
+    except DamagedJournalError as error:
+        kept = f"damaged-{time.strftime('%Y%m%d-%H%M%S')}-"
+        for path in data_dir.glob(f"{journal.FILE_NAME}*"):
+            path.rename(path.with_name(kept + path.name))
+        log.error("%s It is kept as %s, and a new one begins.", error, kept + journal.FILE_NAME)
+        return Journal(data_dir / journal.FILE_NAME)
+
+
+def delete_bed(data_dir: Path, bed: str) -> bool:
+    """Remove its raw samples, history and nights. False if there was nothing of it."""
+    folder = data_dir / "nights" / bed
+    with locked(data_dir), closing(open_journal(data_dir)) as raw:
+        nights = history.History(data_dir / history.FILE_NAME)
+        found = bed in nights.beds() or folder.exists()
+        nights.delete_bed(bed)
+        if folder.exists():
+            shutil.rmtree(folder)
+        return raw.delete_bed(bed) > 0 or found

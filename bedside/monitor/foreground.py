@@ -1,0 +1,100 @@
+"""A monitor in the foreground: signals, the log, and the dashboard or plain lines."""
+
+import asyncio
+import logging
+import signal
+import sys
+from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from contextlib import AsyncExitStack, closing, contextmanager
+from logging.handlers import RotatingFileHandler
+from typing import TextIO, TypeVar
+
+from bedside.monitor.service import Monitor, serve
+from bedside.monitor.status import Status
+from bedside.settings import Settings
+from sinks.lines import Bell, Lines
+from sinks.sink import Sink
+from sinks.terminal import Unblocking
+
+LOG_FILE = "bedside.log"
+_LOG_BYTES = 1_000_000
+_NOISY_LIBRARIES = ("amqtt", "transitions", "mqtt", "websockets", "filelock")
+
+T = TypeVar("T")
+
+
+def run_async(main: Coroutine[None, None, T]) -> T:
+    for name in _NOISY_LIBRARIES:  # what matters of theirs reaches the user in our own words
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    # aiomqtt needs a selector loop, which is not the default on Windows.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        return runner.run(main)
+
+
+async def monitor_in_foreground(
+    settings: Settings,
+    *,
+    dashboard: bool,
+    simulated: bool = False,
+    beside: Callable[[Monitor], Awaitable[None]] | None = None,
+) -> None:
+    stop = asyncio.Event()
+    status = Status(str(settings.broker.address()), simulated)
+    async with AsyncExitStack() as stack:
+        stack.enter_context(_stopping_on_signals(stop))
+        screen = stack.enter_context(closing(_unblocking(sys.stdout)))
+        displays: dict[str, Sink] = {}
+        if dashboard and screen.isatty():
+            from sinks.dashboard.live import Dashboard
+
+            board = displays["dashboard"] = Dashboard(screen, settings.zone, status.snapshot)
+            await stack.enter_async_context(board.shown())
+        else:
+            displays["lines"] = Lines(screen)
+        if settings.alerts.bell:
+            displays["bell"] = Bell(screen)
+        covered = "dashboard" in displays and sys.stderr.isatty()
+        stack.enter_context(_logging(settings, to_file=covered))
+        await serve(settings, status, stop, displays, beside)
+
+
+def _unblocking(stream: TextIO) -> Unblocking:
+    return Unblocking(stream.fileno(), stream.encoding)
+
+
+@contextmanager
+def _stopping_on_signals(stop: asyncio.Event) -> Iterator[None]:
+    loop = asyncio.get_running_loop()
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+    before = {
+        number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        for number in numbers
+        if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN
+    }  # under nohup, a hang-up stays ignored
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _logging(settings: Settings, *, to_file: bool) -> Iterator[None]:
+    """To standard error or, where that would write over the dashboard, to the data folder."""
+    with closing(_unblocking(sys.stderr)) as stream:
+        handler: logging.Handler = logging.StreamHandler(stream)
+        if to_file:
+            settings.data_dir.mkdir(parents=True, exist_ok=True)
+            path = settings.data_dir / LOG_FILE
+            handler = RotatingFileHandler(
+                path, maxBytes=_LOG_BYTES, backupCount=1, encoding="utf-8"
+            )
+        handler.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+        logging.raiseExceptions = False  # a full disk
+        logging.getLogger("bedside").setLevel(logging.INFO)
+        logging.getLogger().addHandler(handler)
+        try:
+            yield
+        finally:
+            logging.getLogger().removeHandler(handler)
+            handler.close()

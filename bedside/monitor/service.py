@@ -1,0 +1,214 @@
+"""The monitor's life: recover, connect, keep house, and stop with whole files."""
+
+import asyncio
+import secrets
+import sqlite3
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
+
+from bedside.monitor.data_dir import locked, open_journal
+from bedside.monitor.delivery import FRESH_S, Delivery
+from bedside.monitor.status import Status, log
+from bedside.monitor.ward import Ward
+from bedside.pipeline import VERSION, setup_for
+from bedside.settings import Settings
+from detectors.results import NightRecord, Output
+from sinks import history
+from sinks.folder import NightFolders
+from sinks.home_assistant import HomeAssistant
+from sinks.mqtt import MqttSink
+from sinks.notify import Notifier
+from sinks.sink import Sink
+from stream.devices.hub import Devices
+from stream.intake import Intake
+from stream.journal import Journal
+from stream.link import Link
+from stream.messages import Message
+
+_BEAT_S = 0.25
+_SYNC_S = 1.0  # with the time that a sync takes, a power cut costs under 2 s
+_PRUNE_S = 3600
+_FILES_FIRST_S = 5
+_QUIET_S, _MAX_DRAIN_S = 0.15, 3.0
+_LAST_WORDS_S = 2
+_LAST_FILES_S = 10
+
+
+class _HistorySink:
+    def __init__(self, nights: history.History) -> None:
+        self._nights = nights
+
+    def wants(self, output: Output) -> bool:
+        return isinstance(output, NightRecord) and output.status != "open"
+
+    async def handle(self, output: Output) -> None:
+        if isinstance(output, NightRecord):
+            await asyncio.to_thread(self._nights.store, output)
+
+
+class Monitor:
+    def __init__(self, settings: Settings, journal: Journal, status: Status) -> None:
+        self.status = status
+        self.delivery = delivery = Delivery(journal, status)
+        self.listening = asyncio.Event()
+        self._settings = settings
+        self._journal = journal
+        self._reconnected = asyncio.Event()
+        self._devices = Devices(settings.devices, settings.zone)
+        self._intake = Intake(self._devices, settings.beds, settings.zone)
+        nights = history.History(settings.data_dir / history.FILE_NAME)
+        self._ward = Ward(settings, self._intake, journal, nights, delivery, status)
+
+        # The broker keeps our session, and the messages that we miss, under this name.
+        self.client_id = str(journal.fact("client_id") or f"bedside-{secrets.token_hex(6)}")
+        status.journaling(journal.save_fact, "client_id", self.client_id)
+        self._link = link = Link(settings.broker, self.client_id, self._receive, self._link_changed)
+        self._mqtt = MqttSink(link.publish, settings.zone, self._filed)
+        self._home_assistant = HomeAssistant(settings.home_assistant, link.publish, VERSION)
+        delivery.add_store("files", NightFolders(settings.data_dir, settings.report, resume=True))
+        delivery.add_store("history", _HistorySink(nights))
+        delivery.add_messenger("mqtt", "MQTT", self._mqtt, at_once=100)
+        for phone in Notifier(settings.notify).services:
+            delivery.add_messenger(phone.key, phone.name, phone, at_once=1, expiry_s=FRESH_S)
+        delivery.add_display("Home Assistant", self._home_assistant)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Until `stop` is set. Raises BedsideError if the broker's settings cannot be right."""
+        for sentence in self._devices.choices():
+            log.info("%s", sentence)
+        try:
+            await self._ward.recover()
+            async with AsyncExitStack() as stack:
+                jobs = [self._keep_time(), self._keep_beds(), self._sync(), self._prune()]
+                await stack.enter_async_context(_running(*jobs, stop=stop))
+                await self._listen(stack, stop)
+        finally:
+            await self._ward.pause()
+            if not await self.delivery.stored(None, _LAST_FILES_S):
+                log.warning("Some files could not be written. The next start writes them.")
+            self.delivery.cancel()
+            self.status.log_count()
+
+    async def _listen(self, stack: AsyncExitStack, stop: asyncio.Event) -> None:
+        settings = self._settings
+        if settings.broker.embedded:
+            from stream.broker import embedded
+
+            broker = await stack.enter_async_context(embedded(settings.broker, self.client_id))
+            broker.gate = self.listening
+        filters = self._intake.filters
+        if settings.home_assistant.enabled:
+            filters.append(self._home_assistant.status_topic)
+        link = self._link.run(filters, self._journal.fact("broker") == self.status.broker)
+        devices = self._devices.run(self._from_device, self.status.fault)
+        async with _running(link, devices, self._announce(), stop=stop):
+            await stop.wait()
+            await self._drain()
+
+    async def _drain(self) -> None:
+        """Take what is on its way in, and send what is on its way out."""
+        deadline_s, seen = time.monotonic() + _MAX_DRAIN_S, -1
+        while seen != self.status.messages and time.monotonic() < deadline_s:
+            seen = self.status.messages
+            await asyncio.sleep(_QUIET_S)
+        if self.status.connected:
+            await self._ward.sweep()
+            await self.delivery.sent(_LAST_WORDS_S)
+
+    def _receive(self, message: Message) -> None:
+        if message.topic != self._home_assistant.status_topic:
+            self._ward.receive(message)
+        elif message.payload == b"online":
+            self._reconnected.set()
+
+    def _from_device(self, topic: str, payload: bytes) -> None:
+        self._ward.receive(Message(topic, payload, time.time()))
+
+    def _link_changed(self, problem: str | None) -> None:
+        status = self.status
+        status.connected = problem is None
+        status.fault("broker", problem and f"{problem} Trying again.")
+        self._ward.beat()
+        if problem is None:
+            log.info("Listening on %s for bedside/<bed>/in", status.broker)
+            status.journaling(self._journal.save_fact, "broker", status.broker)
+            self.listening.set()
+            self._reconnected.set()
+
+    async def _announce(self) -> None:
+        while await self._reconnected.wait():
+            self._reconnected.clear()
+            await self._home_assistant.announce()
+            self._mqtt.forget_states()
+            self._ward.refresh_states()
+
+    async def _filed(self, bed: str) -> None:
+        await self.delivery.stored(bed, _FILES_FIRST_S)
+
+    async def _keep_time(self) -> None:
+        while True:
+            self._ward.beat()
+            await asyncio.sleep(_BEAT_S)
+
+    async def _keep_beds(self) -> None:
+        while True:
+            await self._ward.sweep()
+            await asyncio.sleep(_BEAT_S)
+
+    async def _sync(self) -> None:
+        while True:
+            try:
+                await asyncio.to_thread(self._journal.sync)
+            except OSError as error:
+                self.status.fault("journal", f"cannot be synced to the disk: {error.strerror}")
+            await asyncio.sleep(_SYNC_S)
+
+    async def _prune(self) -> None:
+        while True:
+            before_s = time.time() - self._settings.journal.keep_days * 86_400
+            with suppress(sqlite3.Error):  # the next message reports a failing disk
+                for _ in self._journal.prune(before_s, self._ward.unfiled):
+                    await asyncio.sleep(0.01)
+            await asyncio.sleep(_PRUNE_S)
+
+
+@asynccontextmanager
+async def _running(*jobs: Coroutine[None, None, None], stop: asyncio.Event) -> AsyncIterator[None]:
+    """Run endless jobs beside the block. One that fails sets `stop`, and its error comes out."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    for task in tasks:
+        task.add_done_callback(lambda _: stop.set())
+    try:
+        yield
+    finally:
+        while not all(task.done() for task in tasks):
+            for task in tasks:
+                task.cancel()  # again and again: `wait_for` in Python 3.11 can swallow one
+            await asyncio.wait(tasks, timeout=_LAST_WORDS_S + 1)
+    for task in tasks:
+        if not task.cancelled():
+            task.result()
+
+
+async def serve(
+    settings: Settings,
+    status: Status,
+    stop: asyncio.Event,
+    displays: Mapping[str, Sink],
+    beside: Callable[[Monitor], Awaitable[None]] | None = None,
+) -> None:
+    """Run a monitor until `stop` is set, or until `beside`, a job that needs one, is done."""
+    setup_for("", settings)  # a bad model or password file is named before anything starts
+    settings.broker.credentials()
+    with locked(settings.data_dir), closing(open_journal(settings.data_dir)) as journal:
+        monitor = Monitor(settings, journal, status)
+        for name, sink in displays.items():
+            monitor.delivery.add_display(name, sink)
+
+        async def job() -> None:
+            await monitor.listening.wait()
+            await (beside(monitor) if beside else stop.wait())
+
+        async with _running(job(), stop=stop):
+            await monitor.run(stop)

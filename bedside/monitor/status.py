@@ -1,0 +1,90 @@
+"""What is wrong with the monitor as a whole: counted, shown, and logged without flooding."""
+
+import logging
+import sqlite3
+import time
+from collections.abc import Callable
+from math import inf
+from typing import ParamSpec, TypeVar
+
+from sinks.sink import MonitorStatus
+from sinks.terminal import printable
+
+MAX_FAULTS = 100
+_LOG_BURST = 10
+_LOG_EVERY_S = 60
+_MAX_TEXT = 300
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+log = logging.getLogger("bedside")
+
+
+class Status:
+    def __init__(self, broker: str, simulated: bool) -> None:
+        self.broker = broker
+        self.connected = False
+        self.messages = 0
+        self._simulated = simulated
+        self._refused = 0
+        self._last_refusal: str | None = None
+        self._faults: dict[str, str] = {}
+        self._logged: list[str] = []
+        self._unlogged = 0
+        self._window_s = -inf
+
+    def snapshot(self) -> MonitorStatus:
+        faults = tuple(f"{name}: {text}" for name, text in self._faults.items())
+        return MonitorStatus(
+            self.broker,
+            self.connected,
+            self.messages,
+            self._refused,
+            self._last_refusal,
+            faults,
+            self._simulated,
+        )
+
+    def refuse(self, topic: str, problem: object) -> None:
+        self._refused += 1
+        self._last_refusal = f"{topic[:80]}: {problem}"[:_MAX_TEXT]
+        self.warn(f"Skipped {self._last_refusal}")
+
+    def fault(self, name: str, text: str | None) -> None:
+        """Show that something is failing, until this is called again with None."""
+        if text is None:
+            if self._faults.pop(name, None) is not None:
+                log.info("%s works again", printable(name))
+        elif self._faults.get(name) != text[:_MAX_TEXT] and len(self._faults) < MAX_FAULTS:
+            self._faults[name] = text[:_MAX_TEXT]
+            self.warn(f"{name}: {text}")
+
+    def warn(self, text: str, *, trace: bool = False) -> None:
+        """Log a few distinct lines a minute, and count the rest."""
+        if time.monotonic() - self._window_s >= _LOG_EVERY_S:
+            self.log_count()
+            self._window_s, self._logged = time.monotonic(), []
+        if len(self._logged) < _LOG_BURST and text not in self._logged:
+            self._logged.append(text)
+            log.warning("%s", printable(text), exc_info=trace)
+        else:
+            self._unlogged += 1
+
+    def log_count(self) -> None:
+        if self._unlogged:
+            log.warning(
+                "%d more warnings not shown; %d skipped in all", self._unlogged, self._refused
+            )
+            self._unlogged = 0
+
+    def journaling(self, write: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | None:
+        """Write to the journal. If the disk fails, say so and go on without."""
+        try:
+            result = write(*args, **kwargs)
+        except sqlite3.Error as error:
+            self.fault("journal", f"{error}. Scoring goes on, but would not survive a crash.")
+            return None
+        if self._faults:
+            self.fault("journal", None)
+        return result

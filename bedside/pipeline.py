@@ -1,0 +1,89 @@
+"""Putting a bed together from the settings, and driving it through a recording."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from importlib.metadata import version
+from itertools import islice
+from pathlib import Path
+
+from bedside.models import load_model
+from bedside.settings import Settings
+from detectors.bed.bed import Bed
+from detectors.bed.night import Setup
+from detectors.errors import BedsideError
+from detectors.results import NightRecord, Output
+from detectors.samples import Sample
+from detectors.staging.panel import Staging
+from sinks.history import History
+from stream.files.recording import Recording
+
+VERSION = version("bedside")
+SIMULATED_BED = "simulated"  # the nights of a bed whose name begins so are labelled simulated
+_CHUNK = 2000
+
+PastNights = Callable[[float], Sequence[Sequence[float]]]  # for a night that starts then
+
+
+def setup_for(bed: str, settings: Settings, past_nights: PastNights = lambda _: ()) -> Setup:
+    model = load_model(settings.staging.model)
+    return Setup(
+        settings=settings,
+        zone=settings.zone,
+        staging=lambda start_s: Staging(settings.staging, model, past_nights(start_s)),
+        versions={"bedside": VERSION, "model": model.version},
+        simulated=bed.startswith(SIMULATED_BED),
+    )
+
+
+def past_nights_in(history: History, bed: str, settings: Settings) -> PastNights:
+    trend = settings.staging.trend
+    return lambda start_s: history.past_nights(
+        bed, start_s, trend.similar_nights, trend.use_other_sleepers
+    )
+
+
+def drive(bed: Bed, samples: Iterable[Sample]) -> Iterator[Output]:
+    """All that a bed makes of a whole recording."""
+    remaining = iter(samples)
+    while chunk := list(islice(remaining, _CHUNK)):
+        yield from bed.feed(chunk)
+    yield from bed.finish()
+
+
+def score(
+    samples: Iterable[Sample],
+    settings: Settings,
+    *,
+    bed: str = "bed",
+    past_nights: Sequence[Sequence[float]] = (),
+    staging: Callable[[], Staging] | None = None,
+) -> Iterator[NightRecord]:
+    """Each night of a recording. `staging` stands in for the stagers of the settings."""
+    setup = setup_for(bed, settings, lambda _: past_nights)
+    if staging is not None:
+        setup = replace(setup, staging=lambda _: staging())
+    for output in drive(Bed(bed, setup), samples):
+        if isinstance(output, NightRecord) and output.status == "ended":
+            yield output
+
+
+def open_recording(path: Path, settings: Settings) -> Recording:
+    return Recording(path, settings.files, settings.zone)
+
+
+def file_flags(
+    column: Sequence[str] | None, date_order: str | None, rr_unit: str | None, timezone: str | None
+) -> dict[str, object]:
+    """The flags about reading files, as `load_settings` takes them."""
+    columns: dict[str, str] = {}
+    for pair in column or ():
+        name, _, signal = pair.rpartition("=")
+        if not name:
+            raise BedsideError(f"--column {pair!r} must be NAME=SIGNAL, such as Pulse=heart_rate")
+        columns[name] = signal.strip()
+    return {
+        "files.columns": columns or None,
+        "files.date_order": date_order,
+        "files.rr_unit": rr_unit,
+        "timezone": timezone,
+    }

@@ -1,0 +1,1 @@
+"""The core: one synchronous object for each bed, which every command drives."""

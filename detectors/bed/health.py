@@ -1,0 +1,151 @@
+"""Whether each sensor is delivering: silence, a frozen value, and the holes they leave."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from detectors.bed.settings import SensorSettings
+from detectors.epochs import EPOCH_S, Readings
+from detectors.events import Alert, Event, SensorBack, SensorLost
+from detectors.results import SensorHealth
+from detectors.samples import LEG_COUNTS, LEG_ZCM, VITALS
+
+# The signals that come at a steady pace, and the names that the user knows them by.
+WATCHED: Mapping[str, str] = {
+    **{signal: signal for signal in (*VITALS, *LEG_COUNTS)},
+    **dict(zip(LEG_ZCM, LEG_COUNTS, strict=True)),
+}
+SLOWEST_PACE_S = 60.0
+_MISSED_PACES = 2.5  # one reading that goes missing is not a hole
+
+_SPOKEN = {"rr_interval": "beat interval", "leg_left": "left leg", "leg_right": "right leg"}
+
+
+def spoken(signal: str) -> str:
+    return _SPOKEN.get(signal, signal.replace("_", " "))
+
+
+class Hole(NamedTuple):
+    start_s: float
+    end_s: float
+    cause: Literal["silent", "frozen"]
+
+
+@dataclass(slots=True)
+class _Sensor:
+    last_s: float
+    pace_s: float = SLOWEST_PACE_S
+    readings: int = 0
+    health: SensorHealth = "ok"
+    value: float | None = None
+    value_since_s: float = 0.0
+    holes: list[Hole] = field(default_factory=list)  # at most one an epoch
+
+    @property
+    def hole_from_s(self) -> float:
+        return max(EPOCH_S, _MISSED_PACES * self.pace_s)
+
+
+class Health:
+    """Reads each closed epoch, so its verdicts depend on sample times alone."""
+
+    def __init__(self, settings: SensorSettings, start_s: float, origin_s: float) -> None:
+        self._lost_after_s = settings.lost_after_s
+        self._frozen_after_s = {
+            "heart_rate": settings.frozen_heart_rate_min * 60,
+            "breathing_rate": settings.frozen_breathing_rate_min * 60,
+        }
+        self._start_s = start_s
+        self._origin_s = origin_s
+        self._sensors: dict[str, _Sensor] = {}
+        self._in_bed_since_s = start_s
+
+    def state(self) -> dict[str, SensorHealth]:
+        return {name: sensor.health for name, sensor in self._sensors.items()}
+
+    def is_frozen(self, signal: str) -> bool:
+        return signal in self._sensors and self._sensors[signal].health == "frozen"
+
+    def update(self, signals: Mapping[str, Readings], end_s: float, in_bed: bool) -> list[Event]:
+        """Take one epoch's readings. No sensor is missed while the bed is empty."""
+        events: list[Event] = []
+        for signal in sorted(signals.keys() & WATCHED.keys()):
+            events += self._heard(WATCHED[signal], signals[signal])
+        if not in_bed:
+            self._in_bed_since_s = end_s
+            return events
+        for name, sensor in self._sensors.items():
+            due_s = max(sensor.last_s, self._in_bed_since_s)
+            due_s += max(self._lost_after_s, sensor.hole_from_s)
+            if sensor.health == "ok" and sensor.readings > 1 and due_s < end_s:
+                sensor.health = "silent"
+                events += _lost(name, due_s, "silent", f"No {spoken(name)} readings are arriving")
+        return events
+
+    def holes(self, end_s: float) -> dict[str, list[Hole]]:
+        """For each signal, the spans of the night in which it gave nothing of use."""
+        result: dict[str, list[Hole]] = {}
+        for name, sensor in sorted(self._sensors.items()):
+            holes = list(sensor.holes)
+            if sensor.health == "frozen":
+                holes = _with_frozen(holes, sensor.value_since_s, end_s)
+            elif end_s - sensor.last_s > sensor.hole_from_s:
+                holes.append(Hole(sensor.last_s + sensor.pace_s, end_s, "silent"))
+            result[name] = [
+                hole._replace(end_s=min(hole.end_s, end_s)) for hole in holes if hole[0] < end_s
+            ]
+        return result
+
+    def _heard(self, name: str, readings: Readings) -> list[Event]:
+        first_s, last_s = (self._origin_s + readings.times_s[i] for i in (0, -1))
+        count = len(readings.values)
+        if (sensor := self._sensors.get(name)) is None:
+            sensor = self._sensors[name] = _Sensor(last_s=self._start_s)
+            if count > 1:
+                sensor.pace_s = (last_s - first_s) / (count - 1)
+        if first_s - sensor.last_s > sensor.hole_from_s:
+            from_s = sensor.last_s + (sensor.pace_s if sensor.readings else 0)
+            sensor.holes.append(Hole(from_s, first_s, "silent"))
+            sensor.pace_s = min(SLOWEST_PACE_S, 2 * sensor.pace_s)  # it may have slowed for good
+        elif sensor.readings:
+            sensor.pace_s = min(SLOWEST_PACE_S, max(last_s - sensor.last_s, 0) / count)
+        sensor.last_s = max(sensor.last_s, last_s)
+        sensor.readings += count
+        events: list[Event] = []
+        if sensor.health == "silent":
+            sensor.health, sensor.value = "ok", None
+            events.append(SensorBack(time_s=first_s, signal=name))
+        if name in self._frozen_after_s:
+            events += self._check_frozen(name, sensor, readings)
+        return events
+
+    def _check_frozen(self, name: str, sensor: _Sensor, readings: Readings) -> list[Event]:
+        events: list[Event] = []
+        for elapsed_s, value in zip(*readings, strict=True):
+            if value != sensor.value:
+                time_s = self._origin_s + elapsed_s
+                if sensor.health == "frozen":
+                    sensor.health = "ok"
+                    sensor.holes = _with_frozen(sensor.holes, sensor.value_since_s, time_s)
+                    events.append(SensorBack(time_s=time_s, signal=name))
+                sensor.value, sensor.value_since_s = value, time_s
+        limit_s = self._frozen_after_s[name]
+        if sensor.health == "ok" and sensor.last_s - sensor.value_since_s >= limit_s:
+            sensor.health = "frozen"
+            text = f"The {spoken(name)} has stood at {sensor.value:g} for {limit_s / 60:g} min"
+            events += _lost(name, sensor.last_s, "frozen", text)
+        return events
+
+
+def _with_frozen(holes: list[Hole], from_s: float, to_s: float) -> list[Hole]:
+    return [*(hole for hole in holes if hole.end_s <= from_s), Hole(from_s, to_s, "frozen")]
+
+
+def _lost(name: str, time_s: float, cause: Literal["silent", "frozen"], text: str) -> list[Event]:
+    time_s = round(time_s)
+    return [
+        SensorLost(time_s=time_s, signal=name, cause=cause),
+        Alert(
+            time_s=time_s, reason="sensor_lost", signal=name, message=f"{text}: check the sensor."
+        ),
+    ]

@@ -1,0 +1,96 @@
+"""The night's epochs as they were scored live, kept small."""
+
+from array import array
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cache
+from math import fsum, isnan, nan
+
+from detectors.epochs import EPOCH_S, Epoch
+from detectors.events import FROM_LAB, Stage
+from detectors.results import EpochRow
+from detectors.staging.stager import Estimate, Estimates, Indices
+
+_VITALS = ("heart_rate", "breathing_rate", "movement", "activity")
+_INDICES = ("trend_bpm", "trend_depth", "sns", "vrfre", "cycle")
+
+
+@cache
+def _shared(stage: Stage, lab_stage: str | None) -> Estimate:
+    return Estimate(stage, lab_stage)
+
+
+def confidence_of(estimate: Estimate) -> float | None:
+    """The probability of the stage that was given."""
+    if estimate.probabilities is None or estimate.stage == "unknown":
+        return None
+    return round(estimate.probabilities[("wake", "light", "deep", "rem").index(estimate.stage)], 3)
+
+
+def _measured(value: float) -> float | None:
+    return None if isnan(value) else float(f"{value:.5g}")
+
+
+class Hypnogram:
+    """A column for each number; its length is bounded by the longest night."""
+
+    def __init__(self, origin_s: float, method: str) -> None:
+        self.origin_s = origin_s
+        self._method = method
+        self.stages: list[Stage] = []
+        self.live: defaultdict[str, list[Estimate]] = defaultdict(list)
+        self.reference: list[str | None] = []
+        self.in_bed = bytearray()
+        self._numbers = {name: array("f") for name in ("confidence", *_VITALS, *_INDICES)}
+
+    def append(
+        self,
+        epoch: Epoch,
+        estimates: Estimates,
+        indices: Indices,
+        reference: str | None,
+        in_bed: bool,
+    ) -> None:
+        chosen = estimates[self._method]
+        self.stages.append(chosen.stage)
+        for method, estimate in estimates.items():
+            self.live[method].append(_shared(estimate.stage, estimate.lab_stage))
+        self.reference.append(reference)
+        self.in_bed.append(in_bed)
+        self._numbers["confidence"].append(confidence_of(chosen) or nan)
+        for name in _VITALS:
+            values = getattr(epoch, name).values
+            self._numbers[name].append(fsum(values) / len(values) if values else nan)
+        for name in _INDICES:
+            self._numbers[name].append(indices.get(name, nan))
+
+    def stage_at(self, time_s: float) -> Stage:
+        """The stage then, or the latest there is; the recording's own where we have none."""
+        index = min(int((time_s - self.origin_s) // EPOCH_S), len(self.stages) - 1)
+        if index < 0:
+            return "unknown"
+        stage = self.stages[index]
+        return FROM_LAB.get(self.reference[index] or "", stage) if stage == "unknown" else stage
+
+    def stages_for_legs(self, stages: Sequence[Stage]) -> Sequence[Stage]:
+        """These stages, or the recording's own where there was nothing to stage from."""
+        staged = zip(stages, self.in_bed, strict=False)
+        if any(stage != "unknown" and in_bed for stage, in_bed in staged):
+            return stages
+        return [FROM_LAB.get(stage or "", "unknown") for stage in self.reference]
+
+    def recent(self, name: str, epochs: int) -> list[float | None]:
+        return [None if isnan(value) else value for value in self._numbers[name][-epochs:]]
+
+    def row(self, index: int) -> EpochRow:
+        confidence, *numbers = (_measured(column[index]) for column in self._numbers.values())
+        return EpochRow(
+            self.origin_s + index * EPOCH_S,
+            self.stages[index],
+            None,
+            confidence,
+            self.live["trend"][index].lab_stage,
+            self.reference[index],
+            bool(self.in_bed[index]),
+            *numbers,
+        )

@@ -1,0 +1,173 @@
+"""A night written up: the final pass, the hypnogram's rows and the summary."""
+
+from collections.abc import Mapping, Sequence
+from math import ceil
+from typing import Literal
+
+from detectors.bed.health import Hole
+from detectors.bed.night import OUT_OF_BED, Night
+from detectors.bed.settings import ScoringSettings
+from detectors.epochs import EPOCH_S
+from detectors.events import Json, Stage
+from detectors.results import EpochRow, MethodResult, NightRecord
+from detectors.samples import Sample
+from detectors.staging.stager import UNKNOWN
+from detectors.staging.statistics import sleep_statistics
+from detectors.times import iso, local
+
+SUMMARY_FORMAT = 1
+
+Holes = Mapping[str, Sequence[Hole]]
+Status = Literal["open", "paused", "ended"]
+
+
+def night_name(night: Night) -> str:
+    return local(night.start_s, night.setup.zone).strftime("%Y-%m-%d_%H%M%S")
+
+
+def open_record(bed: str, night: Night) -> NightRecord:
+    """The night so far, from its live results."""
+    night.stage_closed_epochs()
+    count = len(night.hypnogram.stages)
+    end_s = max(night.start_s, night.hypnogram.origin_s + count * EPOCH_S)
+    rows = [night.hypnogram.row(index) for index in range(count)]
+    return _record(bed, night, night, "open", end_s, rows, night.health.holes(end_s), {})
+
+
+def withdrawn_record(bed: str, night: Night) -> NightRecord:
+    start_s, zone = night.start_s, night.setup.zone
+    name = night_name(night)
+    return NightRecord(bed, name, "withdrawn", start_s, start_s, zone, (), None, {}, (), {}, None)
+
+
+def final_record(
+    bed: str, live: Night, start_s: float, end_s: float, status: Status
+) -> NightRecord:
+    """The final pass over a finished night. `start_s` may be earlier than was known live."""
+    final = live
+    count = ceil((end_s - live.hypnogram.origin_s) / EPOCH_S)
+    if live.late or live.legs.late or len(live.hypnogram.stages) > count or live.latest_s > end_s:
+        final = _scored_again(live, start_s, end_s, {})
+    holes = final.health.holes(end_s)
+    frozen = {name: [h for h in spans if h.cause == "frozen"] for name, spans in holes.items()}
+    if any(frozen.values()):  # they were believed until they had lasted long enough
+        final = _scored_again(live, start_s, end_s, frozen)
+
+    in_bed = final.hypnogram.in_bed
+    missed = round((live.hypnogram.origin_s - final.hypnogram.origin_s) / EPOCH_S)
+    methods = {
+        method: MethodResult(
+            live=([UNKNOWN] * missed + live.hypnogram.live[method])[: len(in_bed)],
+            final=[e if there else OUT_OF_BED for e, there in zip(estimates, in_bed, strict=True)],
+        )
+        for method, estimates in final.staging.final().items()
+    }
+    rows: list[EpochRow] = []
+    for index, estimate in enumerate(methods[live.setup.settings.staging.method].final):
+        row = final.hypnogram.row(index)._replace(final=estimate.stage)
+        if index < missed:
+            row = row._replace(live="unknown", confidence=None, lab_stage=None)
+        elif final is not live:
+            then = live.hypnogram.row(index - missed)
+            row = row._replace(live=then.live, confidence=then.confidence, lab_stage=then.lab_stage)
+        rows.append(row)
+    return _record(bed, live, final, status, end_s, rows, holes, methods)
+
+
+def _scored_again(live: Night, start_s: float, end_s: float, without: Holes) -> Night:
+    """The same detectors over the same samples, now complete and in order."""
+    night = Night(start_s, live.setup, live.setup.staging(live.start_s))
+    night.changes = live.changes
+    for time_s, values in live.archive.samples():
+        if time_s >= end_s:
+            break
+        if without:
+            values = {
+                signal: value
+                for signal, value in values.items()
+                if not any(hole.start_s <= time_s < hole.end_s for hole in without.get(signal, ()))
+            }
+        if time_s >= start_s:
+            night.advance(time_s)
+            night.feed(Sample(time_s, values), time_s)
+    night.finish(end_s)
+    return night
+
+
+def _record(
+    bed: str,
+    live: Night,
+    scored: Night,
+    status: Status,
+    end_s: float,
+    rows: Sequence[EpochRow],
+    holes: Holes,
+    methods: Mapping[str, MethodResult],
+) -> NightRecord:
+    setup, start_s, staging = live.setup, scored.start_s, live.setup.settings.staging
+    stages: list[Stage] = [row.final or row.live for row in rows]
+    legs = scored.legs.result(start_s, end_s, scored.hypnogram.stages_for_legs(stages), setup.zone)
+    sleep = sleep_statistics(
+        stages,
+        scored.hypnogram.origin_s,
+        setup.zone,
+        staging.trend.rem_gap_min,
+        classes=scored.staging.classes(staging.method),
+    )
+    summary = {
+        "format": SUMMARY_FORMAT,
+        "bed": bed,
+        "night": night_name(live),
+        "status": status,
+        "start": iso(start_s, setup.zone),
+        "end": iso(end_s, setup.zone),
+        "simulated": setup.simulated,
+        "sleep": {"method": setup.settings.staging.method, **sleep},
+        "plm": legs.summary if legs else None,
+        "coverage": _coverage(scored, end_s, stages, holes),
+        "warnings": list(live.clock_faults.values()),
+        "settings": setup.settings.model_dump(
+            mode="json", include=set(ScoringSettings.model_fields)
+        ),
+        "versions": dict(setup.versions),
+    }
+    return NightRecord(
+        bed=bed,
+        night=night_name(live),
+        status=status,
+        start_s=start_s,
+        end_s=end_s,
+        zone=setup.zone,
+        rows=rows,
+        legs=legs,
+        summary=summary,
+        marks=[mark for mark in live.marks if mark.time_s <= end_s],
+        methods=methods,
+        trend_coefficients=scored.staging.trend_coefficients() if status == "ended" else None,
+    )
+
+
+def _coverage(night: Night, end_s: float, stages: Sequence[Stage], holes: Holes) -> Json:
+    zone, length_s = night.setup.zone, end_s - night.start_s
+
+    def covered(spans: Sequence[Hole]) -> Json:
+        covered_s = max(0.0, length_s - sum(hole.end_s - hole.start_s for hole in spans))
+        share = round(100 * covered_s / length_s, 1) if length_s else None
+        return {"minutes": round(covered_s / 60, 1), "pct": share}
+
+    staged = sum(stage != "unknown" for stage in stages)
+    return {
+        "minutes": round(length_s / 60, 1),
+        "staged_pct": round(100 * staged / len(stages), 1) if stages else None,
+        "signals": {signal: covered(spans) for signal, spans in holes.items()},
+        "holes": [
+            {
+                "signal": signal,
+                "start": iso(round(hole.start_s), zone),
+                "end": iso(round(hole.end_s), zone),
+                "cause": hole.cause,
+            }
+            for signal, spans in holes.items()
+            for hole in spans
+        ],
+    }

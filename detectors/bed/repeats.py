@@ -1,0 +1,44 @@
+"""Knowing a finished night's samples when they are sent again, without keeping them."""
+
+import zlib
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+from detectors.samples import LEG_COUNTS, LEG_MOVEMENTS, VITALS, Sample, Value
+
+_KNOWN = frozenset((*VITALS, *LEG_COUNTS, *LEG_MOVEMENTS))
+
+
+def minute_digests(samples: Iterable[Sample]) -> list[int]:
+    """A checksum of each signal in each minute. The samples are in order."""
+    digests: list[int] = []
+    for _, minute in groupby(samples, key=lambda sample: sample.time_s // 60):
+        signals: defaultdict[str, set[tuple[float, Value]]] = defaultdict(set)
+        for time_s, values in minute:
+            for signal, value in values.items():
+                signals[signal].add((time_s, value))
+        # Numbers, unlike strings, hash alike in every process.
+        digests += [
+            (hash(frozenset(readings)) ^ zlib.crc32(signal.encode())) & 0xFFFFFFFF
+            for signal, readings in signals.items()
+            if signal in _KNOWN
+        ]
+    return digests
+
+
+@dataclass(frozen=True, slots=True)
+class PastNight:
+    start_s: float
+    until_s: float  # its latest sample
+    digests: Sequence[int]
+
+    def holds(self, time_s: float) -> bool:
+        return self.start_s <= time_s <= self.until_s
+
+    def repeated_by(self, run: Sequence[Sample]) -> bool:
+        """Whether a sorted run is this night again, rather than another with the same times."""
+        first, last = run[0].time_s // 60, run[-1].time_s // 60
+        whole_minutes = (sample for sample in run if first < sample.time_s // 60 < last)
+        return set(minute_digests(whole_minutes)) <= set(self.digests)

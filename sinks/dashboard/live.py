@@ -1,0 +1,77 @@
+"""Keeping the dashboard on the terminal."""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from datetime import tzinfo
+from typing import TextIO, cast
+
+from rich.console import Console
+from rich.live import Live
+
+from detectors.results import BedState, Notice, Output
+from sinks.dashboard.screen import View, screen
+from sinks.sink import MonitorStatus
+from sinks.terminal import Unblocking
+
+MAX_ALERTS = 20
+MAX_BEDS = 5000
+_LOOK_S = 0.25  # for a new size
+_LOOKS_PER_FRAME = 8
+
+
+class Dashboard:
+    def __init__(
+        self, stream: Unblocking, zone: tzinfo, status: Callable[[], MonitorStatus]
+    ) -> None:
+        self._stream = stream
+        self._zone = zone
+        self._status = status
+        self._beds: dict[str, BedState] = {}
+        self._alerts: deque[Notice] = deque(maxlen=MAX_ALERTS)
+        self._news = True
+
+    def wants(self, output: Output) -> bool:
+        return isinstance(output, BedState) or (
+            isinstance(output, Notice) and output.type == "alert"
+        )
+
+    async def handle(self, output: Output) -> None:
+        if isinstance(output, Notice):
+            self._alerts.append(output)
+            self._news = True
+        elif isinstance(output, BedState):
+            before = self._beds.pop(output.bed, None)
+            self._beds[output.bed] = output
+            if len(self._beds) > MAX_BEDS:
+                del self._beds[next(iter(self._beds))]
+            # Heart rate and legs can wait for the next frame; an epoch should not.
+            self._news |= before is None or len(before.hypnogram) != len(output.hypnogram)
+
+    @asynccontextmanager
+    async def shown(self) -> AsyncIterator[None]:
+        console = Console(file=cast(TextIO, self._stream), markup=False, highlight=False)
+        with Live(
+            console=console,
+            screen=True,
+            auto_refresh=False,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        ) as live:
+            task = asyncio.create_task(self._redraw(live))
+            try:
+                yield
+            finally:
+                task.cancel()
+
+    async def _redraw(self, live: Live) -> None:
+        size, looks = None, 0
+        while True:
+            due = self._news or looks >= _LOOKS_PER_FRAME or size != live.console.size
+            if due and not self._stream.is_behind:
+                size, looks, self._news = live.console.size, 0, False
+                view = View(list(self._beds.values()), self._alerts, self._status(), self._zone)
+                live.update(screen(view, size.width, size.height), refresh=True)
+            looks += 1
+            await asyncio.sleep(_LOOK_S)

@@ -1,0 +1,163 @@
+"""The nightstand view: one bed on the whole screen."""
+
+from collections.abc import Sequence
+from datetime import datetime, tzinfo
+from math import ceil
+
+from rich.text import Text
+
+from detectors.epochs import EPOCH_S, epoch_start
+from detectors.events import SLEEP_STAGES, Stage
+from detectors.legs.results import LegState
+from detectors.results import BedState
+from detectors.times import local
+from sinks.dashboard.drawing import (
+    ALARM,
+    FAINT,
+    GOOD,
+    HOLE,
+    INK,
+    RULE,
+    STAGE_COLOURS,
+    STAGE_NAMES,
+    WARN,
+    big,
+    joined,
+    kicks,
+    sparkline,
+    squeezed,
+)
+from sinks.lines import hours_and_minutes, night_in_a_line
+
+_LABEL = 7
+_FIGURE = 19  # a label and its number, left of a sparkline
+_BIG = 24
+_NIGHT_EPOCHS = 960  # the hypnogram keeps one scale until a night outgrows it
+_ROWS: tuple[Stage, ...] = ("wake", "rem", "light", "deep")
+_VITALS = (
+    ("heart", "heart_rate", "/min", "color(95)"),
+    ("breath", "breathing_rate", "/min", "color(66)"),
+    ("move", "movement", "", "color(101)"),
+)
+_INDICES = (
+    ("cycle", "cycle {:.0f}"),
+    ("trend_depth", "trend {:+.1f}"),
+    ("sns", "SNS {:.2f}"),
+    ("vrfre", "VRFRE {:.3f} Hz"),
+)
+
+
+def headline(state: BedState, *, large: bool) -> list[Text]:
+    colour = STAGE_COLOURS[state.stage]
+    facts = _facts(state)
+    if not large:
+        word = STAGE_NAMES[state.stage] if state.night else "no night"
+        return [Text.assemble((f"{word}  ", f"bold {colour}"), ("  ".join(facts[:2]), INK))]
+    word = "---" if state.night is None else state.stage.upper().replace("UNKNOWN", "?")
+    return [
+        Text.assemble((row.ljust(_BIG), colour), (fact, style))
+        for row, fact, style in zip(big(word), facts, (INK, INK, FAINT), strict=True)
+    ]
+
+
+def _facts(state: BedState) -> list[str]:
+    if state.night is None or state.night_start_s is None:
+        waiting = "out of bed" if state.in_bed is False else "waiting for the next night"
+        if state.last_night is None:
+            return [waiting, "", ""]
+        return [waiting, "last night:", night_in_a_line(state.last_night)]
+    words = {"wake": "awake", "unknown": "stage unknown", "rem": "REM sleep"}
+    now = "out of bed" if state.in_bed is False else words.get(state.stage, f"{state.stage} sleep")
+    if state.confidence is not None:
+        now += f", {state.confidence:.0%} sure"
+    totals = f"{hours_and_minutes(max(0, state.time_s - state.night_start_s) / 60)} in bed"
+    if any(stage != "unknown" for stage in state.hypnogram):
+        asleep = sum(map(state.hypnogram.count, SLEEP_STAGES))
+        totals += f", {hours_and_minutes(asleep * EPOCH_S / 60)} asleep"
+    indices = [form.format(state.indices[key]) for key, form in _INDICES if key in state.indices]
+    if state.lab_stage and "trend_depth" in state.indices:
+        indices.insert(1 + ("cycle" in state.indices), f"({state.lab_stage})")
+    return [now, totals, "  ".join(indices)]
+
+
+def hypnogram(state: BedState, width: int, zone: tzinfo) -> list[Text]:
+    columns = max(1, width - _LABEL)
+    per_column = ceil(max(_NIGHT_EPOCHS, len(state.hypnogram)) / columns)
+    stages = squeezed(state.hypnogram, per_column)
+    lines: list[Text] = []
+    for row in _ROWS:
+        line = Text.assemble((STAGE_NAMES[row].ljust(_LABEL), FAINT))
+        for stage in stages:
+            if stage == row:
+                line.append("█", STAGE_COLOURS[row])
+            else:
+                line.append(HOLE if stage == "unknown" else " ", RULE)
+        lines.append(joined(line))
+    return [*lines, _hours(state, columns, per_column * EPOCH_S, zone)]
+
+
+def _hours(state: BedState, columns: int, column_s: float, zone: tzinfo) -> Text:
+    start_s = state.night_start_s
+    if start_s is None and state.last_night and state.hypnogram:
+        start_s = datetime.fromisoformat(state.last_night["start"]).timestamp()
+    if start_s is None:
+        return Text()
+    start_s, axis = epoch_start(start_s), ""
+    start = local(start_s, zone)
+    hour_s = start_s + -(start.minute * 60 + start.second) % 3600
+    while (column := int((hour_s - start_s) / column_s)) + 6 <= columns:
+        if column >= len(axis):
+            axis = axis.ljust(column) + f"╵{local(hour_s, zone):%H:%M} "
+        hour_s += 3600
+    return Text(" " * _LABEL + axis.rstrip(), FAINT)
+
+
+def vitals(state: BedState, width: int) -> list[Text]:
+    lines: list[Text] = []
+    for label, name, unit, colour in _VITALS:
+        value: float | None = getattr(state, name)
+        history: Sequence[float | None] = state.recent.get(name, ())
+        line = _labelled(label, "–" if value is None else f"{figure(value)} {unit}")
+        if any(each is not None for each in history):
+            line += sparkline(history, width - _FIGURE, colour, floor=name == "movement")
+        lines.append(line)
+    return lines
+
+
+def figure(value: float) -> str:
+    return f"{value:.0f}" if 10 <= value < 1e6 else f"{value:.2g}"
+
+
+def legs(state: LegState | None, width: int) -> list[Text]:
+    if state is None:
+        return [_labelled("legs", "–")]
+    colour = WARN if state.in_series else "color(66)"
+    index = "–" if state.index is None else f"{state.index:.1f} /h"
+    counts = f"{state.periodic_movements} periodic of {state.movements}, {state.series} series"
+    line = _labelled("PLM", index) + Text(counts, FAINT)
+    if state.in_series:
+        line.append(f"   series running: {state.run_members}", WARN)
+    lines = [line]
+    for leg in ("left", "right"):
+        recent = state.recent.get(leg)
+        lines.append(_labelled(leg, "" if recent else "–"))
+        if recent:
+            lines[-1] += kicks(recent, state.threshold, width - _FIGURE, colour)
+    return lines
+
+
+def sensors(state: BedState, width: int) -> Text:
+    """Those in trouble first, so that a narrow screen still shows them."""
+    line = Text.assemble(("sensors ", FAINT))
+    short = sum(len(name) + 4 for name in state.sensors) > width - len(line)
+    for name, health in sorted(state.sensors.items(), key=lambda item: item[1] == "ok"):
+        name = name.removeprefix("leg_").removesuffix("_rate" if short else "").replace("_", " ")
+        if health == "ok":
+            line.append("● ", GOOD).append(f"{name}  ", FAINT)
+        else:
+            line.append(f"○ {name} {health}  ", ALARM)
+    return line if state.sensors else line.append("–", INK)
+
+
+def _labelled(label: str, value: str) -> Text:
+    return Text.assemble((label.ljust(_LABEL), FAINT), (value.ljust(_FIGURE - _LABEL), INK))

@@ -1,0 +1,158 @@
+"""Laying out the screen, at any size, for no bed, one bed or many."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import tzinfo
+
+from rich.cells import set_cell_size
+from rich.text import Text
+
+from detectors.results import BedState, Notice
+from detectors.times import local
+from sinks.dashboard import one_bed
+from sinks.dashboard.drawing import (
+    ALARM,
+    FAINT,
+    GOOD,
+    INK,
+    STAGE_COLOURS,
+    STAGE_NAMES,
+    WARN,
+    strip,
+)
+from sinks.sink import MonitorStatus
+from sinks.terminal import printable
+
+_ROOMY = 24
+_MAX_NAME = 16
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    beds: Sequence[BedState]
+    alerts: Sequence[Notice]  # the oldest first
+    status: MonitorStatus
+    zone: tzinfo
+
+
+def screen(view: View, width: int, height: int) -> Text:
+    """Exactly `height` lines, none wider than `width`."""
+    inner = max(1, width - 2)
+    foot = _foot(view.status)[: max(1, height // 5)]
+    room = height - 1 - len(foot)
+    if not view.beds:
+        body = _waiting(view.status)
+    elif len(view.beds) == 1:
+        body = _one_bed(view, inner, room)
+    else:
+        body = _many_beds(view, inner, room)
+    body = (body + [Text()] * room)[: max(room, 0)]
+    lines = [Text(" ") + line for line in [_head(view, inner), *body, *foot][:height]]
+    for line in lines:
+        line.rstrip()
+        line.truncate(width, overflow="ellipsis")
+    return Text("\n", no_wrap=True, overflow="crop", end="").join(lines)
+
+
+def _head(view: View, width: int) -> Text:
+    beds = view.beds
+    title = printable(beds[0].bed) if len(beds) == 1 else f"{len(beds)} beds" if beds else ""
+    line = Text.assemble(("bedside  ", FAINT), (title, INK))
+    if view.status.simulated:
+        line.append("  a made-up night, sped up", WARN)
+    clock = f"{local(beds[0].time_s, view.zone):%H:%M}" if len(beds) == 1 and beds[0].night else ""
+    return line.append(clock.rjust(width - line.cell_len), INK)
+
+
+def _foot(status: MonitorStatus) -> list[Text]:
+    mark = ("● ", GOOD) if status.connected else ("○ not connected to ", ALARM)
+    line = Text.assemble(mark, (f"{status.broker}  {status.messages:,} messages", FAINT))
+    problems = [Text(printable(fault), ALARM) for fault in status.faults]
+    if status.refused:
+        line.append(f", {status.refused:,} skipped", WARN)
+        problems.append(Text(printable(f"skipped {status.last_refusal}"), FAINT))
+    return [line, *problems]
+
+
+def _waiting(status: MonitorStatus) -> list[Text]:
+    port = status.broker.rpartition(":")[2]
+    return [
+        Text(),
+        Text("Waiting for the first sample. Publish to bedside/<bed>/in, for example:", INK),
+        Text(),
+        Text(f"  mosquitto_pub -p {port} -t bedside/anna/in/heart_rate -m 58", FAINT),
+        Text(),
+        Text("`bedside check`, in another terminal, tells what arrives.", INK),
+    ]
+
+
+def _one_bed(view: View, width: int, room: int) -> list[Text]:
+    state = view.beds[0]
+    blocks = [
+        one_bed.headline(state, large=room >= _ROOMY - 5 and width >= 60),
+        one_bed.hypnogram(state, width, view.zone)
+        if room >= 15
+        else [strip(state.hypnogram, width)],
+        one_bed.vitals(state, width),
+        one_bed.legs(state.legs, width),
+    ]
+    health = one_bed.sensors(state, width)
+    spare = room - sum(map(len, blocks)) - 1
+    gaps = max(0, min(len(blocks) + 1, spare - 2))
+    lines: list[Text] = []
+    for block, rank in zip(blocks, (0, 3, 4, 1), strict=True):  # which gaps matter most
+        lines += [Text()] * (rank < gaps) + block
+    lines += [Text()] * (gaps > 2)
+    left = room - len(lines) - 1
+    lines = lines[: max(0, room - 2)]
+    alerts = _alerts(view, width, max(1, left))
+    return [*lines, *alerts, *[Text()] * (left - len(alerts)), health]
+
+
+def _alerts(view: View, width: int, room: int) -> list[Text]:
+    """The latest first, and that one whole if there is room."""
+    lines: list[Text] = []
+    for notice in reversed(view.alerts):
+        who = f"{notice.bed}: " if len(view.beds) > 1 else ""
+        stamp, text = notice.body["time"][11:16], printable(who + notice.body["message"])
+        style = FAINT if lines else ALARM
+        cut = text.rfind(" ", 0, width - 6) if not lines and len(text) > width - 7 else -1
+        parts = [text[:cut], text[cut + 1 :]] if cut > 0 and room > 1 else [text]
+        lines += [Text(f"{'' if i else stamp:7}{part}", style) for i, part in enumerate(parts)]
+    return lines[:room] or [Text("no alerts", FAINT)]
+
+
+def _many_beds(view: View, width: int, room: int) -> list[Text]:
+    alerts = _alerts(view, width, max(1, min(room // 4, room - 3 - len(view.beds)), room // 6))
+    rows = max(1, room - len(alerts) - 3)
+    beds = sorted(view.beds, key=lambda state: state.bed)
+    hidden = len(beds) - rows + 1 if len(beds) > rows else 0
+    if hidden:  # those that need a look come first
+        beds = sorted(beds, key=lambda state: (not _troubles(state), state.night is None))[:-hidden]
+    name_width = min(_MAX_NAME, max((len(state.bed) for state in beds), default=0)) + 2
+    name_width = max(name_width, 5)
+    head = "bed".ljust(name_width) + "stage   heart breath  PLM/h  sensors        night"
+    lines = [Text(), Text(head, FAINT), *(_row(state, name_width, width) for state in beds)]
+    if hidden:
+        lines.append(Text(f"and {hidden} more", FAINT))
+    return [*lines, Text(), *alerts]
+
+
+def _troubles(state: BedState) -> list[str]:
+    return [name for name, health in state.sensors.items() if health != "ok"]
+
+
+def _row(state: BedState, name_width: int, width: int) -> Text:
+    def number(value: float | None, size: int) -> str:
+        return ("–" if value is None else one_bed.figure(value)).rjust(size)
+
+    legs, troubles = state.legs, _troubles(state)
+    health = f"○ {troubles[0]}" if troubles else "● ok" if state.sensors else "–"
+    line = Text.assemble(
+        (set_cell_size(printable(state.bed), name_width - 2) + "  ", INK),
+        ((STAGE_NAMES[state.stage] if state.night else "–").ljust(8), STAGE_COLOURS[state.stage]),
+        (number(state.heart_rate, 5) + number(state.breathing_rate, 7), INK),
+        (number(legs.index if legs else None, 7), WARN if legs and legs.in_series else INK),
+        ("  " + set_cell_size(health, 14) + " ", ALARM if troubles else GOOD),
+    )
+    return line + strip(state.hypnogram, width - line.cell_len)

@@ -1,0 +1,126 @@
+"""Each night's folder: its events, hypnogram, leg movements, summary and report."""
+
+import asyncio
+import json
+import shutil
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import tzinfo
+from pathlib import Path
+
+from detectors.legs.results import ScoredMovement
+from detectors.results import BedState, EpochRow, NightRecord, Notice, Output
+from detectors.times import iso
+from sinks.files import append_whole, night_folder, write_whole
+from sinks.report.settings import ReportSettings
+
+HYPNOGRAM_COLUMNS = ("time", *EpochRow._fields[1:])
+_MOVEMENT_EXTRAS = ScoredMovement._fields[2:]
+MOVEMENT_COLUMNS = ("time", "duration", *_MOVEMENT_EXTRAS)
+
+
+@dataclass(slots=True)
+class _OpenNight:
+    name: str
+    written: set[str] = field(default_factory=set)  # ids of the events from before a restart
+    rows: int | None = None  # in hypnogram.csv; None if it is not ours to append to
+
+
+class NightFolders:
+    def __init__(self, root: Path, report: ReportSettings | None, *, resume: bool) -> None:
+        """With `resume`, a night that has a folder is continued; otherwise it is written anew."""
+        self._root = root
+        self._report = report
+        self._resume = resume
+        self._open: dict[str, _OpenNight] = {}
+
+    def wants(self, output: Output) -> bool:
+        return not isinstance(output, BedState) and output.night is not None
+
+    async def handle(self, output: Output) -> None:
+        await asyncio.to_thread(self.write, output)
+
+    def write(self, output: Output) -> None:
+        if isinstance(output, BedState) or output.night is None:
+            return
+        folder = night_folder(self._root, output.bed, output.night)
+        night = self._open.get(output.bed)
+        if night is None or night.name != output.night or not folder.is_dir():
+            night = self._open[output.bed] = self._enter(folder, output.night)
+        if isinstance(output, Notice):
+            if output.id not in night.written:
+                line = json.dumps(output.body, ensure_ascii=False) + "\n"
+                append_whole(folder / "events.jsonl", line, durable=output.type == "night_ended")
+        elif output.status == "withdrawn":
+            shutil.rmtree(folder)
+            with suppress(OSError):
+                folder.parent.rmdir()
+        else:
+            self._write_record(folder, night, output)
+
+    def _enter(self, folder: Path, name: str) -> _OpenNight:
+        folder.mkdir(parents=True, exist_ok=True)
+        night, events = _OpenNight(name), folder / "events.jsonl"
+        if not self._resume:
+            events.unlink(missing_ok=True)
+            (folder / "report.html").unlink(missing_ok=True)
+        elif events.exists():
+            lines = events.read_bytes().splitlines(keepends=True)
+            whole = {_id_of(line): line for line in lines}
+            whole.pop(None, None)
+            if len(whole) < len(lines):  # a power cut tore the last one
+                write_whole(events, b"".join(whole.values()))
+            night.written.update(filter(None, whole))
+        return night
+
+    def _write_record(self, folder: Path, night: _OpenNight, record: NightRecord) -> None:
+        done, zone = record.status != "open", record.zone
+        if done or night.rows is None:
+            text = _csv([HYPNOGRAM_COLUMNS]) + _hypnogram(record.rows, zone)
+            write_whole(folder / "hypnogram.csv", text, durable=done)
+        else:
+            append_whole(folder / "hypnogram.csv", _hypnogram(record.rows[night.rows :], zone))
+        night.rows = None if done else len(record.rows)
+        movements = [
+            (iso(movement.onset_s, zone), round(movement.duration_s, 4), *movement[2:])
+            for movement in (record.legs.movements if record.legs else ())
+        ]
+        write_whole(
+            folder / "leg_movements.csv", _csv([MOVEMENT_COLUMNS, *movements]), durable=done
+        )
+        summary = json.dumps(record.summary, indent=2, ensure_ascii=False, allow_nan=False)
+        write_whole(folder / "summary.json", summary + "\n", durable=done)
+        if done:
+            self._write_finished(folder, record)
+
+    def _write_finished(self, folder: Path, record: NightRecord) -> None:
+        from sinks.edf import annotations
+
+        write_whole(folder / "annotations.edf", annotations(record))
+        if self._report is not None:
+            from sinks.report.night import render_report
+
+            write_whole(folder / "report.html", render_report(record, self._report))
+
+
+def _id_of(line: bytes) -> str | None:
+    try:
+        return str(json.loads(line)["id"]) if line.endswith(b"\n") else None
+    except (ValueError, KeyError, TypeError):
+        return None
+
+
+def _hypnogram(rows: Sequence[EpochRow], zone: tzinfo) -> str:
+    return _csv((iso(row.start_s, zone), *row[1:]) for row in rows)
+
+
+def _csv(rows: Iterable[Sequence[object]]) -> str:
+    """No cell here is anybody's text, so none needs quoting."""
+    return "".join(",".join(map(_cell, row)) + "\n" for row in rows)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return "" if value is None else str(int(value) if isinstance(value, bool) else value)

@@ -1,0 +1,83 @@
+"""Events as plain lines, for a log or a pipe."""
+
+from typing import TextIO
+
+from detectors.events import Json
+from detectors.results import Notice, Output
+from sinks.terminal import Unblocking, printable
+
+_ENDINGS = {
+    "activity": "in a large movement",
+    "no_activity": "quietly",
+    "interrupted": "with the data",
+}
+
+
+def hours_and_minutes(minutes: float) -> str:
+    """
+    >>> hours_and_minutes(425.4), hours_and_minutes(12)
+    ('7 h 05 min', '12 min')
+    """
+    hours, rest = divmod(round(minutes), 60)
+    return f"{hours} h {rest:02} min" if hours else f"{rest} min"
+
+
+def night_in_a_line(summary: Json) -> str:
+    sleep, plm = summary["sleep"], summary["plm"]
+    parts = [f"{hours_and_minutes(summary['coverage']['minutes'])} in bed"]
+    if sleep["total_sleep_min"] is not None:
+        parts.append(f"{hours_and_minutes(sleep['total_sleep_min'])} asleep")
+        if sleep["unknown_min"]:
+            parts.append(f"{hours_and_minutes(max(1, sleep['unknown_min']))} unknown")
+    if plm and plm["index"] is not None:
+        parts.append(f"PLM index {plm['index']:.1f}/h")
+    return ", ".join(parts) + (" (simulated)" if summary["simulated"] else "")
+
+
+def describe(body: Json) -> str | None:
+    """An event in words; None for those too frequent to print."""
+    match body["type"]:
+        case "stage" if body["stage"] != body["previous"]:
+            sure = f" ({body['confidence']:.0%})" if body["confidence"] else ""
+            return f"stage {body['stage']}{sure}"
+        case "night_started":
+            return "night started"
+        case "night_ended" if body["withdrawn"]:
+            return f"not a night after all ({body['reason']})"
+        case "night_ended":
+            return f"night ended: {night_in_a_line(body['summary'])}"
+        case "plm_series_ended":
+            return f"series of {body['movements']} leg movements ended {_ENDINGS[body['ending']]}"
+        case "alert":
+            return f"ALERT {body['message']}"
+        case "sensor_back":
+            return f"{body['signal']} is back"
+        case "cycle_ended":
+            return f"sleep cycle {body['cycle']} ended"
+    return None
+
+
+class Lines:
+    def __init__(self, stream: TextIO | Unblocking) -> None:
+        self._stream = stream
+
+    def wants(self, output: Output) -> bool:
+        return isinstance(output, Notice)
+
+    async def handle(self, output: Output) -> None:
+        if isinstance(output, Notice) and (text := describe(output.body)):
+            when = output.body["time"][:19].replace("T", " ")
+            self._stream.write(printable(f"{when}  {output.bed}  {text}") + "\n")
+
+
+class Bell:
+    """Rings for the alerts that the policy lets disturb."""
+
+    def __init__(self, stream: TextIO | Unblocking) -> None:
+        self._stream = stream
+
+    def wants(self, output: Output) -> bool:
+        return isinstance(output, Notice) and output.type == "alert" and output.body["disturb"]
+
+    async def handle(self, output: Output) -> None:
+        self._stream.write("\a")

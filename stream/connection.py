@@ -1,0 +1,88 @@
+"""Connecting to a broker: its address, its secrets, and what a failure means to the user."""
+
+import socket
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager
+from typing import Any
+
+import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
+
+from detectors.errors import BedsideError
+from stream.settings import BrokerSettings
+
+KEEPALIVE_S = 15  # a broker that vanishes without a word is noticed in twice this
+
+
+class BrokerAwayError(BedsideError):
+    """The broker does not answer. It may later."""
+
+
+class UnknownHostError(BrokerAwayError):
+    """The broker's name does not resolve: a slip of the pen, or a network that is not up yet."""
+
+
+class BrokerRefusedError(BedsideError):
+    """The broker answers, and will not have us as we are set up."""
+
+
+@asynccontextmanager
+async def connect(
+    settings: BrokerSettings, client_id: str | None = None, **options: Any
+) -> AsyncIterator[aiomqtt.Client]:
+    """One connection. aiomqtt's errors come out as ours; `options` go to its client."""
+    address = settings.address()
+    username, password = settings.credentials()
+    client = aiomqtt.Client(
+        address.host,
+        address.port,
+        username=username,
+        password=password,
+        identifier=client_id,
+        keepalive=KEEPALIVE_S,
+        tls_context=_tls_context(settings) if address.tls else None,
+        # Or an alert waits 40 ms behind the acknowledgement of the message that caused it.
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        **options,
+    )
+    client.pending_calls_threshold = 10_000
+    async with AsyncExitStack() as stack:
+        try:
+            await stack.enter_async_context(client)
+        except aiomqtt.MqttError as error:
+            raise _explained(error, settings) from None
+        try:
+            yield client
+            await stack.aclose()
+        except aiomqtt.MqttError as error:
+            raise BrokerAwayError(f"Lost the broker at {address}: {error}") from None
+
+
+def _explained(error: aiomqtt.MqttError, settings: BrokerSettings) -> BedsideError:
+    address, cause = settings.address(), error.__context__
+    if isinstance(error, MqttConnectError) and "unavailable" not in str(error).lower():
+        return BrokerRefusedError(
+            f"The broker at {address} refused the login ({error}). "
+            "Check broker.username and broker.password."
+        )
+    if isinstance(cause, ssl.SSLCertVerificationError):
+        return BrokerRefusedError(
+            f"The certificate of the broker at {address} is not trusted ({cause.verify_message}). "
+            "Set broker.ca_file to the authority that signed it."
+        )
+    if isinstance(cause, socket.gaierror):
+        return UnknownHostError(f"The broker's host {address.host} is not known: check its name.")
+    return BrokerAwayError(f"No broker answers at {address} ({error}).")
+
+
+def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file or None)
+        if settings.cert_file:
+            context.load_cert_chain(settings.cert_file, settings.key_file or None)
+    except OSError as error:
+        raise BedsideError(
+            f"Cannot read broker.ca_file, broker.cert_file or broker.key_file: {error}"
+        ) from None
+    return context

@@ -1,0 +1,222 @@
+"""The journal: every message as it came, and which events have been delivered.
+
+It is SQLite in write-ahead mode. Each write is its own transaction, so it survives `kill -9` at
+once, and a torn last write is rolled back by its checksum. `sync` makes it survive a power cut.
+"""
+
+import json
+import os
+import sqlite3
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from detectors.errors import BedsideError
+from detectors.results import Notice
+from stream.messages import Message
+
+FORMAT = 1
+FILE_NAME = "journal.sqlite"
+APPLICATION_ID = 0x4245444A  # "BEDJ"
+_PRUNE_ROWS = 2000  # at a time, so that messages are not kept waiting
+
+# `messages` has no index by bed: it would double the cost of every message, to speed up rare jobs.
+_SCHEMA = f"""
+BEGIN;
+CREATE TABLE messages (
+    id INTEGER PRIMARY KEY, bed TEXT NOT NULL, clock_s REAL NOT NULL,
+    topic TEXT NOT NULL, payload BLOB NOT NULL, arrived_s REAL NOT NULL, retained INTEGER NOT NULL
+);
+CREATE TABLE checkpoints (bed TEXT PRIMARY KEY, after_id INTEGER NOT NULL, state TEXT NOT NULL);
+CREATE TABLE events (
+    id TEXT NOT NULL UNIQUE, bed TEXT NOT NULL, told_s REAL NOT NULL,
+    pending TEXT NOT NULL, body TEXT
+);
+CREATE TABLE facts (name TEXT PRIMARY KEY, value) WITHOUT ROWID;
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT};
+COMMIT;
+"""
+
+
+class DamagedJournalError(BedsideError):
+    pass
+
+
+class Entry(NamedTuple):
+    id: int
+    bed: str
+    clock_s: float  # the listening clock
+    message: Message
+
+
+class Undelivered(NamedTuple):
+    notice: Notice
+    told_s: float
+    sinks: list[str]  # those that have yet to take it
+
+
+class Journal:
+    """Its writes raise `sqlite3.Error` when the disk fails; the caller decides what that stops."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._dirty = False
+        try:
+            self._db = sqlite3.connect(path, isolation_level=None, timeout=1)
+            self._prepare()
+            self.last_id: int = self._db.execute(
+                "SELECT max(coalesce((SELECT max(id) FROM messages), 0),"
+                " coalesce((SELECT max(after_id) FROM checkpoints), 0))"
+            ).fetchone()[0]
+        except sqlite3.OperationalError as error:
+            raise BedsideError(
+                f"Cannot open the journal {path}: {error}. Check that the disk has room and that "
+                "you may write there, or choose another --data-dir."
+            ) from None
+        except sqlite3.DatabaseError as error:
+            raise DamagedJournalError(f"The journal {path} is damaged ({error}).") from None
+
+    def _prepare(self) -> None:
+        db = self._db
+        application, version, tables = db.execute(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
+            " FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if tables and application != APPLICATION_ID:
+            raise BedsideError(f"{self.path} is not a journal: choose another --data-dir.")
+        if version > FORMAT:
+            raise BedsideError(
+                f"The journal {self.path} has format {version}, and this version of bedside "
+                f"reads up to format {FORMAT}. Upgrade bedside, or choose another --data-dir."
+            )
+        db.executescript(
+            # Small pages, because each message rewrites one, often on an SD card.
+            "PRAGMA page_size = 2048; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL;"
+            "PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 33554432;"
+            "PRAGMA secure_delete = ON;"
+        )
+        if not tables:
+            db.executescript(_SCHEMA)
+
+    def close(self) -> None:
+        self._db.close()
+
+    def sync(self) -> None:
+        """Push what has been written to the disk. Call it from a thread: it can be slow."""
+        if self._dirty:
+            self._dirty = False
+            with suppress(FileNotFoundError), Path(f"{self.path}-wal").open("rb+") as log:
+                os.fsync(log.fileno())
+
+    def append(self, bed: str, clock_s: float, message: Message) -> None:
+        self._dirty = True
+        self._db.execute(
+            "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, ?)",
+            (self.last_id + 1, bed, clock_s, *message),
+        )
+        self.last_id += 1
+
+    def since_checkpoints(self) -> Iterator[Entry]:
+        """What it takes to rebuild every bed, in the order it came."""
+        return self._entries(
+            "SELECT messages.* FROM messages LEFT JOIN checkpoints USING (bed)"
+            " WHERE id > coalesce(after_id, 0) ORDER BY id"
+        )
+
+    def of_bed(self, bed: str) -> Iterator[Entry]:
+        return self._entries("SELECT * FROM messages WHERE bed = ? ORDER BY id", bed)
+
+    def _entries(self, query: str, *values: object) -> Iterator[Entry]:
+        for id_, bed, clock_s, topic, payload, arrived_s, retained in self._db.execute(
+            query, values
+        ):
+            yield Entry(id_, bed, clock_s, Message(topic, payload, arrived_s, bool(retained)))
+
+    def checkpoints(self) -> dict[str, str]:
+        return dict(self._db.execute("SELECT bed, state FROM checkpoints"))
+
+    def save_checkpoint(self, bed: str, after_id: int, state: str) -> None:
+        self._write(
+            "INSERT INTO checkpoints VALUES (?, ?, ?) ON CONFLICT DO UPDATE"
+            " SET after_id = excluded.after_id, state = excluded.state"
+            " WHERE excluded.after_id >= after_id",
+            bed,
+            after_id,
+            state,
+        )
+
+    def fact(self, name: str) -> str | float | None:
+        row = self._db.execute("SELECT value FROM facts WHERE name = ?", (name,)).fetchone()
+        value: str | float | None = row[0] if row else None
+        return value
+
+    def save_fact(self, name: str, value: str | float) -> None:
+        self._write("INSERT OR REPLACE INTO facts VALUES (?, ?)", name, value)
+
+    def last_clock_s(self) -> float:
+        row = self._db.execute("SELECT clock_s FROM messages ORDER BY id DESC LIMIT 1").fetchone()
+        return max(float(self.fact("clock_s") or 0), float(row[0]) if row else 0)
+
+    def tell(self, notice: Notice, told_s: float, sinks: Iterable[str]) -> bool:
+        """Note an event as due to these sinks; false if it has been told before."""
+        pending = "".join(f"{sink};" for sink in sinks)
+        row = (notice.id, notice.bed, told_s, pending, json.dumps(notice.body))
+        return self._write("INSERT OR IGNORE INTO events VALUES (?, ?, ?, ?, ?)", *row) == 1
+
+    def delivered(self, event_id: str, sink: str) -> None:
+        self._write(
+            "UPDATE events SET pending = replace(pending, ?1, ''),"
+            " body = CASE WHEN pending != ?1 THEN body END WHERE id = ?2",
+            f"{sink};",
+            event_id,
+        )
+
+    def undelivered(self) -> list[Undelivered]:
+        rows = self._db.execute("SELECT body, told_s, pending FROM events WHERE pending != ''")
+        return [
+            Undelivered(Notice.from_json(json.loads(body)), told_s, pending.split(";")[:-1])
+            for body, told_s, pending in rows
+        ]
+
+    def prune(self, before_s: float, busy: Collection[str]) -> Iterator[None]:
+        """Delete what is older and not needed to rebuild a busy bed. Yields between steps."""
+        spared = json.dumps(list(busy))
+        not_busy = "bed NOT IN (SELECT value FROM json_each(?4))"
+        filed = "id <= (SELECT after_id FROM checkpoints WHERE checkpoints.bed = messages.bed)"
+        # An event is remembered for as long as a message that could cause it again.
+        no_cause = f"({not_busy} OR told_s < ?3 - 172800)"
+        for table, stamp, unneeded in (
+            ("messages", "arrived_s", f"({not_busy} OR {filed})"),
+            ("events", "told_s", no_cause),
+        ):
+            after = 0
+            while True:
+                first = self._db.execute(
+                    f"SELECT rowid, {stamp} FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT 1",
+                    (after,),
+                ).fetchone()
+                if first is None or first[1] >= before_s:
+                    break
+                after = first[0] + _PRUNE_ROWS
+                self._write(
+                    f"DELETE FROM {table} WHERE rowid BETWEEN ?1 AND ?2 AND {stamp} < ?3"
+                    f" AND {unneeded}",
+                    first[0],
+                    after,
+                    before_s,
+                    spared,
+                )
+                yield
+
+    def delete_bed(self, bed: str) -> int:
+        """Remove every trace of a bed; how many rows that was."""
+        tables = ("messages", "checkpoints", "events")
+        rows = sum(self._write(f"DELETE FROM {table} WHERE bed = ?", bed) for table in tables)
+        self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        return rows
+
+    def _write(self, statement: str, *values: object) -> int:
+        self._dirty = True
+        return self._db.execute(statement, values).rowcount
