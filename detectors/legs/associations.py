@@ -40,25 +40,23 @@ class Episodes:
 
 
 def touching(
-    movements: Sequence[ScoredMovement], windows: Iterable[tuple[float, float]], *, bounds: bool
+    movements: Sequence[ScoredMovement], windows: Iterable[tuple[float, float]]
 ) -> list[bool]:
-    """Whether each movement has a part in any window, with or without the window's bounds."""
+    """Whether each movement has a part in any window, bounds included."""
     ordered = sorted(windows)
     starts_s = [start_s for start_s, _ in ordered]
     reached_s = [-inf, *accumulate((end_s for _, end_s in ordered), max)]
-    begun = bisect_right if bounds else bisect_left
-    found = []
-    for movement in movements:
-        until_s = reached_s[begun(starts_s, after(movement.onset_s, movement.duration_s))]
-        found.append(until_s >= movement.onset_s if bounds else until_s > movement.onset_s)
-    return found
+    return [
+        reached_s[bisect_right(starts_s, after(row.onset_s, row.duration_s))] >= row.onset_s
+        for row in movements
+    ]
 
 
 def mark_arousals(
     movements: Sequence[ScoredMovement], arousals: Episodes, gap_s: float
 ) -> list[ScoredMovement]:
     windows = ((after(onset_s, -gap_s), after(end_s, gap_s)) for onset_s, end_s in arousals.spans())
-    flags = touching(movements, windows, bounds=False)
+    flags = touching(movements, windows)
     return [ScoredMovement(*row[:-1], flag) for row, flag in zip(movements, flags, strict=True)]
 
 
@@ -73,7 +71,7 @@ def mark_respiratory(
     Only candidates are taken out: a long movement ends a series whatever set it off.
     """
     windows = (rules.respiratory_window(*span) for span in events.spans())
-    flags = touching(movements, windows, bounds=True)
+    flags = touching(movements, windows)
     finder = SeriesFinder(rules.series)
     holes_passed = 0
     for (onset_s, duration_s, _, _, candidate, *_), flag in zip(movements, flags, strict=True):

@@ -1,7 +1,7 @@
 """What is kept of one channel (left, right or both), and the events that the combined one gives."""
 
 from array import array
-from collections.abc import Iterator
+from bisect import bisect_left, bisect_right
 from math import inf
 from statistics import median
 from typing import Literal, Protocol, TypeAlias
@@ -148,9 +148,15 @@ class Channel:
                 LegMovement(time_s=onset_s, leg=LEG_NAMES[legs], duration=duration_s)
             )
 
-    def recorded(self) -> Iterator[tuple[float, float, Leg, bool]]:
-        """Onset, duration, leg, and whether it is a candidate."""
-        for onset_s, duration_s, mark in zip(
-            self._onsets_s, self._durations_s, self._marks, strict=True
-        ):
-            yield onset_s, duration_s, LEG_NAMES[mark & BOTH], mark >= _CANDIDATE
+    def recorded(
+        self, from_s: float, to_s: float
+    ) -> tuple[list[float], list[float], list[Leg], list[bool]]:
+        """Onsets, durations and legs of the movements in a span, and which are candidates."""
+        span = slice(bisect_left(self._onsets_s, from_s), bisect_right(self._onsets_s, to_s))
+        marks = self._marks[span]
+        return (
+            self._onsets_s[span].tolist(),
+            self._durations_s[span].tolist(),
+            [LEG_NAMES[mark & BOTH] for mark in marks],
+            [mark >= _CANDIDATE for mark in marks],
+        )

@@ -9,7 +9,7 @@ from detectors.events import Event, Json, Stage
 from detectors.legs.associations import Episodes, mark_arousals, mark_respiratory
 from detectors.legs.channel import BOTH, LEFT, LEG_NAMES, RIGHT, Announcer, Context, Input
 from detectors.legs.counts import CountScoring
-from detectors.legs.grid import RECENT_EPOCHS, EpochGrid
+from detectors.legs.grid import RECENT_EPOCHS, EpochGrid, Scoring
 from detectors.legs.reading import leg_warnings, pace_warnings, plain_reading
 from detectors.legs.results import LegResult, LegState
 from detectors.legs.settings import COUNT_PRESETS, PlmSettings
@@ -18,6 +18,9 @@ from detectors.legs.timed import TimedScoring
 from detectors.samples import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM, Value
 
 __all__ = ["Context", "LegScorer"]
+
+# The front end holds steady shaking back for a minute, to tell it from a machine's vibration.
+_FRONT_END_WAIT_S = 75.0
 
 _SIGNALS: dict[Input, tuple[str, str]] = {
     "counts": LEG_COUNTS,
@@ -128,8 +131,8 @@ class LegScorer:
             return None
         grid = self._grid
         full_s = self._full_s(scoring)
-        slack_s = self._settings.epoch_s if grid else 0.0
-        night = Night(start_s, min(end_s, full_s - 0.001), stages, slack_s)
+        epoch_s = self._settings.epoch_s if grid else 0.0
+        night = Night(start_s, min(end_s, full_s - 2 * epoch_s - 0.001), stages, epoch_s)
 
         def scored(number: int) -> Scored:
             observed = grid.coverage[number].spans() if grid else [(start_s, end_s)]
@@ -206,7 +209,7 @@ class LegScorer:
         self._announcer.rises.clear()
         if source == "counts" or (source == "acceleration" and settings.rules in COUNT_PRESETS):
             self._counts = CountScoring(settings, self._announcer)
-            self._grid = EpochGrid(settings, self._counts, self._reorder_s, self._wait_s)
+            self._grid = self._grid_for(self._counts)
         else:
             self._timed = TimedScoring(settings, self._announcer, self._reorder_s)
             if source == "acceleration":
@@ -214,7 +217,11 @@ class LegScorer:
 
     def _follow_accelerometer(self, timed: TimedScoring) -> None:
         timed.follow_accelerometer()
-        self._grid = EpochGrid(self._settings, timed, self._reorder_s, self._wait_s)
+        self._grid = self._grid_for(timed)
+
+    def _grid_for(self, scoring: Scoring) -> EpochGrid:
+        least_s = _FRONT_END_WAIT_S if self._input == "acceleration" else 0.0
+        return EpochGrid(self._settings, scoring, self._reorder_s, max(self._wait_s, least_s))
 
     def _catch_up(self, now_s: float) -> None:
         """Do what is due, in the order in which it fell due, however far the clock has jumped."""
@@ -222,12 +229,15 @@ class LegScorer:
             self._first_s = now_s
         grid, timed = self._grid, self._timed
         while True:
+            # With both, the timed movements go by the grid's epochs and not by the clock.
             grid_s = grid.due_s if grid else inf
             timed_s = timed.due_s if timed else inf
-            if timed and timed_s < now_s and timed_s < grid_s:
+            if timed and timed_s < now_s:
                 timed.expire()
             elif grid and grid_s < now_s:
                 grid.expire()
+                if timed and grid.due_s == inf:
+                    timed.flush()
             else:
                 self._due_s = grid_s if grid_s < timed_s else timed_s
                 return

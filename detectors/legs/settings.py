@@ -96,7 +96,7 @@ class PlmSettings(Section):
         "(wasm-2016 10.25, the others 0.5).",
     )
     arousal_gap_s: float = Field(
-        0.5, gt=0, le=60, description="A movement less than this far from an arousal goes with it."
+        0.5, ge=0, le=60, description="A movement at most this far from an arousal goes with it."
     )
 
     @property

@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
-from itertools import pairwise
+from itertools import chain, compress, pairwise
 from math import ceil
 
 from detectors.epochs import EPOCH_S, epoch_start
-from detectors.events import SLEEP_STAGES, Json, Stage
+from detectors.events import SLEEP_STAGES, Ending, Json, Stage
 from detectors.legs.channel import Channel
 from detectors.legs.results import ScoredMovement, ScoredSeries
 from detectors.legs.series import SeriesFinder
@@ -19,6 +19,9 @@ from detectors.times import iso
 HOUR_S = 3600
 HISTOGRAM_BIN_S = 2
 HISTOGRAM_UNTIL_S = 100
+
+# More than a float's noise and less than a time's last digit: what lies on an edge stays on it.
+_NOISE_S = 0.00005
 
 Spans = Sequence[tuple[float, float]]
 
@@ -42,37 +45,39 @@ class Night:
     start_s: float
     end_s: float
     stages: Sequence[Stage]
-    slack_s: float  # an epoch of counts that lies across an edge is taken whole
+    epoch_s: float  # of counts, or 0. One that lies across an edge is taken whole, jitter and all
 
-    def holds(self, onset_s: float) -> bool:
-        return self.start_s <= onset_s <= self.end_s or 0 < self.start_s - onset_s < self.slack_s
+    @property
+    def onsets_s(self) -> tuple[float, float]:
+        """The first and last time at which a movement of this night may begin."""
+        return self.start_s - self.epoch_s / 2, self.end_s + self.epoch_s / 2
 
-    def stage_at(self, time_s: float) -> Stage:
-        index = int(time_s // EPOCH_S - self.start_s // EPOCH_S)
-        return self.stages[index] if 0 <= index < len(self.stages) else "unknown"
+    def stages_at(self, times_s: Iterable[float]) -> list[Stage]:
+        stages, known, origin_s = self.stages, len(self.stages), epoch_start(self.start_s)
+        indices = [int((time_s - origin_s) // EPOCH_S) for time_s in times_s]
+        return [stages[index] if 0 <= index < known else "unknown" for index in indices]
 
     def clip(self, spans: Spans) -> list[tuple[float, float]]:
         clipped = (
             (
-                from_s if between(from_s, self.start_s) < self.slack_s else self.start_s,
-                to_s if between(self.end_s, to_s) <= self.slack_s else self.end_s,
+                from_s if between(from_s, self.start_s) <= self.epoch_s / 2 else self.start_s,
+                to_s if between(self.end_s, to_s) <= 1.5 * self.epoch_s else self.end_s,
             )
             for from_s, to_s in spans
         )
         return [(from_s, to_s) for from_s, to_s in clipped if from_s < to_s]
 
-    def series_of(self, finder: SeriesFinder) -> list[tuple[Sequence[float], ScoredSeries]]:
-        """The members and the outline of each series, as far as it lies in the night."""
+    def series_of(self, finder: SeriesFinder) -> list[tuple[Sequence[float], Ending | None]]:
+        """The members and the ending of each series, as far as it lies in the night."""
+        from_s, to_s = self.onsets_s
         kept = []
         for onsets_s, ending in finder.found():
-            if not self.holds(onsets_s[-1]):
+            if onsets_s[-1] > to_s:
                 ending = "interrupted"
-            if not (self.holds(onsets_s[0]) and self.holds(onsets_s[-1])):
-                onsets_s = [onset_s for onset_s in onsets_s if self.holds(onset_s)]
+            if onsets_s[0] < from_s or onsets_s[-1] > to_s:
+                onsets_s = [onset_s for onset_s in onsets_s if from_s <= onset_s <= to_s]
             if len(onsets_s) >= finder.rules.min_movements:
-                start_s = onsets_s[0]
-                outline = ScoredSeries(start_s, 0.0, len(onsets_s), ending, self.stage_at(start_s))
-                kept.append((onsets_s, outline))
+                kept.append((onsets_s, ending))
         return kept
 
 
@@ -89,22 +94,34 @@ class Scored:
         self._from_onset = channel.finder.rules.from_onset
         found = night.series_of(channel.finder)
         self._members = [onsets_s for onsets_s, _ in found]
-        periodic = {onset_s for onsets_s in self._members for onset_s in onsets_s}
+        periodic = set(chain.from_iterable(self._members))
         self.periodic = len(periodic)
-        self.movements = [
-            ScoredMovement(
-                onset_s, duration_s, leg, onset_s in periodic, candidate, night.stage_at(onset_s)
+        onsets_s, durations_s, legs, candidates = channel.recorded(*night.onsets_s)
+        flags = [onset_s in periodic for onset_s in onsets_s]
+        self.movements = list(
+            map(
+                ScoredMovement,
+                onsets_s,
+                durations_s,
+                legs,
+                flags,
+                candidates,
+                night.stages_at(onsets_s),
             )
-            for onset_s, duration_s, leg, candidate in channel.recorded()
-            if night.holds(onset_s)
-        ]
-        self._durations_s = {row[0]: row[1] for row in self.movements}
+        )
+        self._candidates_s = list(compress(onsets_s, candidates))
+        self._durations_s = dict(zip(onsets_s, durations_s, strict=True))
+        stages = night.stages_at(members_s[0] for members_s in self._members)
         self.series = [
-            outline._replace(
-                duration_s=between(onsets_s[0], onsets_s[-1] + self._durations_s[onsets_s[-1]]),
-                heart_rate_rise=rises.get(onsets_s[0]),
+            ScoredSeries(
+                members_s[0],
+                between(members_s[0], members_s[-1] + self._durations_s[members_s[-1]]),
+                len(members_s),
+                ending,
+                stage,
+                rises.get(members_s[0]),
             )
-            for onsets_s, outline in found
+            for (members_s, ending), stage in zip(found, stages, strict=True)
         ]
 
     def figures(self) -> Json:
@@ -112,7 +129,7 @@ class Scored:
         series = len(self.series)
         total_s = sum(one.duration_s for one in self.series)
         endings = Counter(one.ending for one in self.series)
-        candidates = sum(row.candidate for row in self.movements)
+        candidates = len(self._candidates_s)
         return {
             "minutes": _minutes(self.seconds),
             "movements": len(self.movements),
@@ -128,7 +145,7 @@ class Scored:
             "interrupted": endings["interrupted"],
             "most_frequent_gap_s": self._usual_gap_s(self._pairs(list(self._durations_s))),
             "most_frequent_gap_in_series_s": self._usual_gap_s(
-                pair for onsets_s in self._members for pair in pairwise(onsets_s)
+                chain.from_iterable(map(pairwise, self._members))
             ),
             "periodicity_index": round(self.periodic / candidates, 3) if candidates else None,
         }
@@ -153,8 +170,8 @@ class Scored:
     def histogram(self) -> Json:
         """Onset to onset, from each candidate to the next."""
         counts = [0] * (HISTOGRAM_UNTIL_S // HISTOGRAM_BIN_S)
-        for pair in self._pairs([row.onset_s for row in self.movements if row.candidate]):
-            if (interval_s := between(*pair)) < HISTOGRAM_UNTIL_S:
+        for one, other in self._pairs(self._candidates_s):
+            if (interval_s := other - one + _NOISE_S) < HISTOGRAM_UNTIL_S:
                 counts[int(interval_s // HISTOGRAM_BIN_S)] += 1
         edges_s = list(range(0, HISTOGRAM_UNTIL_S + 1, HISTOGRAM_BIN_S))
         return {"edges_s": edges_s, "counts": counts}
@@ -209,15 +226,14 @@ class Scored:
 
     def _usual_gap_s(self, pairs: Iterable[tuple[float, float]]) -> float | None:
         """The mode of the distance as the rules measure it; of equals, the shortest."""
-        if self._from_onset:  # to the nearest second, as exact times never repeat
-            gaps = Counter((other - one + 0.50005) // 1 for one, other in pairs)
+        if self._from_onset:
+            per_s = 1  # to the nearest second, as exact times never repeat
+            gaps_s = [other - one for one, other in pairs]
         else:
-            durations_s = self._durations_s
-            steps = Counter(
-                (other - one - durations_s[one] + 0.0005) // 0.001 for one, other in pairs
-            )
-            gaps = Counter({step / 1000: count for step, count in steps.items()})
-        return min(gaps, key=lambda gap_s: (-gaps[gap_s], gap_s), default=None)
+            per_s = 1000
+            gaps_s = [other - one - self._durations_s[one] for one, other in pairs]
+        tally = Counter([((gap_s + _NOISE_S) * per_s + 0.5) // 1 for gap_s in gaps_s])
+        return min(tally, key=lambda gap: (-tally[gap], gap)) / per_s if tally else None
 
     def _seconds_per(self, origin_s: float, step_s: int, steps: int) -> list[float]:
         """The observed seconds in each of a row of equal steps."""
@@ -240,7 +256,7 @@ class Scored:
             return [last - first for first, last in pairwise(cuts)]
 
         movements = tally(list(self._durations_s))
-        periodic = tally([onset_s for onsets_s in self._members for onset_s in onsets_s])
+        periodic = tally(list(chain.from_iterable(self._members)))
         series = tally([one.start_s for one in self.series])
         rows = []
         for hour in range(hours):

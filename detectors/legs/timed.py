@@ -7,6 +7,9 @@ a series end for want of a next member.
 
 An alert does not wait for that. As soon as a held movement is too long and would end a series,
 all before it is scored and the alert goes out; the long movement itself stays held, and may grow.
+
+For movements timed elsewhere the waiting is by the bed's clock. For an accelerometer it is by the
+sensor's own epochs, which say how far its signal has been read.
 """
 
 from collections import deque
@@ -26,10 +29,10 @@ MAX_RECENT_PARTS = 128  # of one leg, for the dashboard
 
 # The longest movement timed elsewhere that is still in time when it is sent at its end.
 AWAITED_S = 60.0
-# The accelerometer front end tells of a movement that has lasted this long, up to 3 s later,
-# and again when it is over.
+# The accelerometer front end tells of a movement once it has lasted this long, and again if it
+# goes on. Either comes within the pause that ends a movement and two epochs.
 ANNOUNCED_AFTER_S = 10.0
-_FRONT_END_LAG_S = 4.0
+_PAUSE_S = 2.0
 _UNFINISHED_AWAITED_S = 600.0
 
 
@@ -56,21 +59,23 @@ class TimedScoring:
         self._lag_s = 0.0  # of the movements' clock behind the bed's
         self._alerted_s: float | None = None  # the start of a series whose closer is still held
         # These are for an accelerometer, whose epochs say what time was observed.
-        self._observed_until_s = inf
-        self._awaited_epoch_s = inf
-        self._announces = False
+        self._by_epochs = False
+        self._read_until_s = -inf
+        self._due_epoch_s = inf
         self._unfinished: dict[int, float] = {}  # onsets, by leg
+        self._stirred_s = {LEFT: -inf, RIGHT: -inf}
 
     def follow_accelerometer(self) -> None:
-        self._announces = True
-        self._hold_s = ANNOUNCED_AFTER_S + _FRONT_END_LAG_S + self._reorder_s
-        self._observed_until_s = -inf
+        self._by_epochs = True
+        self._reorder_s = _PAUSE_S + 2 * self._settings.epoch_s
+        self._hold_s = ANNOUNCED_AFTER_S + self._reorder_s
+        self._lag_s = 0.0
         self._plan()
 
     def feed(self, leg: int, onset_s: float, duration_s: float, now_s: float) -> None:
         part = Part(after(onset_s, 0), after(onset_s, duration_s), leg)
         recent = self._recent.setdefault(leg, deque(maxlen=MAX_RECENT_PARTS))
-        if self._announces:
+        if self._by_epochs:
             self._note_unfinished(part, recent)
         if duration_s > 0 and part not in recent:
             recent.append(part)
@@ -78,9 +83,15 @@ class TimedScoring:
         self._plan()
 
     def epoch(self, time_s: float, end_s: float, left: float | None, right: float | None) -> None:
-        self._observed_until_s = end_s
-        if end_s > self._awaited_epoch_s:
-            self._plan()
+        self._read_until_s = end_s
+        for leg, count in ((LEFT, left), (RIGHT, right)):
+            if count:
+                self._stirred_s[leg] = end_s
+            elif leg in self._unfinished and end_s > self._stirred_s[leg] + self._hold_s:
+                del self._unfinished[leg]  # it had just ended when it was told of
+                self._plan()
+        if end_s >= self._due_epoch_s:
+            self.due_s = -inf
 
     def hole(self, channel: int, at_s: float) -> None:
         self.channels[channel].finder.expect_hole(at_s)
@@ -91,21 +102,29 @@ class TimedScoring:
             self._next()
         self._plan()
 
-    def finish(self, end_s: float) -> None:
+    def flush(self) -> None:
+        """No more epochs are coming, so there is nothing to wait for."""
         for movement in self.rules.join(self._held):
             self._score(movement)
+        self._held.clear()
         for channel in self.channels.values():
-            if channel.finder.due_s <= self._observed_until_s <= end_s:
+            if channel.finder.due_s <= self._read_until_s:
                 channel.finder.lapse()
+        self._plan()
+
+    def finish(self, end_s: float) -> None:
+        self.flush()
+        for channel in self.channels.values():
             channel.finder.wait(end_s)
             channel.finder.interrupt(end_s)
-        self._held.clear()
         self._plan()
 
     def recent(self, now_s: float) -> dict[int, list[float | None]]:
         """For each leg that has moved, 1 for each of the last epochs in which it did."""
         epoch_s = self._settings.epoch_s
         from_s = ((now_s - self._lag_s) // epoch_s + 1 - RECENT_EPOCHS) * epoch_s
+        if self._by_epochs and self._read_until_s > -inf:
+            from_s = self._read_until_s - RECENT_EPOCHS * epoch_s
         rows = {}
         for leg, parts in sorted(self._recent.items()):
             row: list[float | None] = [0.0] * RECENT_EPOCHS
@@ -127,16 +146,24 @@ class TimedScoring:
             self._unfinished[part.leg] = part.onset_s
 
     def _hold(self, part: Part, now_s: float) -> None:
-        if part.end_s > self._newest_s:
+        if part.end_s > self._newest_s and not self._by_epochs:
             self._newest_s = part.end_s
             self._lag_s = max(0.0, between(part.end_s, now_s) - self._reorder_s)
-        self.late |= part.onset_s < max(self._lapsed_s[BOTH], self._lapsed_s[part.leg])
-        if part.onset_s < self._scored_until_s:
-            self.late = True
-            if between(self._scored_until_s, part.end_s) <= self._settings.max_duration_s:
-                return
-            part = part._replace(onset_s=self._scored_until_s)  # too long even so: it still alerts
-        self._held = self.rules.with_part(self._held, part)
+        held = self.rules.with_part(self._held, part)
+        onset_s = max(p.onset_s for p in held if p.leg == part.leg and p.onset_s <= part.onset_s)
+        if onset_s < max(self._scored_until_s, self._lapsed_s[BOTH], self._lapsed_s[part.leg]):
+            known = (p for movement in self.rules.join(self._held) for p in movement.parts)
+            if not any(p.leg == part.leg and p.onset_s == onset_s for p in known):
+                self.late = True
+                if part.onset_s < self._scored_until_s:
+                    held = self._with_rest_of(part)
+        self._held = held
+
+    def _with_rest_of(self, late: Part) -> list[Part]:
+        """A movement that began among the scored ones still alerts, if its rest is too long."""
+        if between(self._scored_until_s, late.end_s) <= self._settings.max_duration_s:
+            return self._held
+        return self.rules.with_part(self._held, late._replace(onset_s=self._scored_until_s))
 
     def _plan(self) -> None:
         """Find the one thing to do next, and when. Nothing here depends on the clock."""
@@ -147,16 +174,20 @@ class TimedScoring:
             options.extend(self._alert_ahead(movements))
         if self._held and (not movements or self._held[0].onset_s < movements[0].onset_s):
             options.append((self._awaited_s(self._held[0].end_s), self._drop_first))
-        self._awaited_epoch_s = inf
         first_s = movements[0].onset_s if movements else inf
         for number, channel in self.channels.items():
-            due_s = channel.finder.due_s
-            if due_s > self._observed_until_s:
-                self._awaited_epoch_s = min(self._awaited_epoch_s, due_s)
-            elif due_s < first_s:
-                options.append((self._awaited_s(due_s), partial(self._lapse, number)))
+            if channel.finder.due_s < first_s:
+                options.append(
+                    (self._awaited_s(channel.finder.due_s), partial(self._lapse, number))
+                )
         due_s, self._next = min(options, key=lambda option: option[0], default=(inf, None))
-        self.due_s = -inf if len(self._held) > MAX_HELD_PARTS else due_s + self._lag_s
+        if len(self._held) > MAX_HELD_PARTS:
+            self.due_s = -inf
+        elif self._by_epochs:
+            self._due_epoch_s = due_s
+            self.due_s = -inf if self._read_until_s >= due_s else inf
+        else:
+            self.due_s = due_s + self._lag_s
 
     def _awaited_s(self, onset_s: float) -> float:
         """When all that began by this time has come, even what began with too short a burst."""
@@ -200,7 +231,9 @@ class TimedScoring:
             finder.too_long(movement.onset_s, movement.too_long_s)
 
     def _score(self, movement: Joined) -> None:
-        if self._alerted_s is not None and not movement.candidate:
+        if self._alerted_s is not None and movement.candidate:
+            self.late = True  # it belongs before the series' end, which has been told
+        elif self._alerted_s is not None:
             # The other leg may have moved its onset since the alert.
             self._announcer.note_rise(self._alerted_s, movement.onset_s, movement.too_long_s)
         self._alerted_s = None
