@@ -6,6 +6,7 @@ turn with seconds of ringing.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -27,6 +28,7 @@ class Second:
     size_g: Floats  # the length of the acceleration vector
     peak_g: float
     level_g: float  # root mean square
+    unsmoothed_g: float  # the same with the fast shaking left in
     band_g: Floats  # each axis in the counting band
     band_peak_g: float
     band_area_gs: float
@@ -82,27 +84,24 @@ class Filters:
 
         first_cell = end_cell - cells
         starts = [0, *range(RATE_HZ - first_cell % RATE_HZ, cells, RATE_HZ)]
-        squares = np.array([smooth, band])
+        squares = np.array([smooth, band, moving])
         squares *= squares
-        sizes = np.sqrt(squares.sum(axis=1))
-        peaks, band_peaks = np.maximum.reduceat(sizes, starts, axis=1).tolist()
-        seconds = []
-        for start, end, peak_g, band_peak_g in zip(
-            starts, [*starts[1:], cells], peaks, band_peaks, strict=True
-        ):
-            size_g = sizes[0, start:end]
-            level_g = (float(size_g.dot(size_g)) / (end - start)) ** 0.5
-            area_gs = sum(sizes[1, start:end].tolist()) / RATE_HZ
-            seconds.append(
-                Second(
-                    first_cell + start,
-                    end - start,
-                    size_g,
-                    peak_g,
-                    level_g,
-                    band[:, start:end],
-                    band_peak_g,
-                    area_gs,
-                )
+        squares = squares[:, 0] + squares[:, 1] + squares[:, 2]
+        sizes = np.sqrt(squares)
+        peaks, band_peaks, _ = np.maximum.reduceat(sizes, starts, axis=1).tolist()
+        energies, _, whole_energies = np.add.reduceat(squares, starts, axis=1).tolist()
+        areas = np.add.reduceat(sizes[1], starts).tolist()
+        return [
+            Second(
+                first_cell=first_cell + start,
+                cells=end - start,
+                size_g=sizes[0, start:end],
+                peak_g=peaks[i],
+                level_g=(energies[i] / (end - start)) ** 0.5,
+                unsmoothed_g=(whole_energies[i] / (end - start)) ** 0.5,
+                band_g=band[:, start:end],
+                band_peak_g=band_peaks[i],
+                band_area_gs=areas[i] / RATE_HZ,
             )
-        return seconds
+            for i, (start, end) in enumerate(pairwise([*starts, cells]))
+        ]

@@ -29,7 +29,7 @@ MAX_HOLD_S = 0.35
 _EDGES_S = np.arange(BLOCK_CELLS + 1) / RATE_HZ
 _HALF_CELL_S = 0.5 / RATE_HZ
 _GRAVITY_FROM_G = 0.5
-_RESTS_AT_ZERO_FROM = 0.05  # share of rows
+_RESTS_AT_ZERO_FROM = 0.15  # share of rows
 
 
 class Run(NamedTuple):

@@ -20,7 +20,7 @@ MAX_SHAKING_S = 600
 UNDECIDED_AFTER_S = 10
 
 _RAISED = 1.5  # times the background
-_FALLEN = 0.6
+_FALLEN = 0.5
 _WANED = 0.8  # times the strongest second so far
 _STEADY_WITHIN = 0.15  # of the median
 _STEADY_SHARE = 0.7  # of the seconds; the others may hold a kick
@@ -43,11 +43,13 @@ class Background:
         self._background_g: float | None = None
         self._held: list[Second] = []  # for at most vibration_after_s
         self._levels_g: deque[float] = deque(maxlen=round(settings.vibration_after_s))
+        self._last_g = 0.0
         self._shaking_s = 0
         self._growing = True
 
     def feed(self, second: Second) -> list[Judged]:
         level_g = second.level_g
+        before_g, self._last_g = self._last_g, level_g
         if self._background_g is None:
             self._background_g = min(level_g, self._settings.end_g)
         raised = level_g > max(self._harmless_g, _RAISED * self._background_g)
@@ -56,16 +58,16 @@ class Background:
             if len(self._held) == 1 and not raised:
                 return self._release()
         elif not raised:
-            # This second may hold the end of a vibration, so the lower level starts after it.
             judged = self.close(ended=True)
-            fallen = level_g < _FALLEN * self._background_g
+            # One low second may be chance, or may still hold the end of a vibration.
+            fallen = max(level_g, before_g) < _FALLEN * self._background_g
             self._background_g += (level_g - self._background_g) * (1 if fallen else _FOLLOW)
             return judged
-        elif not self._may_be_vibration(level_g):
+        elif not self._may_be_vibration(second.unsmoothed_g):
             return self._release()
         held_s = (second.first_cell + second.cells - self._held[0].first_cell) / RATE_HZ
         if held_s >= self._settings.vibration_after_s or self._shaking_s >= MAX_SHAKING_S:
-            self._background_g = median(self._levels_g or [level_g])
+            self._background_g = median(each.level_g for each in self._held)
             return self.close(ended=True)
         return []
 
@@ -81,7 +83,8 @@ class Background:
     def _may_be_vibration(self, level_g: float) -> bool:
         levels_g = self._levels_g
         self._growing = self._growing and level_g >= _WANED * max(levels_g, default=0)
-        levels_g.append(level_g)
+        if self._shaking_s:  # the shaking fills only a part of its first second
+            levels_g.append(level_g)
         self._shaking_s += 1
         if self._growing or self._shaking_s >= MAX_SHAKING_S:
             return True
