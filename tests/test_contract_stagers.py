@@ -195,3 +195,15 @@ def test_stuck_extremes_give_no_nan(name, values):
         return Epoch(index, index * 30, **dict(zip(SIGNALS, readings, strict=False)))
 
     assert_well_formed(*run(name, map(epoch, range(25))))
+
+
+def test_the_panel_says_what_a_method_could_not_see():
+    panel = SUBJECTS["panel"]()
+    for epoch in night()[:10]:
+        panel.update(without(epoch, ["movement", "activity", "rr_interval"]))
+    assert "counted as sleep" in panel.warnings("trend")[0]
+    assert panel.warnings("learned") == []
+    assert (panel.classes("autonomic"), panel.classes("wrist")) == (3, 2)
+    for epoch in night()[10:20]:
+        panel.update(epoch)
+    assert (panel.warnings("trend"), panel.classes("autonomic")) == ([], 4)

@@ -76,7 +76,7 @@ def test_the_counts_are_those_of_analyze_and_unknown_is_wrong(cli, lab, tmp_path
 
 
 def test_tables_fit_80_columns_and_name_what_could_not_run(cli, lab):
-    result = cli("evaluate", *lab.iterdir())
+    result = cli("evaluate", lab)
     assert (result.code, result.err) == (0, "")
     assert "lab: 3 nights of 2 people, 357 scored epochs" in result.out
     for text in ("Six classes", "always-light", "trend+similar", "precision", "wrist: no figures"):

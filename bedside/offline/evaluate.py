@@ -73,7 +73,7 @@ def score_sets(
 
 def _sets(paths: Sequence[Path]) -> dict[str, list[Path]]:
     """A set for each folder, unless some recording is alone in its folder: then one for all."""
-    distinct = sorted({path.resolve(): path for path in paths}.values())
+    distinct = sorted({each.resolve(): each for path in paths for each in _within(path)}.values())
     folders: defaultdict[Path, list[Path]] = defaultdict(list)
     for path in distinct:
         folders[path.absolute().parent].append(path)
@@ -81,6 +81,12 @@ def _sets(paths: Sequence[Path]) -> dict[str, list[Path]]:
     if len(named) == len(folders) and all(len(members) > 1 for members in named.values()):
         return named
     return {"recordings": distinct}
+
+
+def _within(path: Path) -> list[Path]:
+    """A folder that holds only folders stands for the recordings in it."""
+    inside = [each for each in path.glob("*") if not each.name.startswith(".")]
+    return inside if inside and all(each.is_dir() for each in inside) else [path]
 
 
 def _others_curves(person: str, recordings: Iterable[Sequence[ScoredNight]]) -> Curves:

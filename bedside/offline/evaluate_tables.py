@@ -87,7 +87,7 @@ def _total_sleep(each: Json) -> Table:
 def _confusion(method: str, result: Json) -> Table:
     classes = "4" if "4" in result["live"]["classes"] else "2"
     said = result["live"]["classes"][classes]["confusion"]["method"]
-    title = f"{method}: the lab's stage (rows) against the method's (columns), in epochs"
+    title = f"{method}: epochs by the lab's stage (rows) and the method's"
     table = _table(title, ["", "lab"], [*said, "sensitivity", "precision"])
     for which in PASSES:
         found = result[which]["classes"][classes]

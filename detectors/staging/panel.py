@@ -40,6 +40,7 @@ class Staging:
         self._wrist = WristStager(settings.wrist)
         self._autonomic = AutonomicStager(settings.autonomic)
         self._stagers: dict[str, Stager] = {"wrist": self._wrist, "autonomic": self._autonomic}
+        self._had_movement = False
         if model is not None:
             self._stagers["learned"] = LearnedStager(model)
 
@@ -49,6 +50,7 @@ class Staging:
         estimates, events = self.trends.update(epoch, indices)
         for method, stager in self._stagers.items():
             estimates[method] = stager.update(epoch, indices)
+        self._had_movement |= "movement_wake" in indices
         return Scored(estimates, indices, events)
 
     def final(self) -> dict[str, list[Estimate]]:
@@ -68,6 +70,15 @@ class Staging:
         if method in TREND_METHODS:
             return 6
         return {"wrist": self._wrist.classes, "autonomic": self._autonomic.classes}.get(method, 4)
+
+    def warnings(self, method: str) -> list[str]:
+        """What a reader of this method's figures has to know tonight."""
+        if self._had_movement or method not in ("trend", "trend-plain", "autonomic"):
+            return []
+        return [
+            f"The {method} method finds wake from movement, and there was no movement signal: "
+            "time awake in bed is counted as sleep."
+        ]
 
     def trend_coefficients(self) -> tuple[float, ...] | None:
         """The night's heart-rate trend, for later nights to learn from."""
