@@ -9,6 +9,7 @@ import typer
 from bedside.cli.actogram import actogram
 from bedside.cli.alert import alert
 from bedside.cli.analyze import analyze
+from bedside.cli.check import check
 from bedside.cli.compare import compare
 from bedside.cli.console import warn
 from bedside.cli.data import config, delete, export
@@ -29,6 +30,7 @@ app = typer.Typer(
 for command in (
     demo,
     run,
+    check,
     replay,
     analyze,
     nights,

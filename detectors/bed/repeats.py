@@ -39,6 +39,7 @@ class PastNight:
 
     def repeated_by(self, run: Sequence[Sample]) -> bool:
         """Whether a sorted run is this night again, rather than another with the same times."""
-        first, last = run[0].time_s // 60, run[-1].time_s // 60
-        whole_minutes = (sample for sample in run if first < sample.time_s // 60 < last)
+        minutes = {sample.time_s // 60 for sample in run}
+        inner = {minute for minute in minutes if {minute - 1, minute + 1} <= minutes}
+        whole_minutes = (sample for sample in run if sample.time_s // 60 in inner)
         return set(minute_digests(whole_minutes)) <= set(self.digests)
