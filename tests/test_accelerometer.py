@@ -300,6 +300,31 @@ def test_steady_shaking_cut_off_by_the_end_is_not_observed():
     assert (movements(derived), max(counts(derived))) == ([], 8)
 
 
+def in_m_s2(sensor):
+    sensor.g *= 9.81
+    return sensor
+
+
+@pytest.mark.parametrize(
+    ("sensor", "words"),
+    [
+        (kicks().lose(10, 3).fill(15, 3), []),
+        (kicks(rate_hz=1), ["too seldom"]),
+        (in_m_s2(kicks()), ["m/s²"]),
+        (Sensor(90).shake(5, 80), ["Vibration"]),
+    ],
+)
+def test_what_spoils_the_scoring_is_named_once(sensor, words):
+    sensors = front_end()
+    for sample in sensor.samples():
+        sensors.feed(*sample)
+    sensors.flush()
+    for word, fault in zip(words, sensors.take_faults(), strict=True):
+        assert word in fault
+        assert "leg_left" in fault
+    assert sensors.take_faults() == []
+
+
 def told(samples):
     """Each derived sample, with the time at which it was given."""
     sensors = front_end()

@@ -12,8 +12,14 @@ from math import inf, nan
 from typing import Any
 
 from detectors.accelerometer.filters import Filters, Second
-from detectors.accelerometer.grid import AHEAD_S, BLOCK_S, Grid, block_end_s
-from detectors.accelerometer.measures import Counts, EpochCounter, Movement, MovementTimer
+from detectors.accelerometer.grid import AHEAD_S, BLOCK_CELLS, BLOCK_S, Grid, block_end_s
+from detectors.accelerometer.measures import (
+    LEAST_COVERAGE,
+    Counts,
+    EpochCounter,
+    Movement,
+    MovementTimer,
+)
 from detectors.accelerometer.settings import AccelerometerSettings
 from detectors.accelerometer.vibration import Background, Judged
 from detectors.epochs import EPOCH_S
@@ -26,6 +32,15 @@ MAX_READINGS_PER_BLOCK = 6000
 MAX_MOVEMENTS_BEFORE_COUNTS = 100
 
 _MAX_NUMBERS = 4 * MAX_READINGS_PER_BLOCK
+_FAULT_AFTER_BLOCKS = 15
+_NOT_G_FROM = 5.0  # gravity is 9.8 in m/s²
+
+_SPARSE = (
+    "Acceleration from {} came too seldom to be scored. Send at least 10 readings a second, "
+    "each with a time of its own."
+)
+_NOT_G = "Acceleration from {} seems to be in m/s², which inflates its figures. Send it in g."
+_SHAKEN = "Vibration or ceaseless shaking hid {} for a part of the night, which was not scored."
 
 
 class Accelerometers:
@@ -57,6 +72,7 @@ class Accelerometers:
         self._limbs = [_Limb(name, reorder_s) for name in LIMBS]
         self._now_s = -inf
         self._due_s = inf
+        self._faults: set[str] = set()
 
     def feed(self, time_s: float, values: Mapping[str, Value]) -> list[Sample]:
         """Take one sample. This runs 1.4 million times a night, so it does little but file it."""
@@ -99,9 +115,15 @@ class Accelerometers:
         self._now_s, self._due_s = -inf, inf
         return derived
 
+    def take_faults(self) -> list[str]:
+        """Sentences on why a limb could not be scored as it should, since the last call."""
+        faults = sorted(self._faults)
+        self._faults.clear()
+        return faults
+
     def _step(self, limb: "_Limb") -> list[Sample]:
         if limb.chain is None:
-            limb.chain = _Chain(limb.name, self._settings, self._leg_epoch_s)
+            limb.chain = _Chain(limb.name, self._settings, self._leg_epoch_s, self._faults)
         block = min(limb.blocks)
         derived = limb.chain.feed(block, limb.blocks.pop(block))
         limb.done = block
@@ -149,7 +171,12 @@ class _Limb:
 class _Chain:
     """One limb's way from blocks to samples."""
 
-    def __init__(self, limb: str, settings: AccelerometerSettings, leg_epoch_s: float) -> None:
+    def __init__(
+        self, limb: str, settings: AccelerometerSettings, leg_epoch_s: float, faults: set[str]
+    ) -> None:
+        self._name = limb
+        self._faults = faults
+        self._blocks_in_a_row = {_SPARSE: 0, _NOT_G: 0}
         self._leg = None if limb == "wrist" else LIMBS.index(limb)
         self._max_vibration_g = settings.max_vibration_g
         self._grid = Grid()
@@ -164,12 +191,19 @@ class _Chain:
         runs = self._grid.runs(block, readings)
         if not runs:
             return self.close()
+        self._watch(_SPARSE, sum(run.g.shape[1] for run in runs) < LEAST_COVERAGE * BLOCK_CELLS)
+        self._watch(_NOT_G, self._grid.latest_g > _NOT_G_FROM)
         return self._judge(second for run in runs for second in self._filters.feed(run))
 
     def close(self) -> list[Sample]:
         """The data have stopped, for now."""
         derived = self._judge(self._filters.close()) + self._measure(self._background.close())
         return derived + self._samples(self._counter.close(), self._timer.close())
+
+    def _watch(self, fault: str, present: bool) -> None:
+        self._blocks_in_a_row[fault] = self._blocks_in_a_row[fault] + 1 if present else 0
+        if self._blocks_in_a_row[fault] >= _FAULT_AFTER_BLOCKS:
+            self._faults.add(fault.format(self._name))
 
     def _judge(self, seconds: Iterable[Second]) -> list[Sample]:
         return self._measure([each for second in seconds for each in self._background.feed(second)])
@@ -178,6 +212,7 @@ class _Chain:
         derived: list[Sample] = []
         for second, background_g in judged:
             if background_g > self._max_vibration_g:
+                self._faults.add(_SHAKEN.format(self._name))
                 counts, movements = self._counter.close(), self._timer.close()
             else:
                 counts = self._counter.feed(second, background_g)

@@ -7,6 +7,7 @@ averaging keeps fast shaking from folding down into the band of leg movements.
 Cells are numbered from time zero, and are worked out a block at a time.
 """
 
+import math
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -52,6 +53,11 @@ class Grid:
         self._has_gravity = False
         self._rows = 0
         self._zero_rows = 0
+
+    @property
+    def latest_g(self) -> float:
+        """The size of the latest reading, with gravity if the sensor gives it."""
+        return math.hypot(*(g for g in self._last[0, 1:].tolist() if not math.isnan(g)))
 
     def runs(self, block: int, readings: list[float]) -> list[Run]:
         """Readings are time, x, y, z over and over, in any order, with NaN for an absent axis."""

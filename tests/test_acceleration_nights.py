@@ -1,0 +1,73 @@
+"""Simulated legs through the real commands."""
+
+import json
+
+import pytest
+
+from stream.simulation.night import simulated_night
+from stream.simulation.truth import true_night
+from tests.processes import Client, ended_nights, wait_for
+
+TONIGHT_S = 1_766_354_400
+SERIES = true_night().series[0]
+
+
+@pytest.fixture(scope="module")
+def messages():
+    """The minutes around the night's first series."""
+    night = simulated_night(0, TONIGHT_S, 0.38, "acceleration", vitals_every_s=5, rate_hz=12.5)
+    first_s = TONIGHT_S + SERIES.onsets_s[0] - 100
+    return [{"time": time_s, **values} for time_s, values in night if time_s >= first_s]
+
+
+def write(path, messages):
+    path.write_text("".join(json.dumps(message) + "\n" for message in messages))
+
+
+def alerts(events):
+    return [each for each in events if each.get("reason") == "plm_series_ended_with_activity"]
+
+
+@pytest.mark.parametrize("rules", ["wasm-2016", "keil"])
+def test_analyze_alerts_from_raw_acceleration(cli, tmp_path, messages, rules):
+    write(tmp_path / "night.jsonl", messages)
+    result = cli("analyze", "night.jsonl", "--out", "out", "--no-report", "--plm-rules", rules)
+    assert result.code == 0, result.err
+    [night] = ended_nights(tmp_path / "out")
+    [alert] = alerts(night.events)
+    assert alert["message"].startswith(f"{len(SERIES.onsets_s)} leg movements")
+    assert night.summary["plm"]["input"] == "acceleration"
+    assert night.summary["plm"]["periodic_movements"] == len(SERIES.onsets_s)
+
+
+def test_the_alert_comes_live_from_swapped_batches_and_matches_analyze(
+    cli, monitor, tmp_path, messages
+):
+    batches = [messages[i : i + 15] for i in range(0, len(messages), 15)]
+    for i in range(4, len(batches) - 1, 5):
+        batches[i], batches[i + 1] = batches[i + 1], batches[i]
+    running = monitor()
+    with Client(running.port, "bedside/night/events/alert") as client:
+        for batch in batches:
+            client.publish("bedside/night/in", batch)
+        [alert] = wait_for(lambda: alerts(client.on("/alert")), "the alert")
+        client.publish("bedside/night/in", {"time": messages[-1]["time"], "night": "end"})
+        live = running.night("night")
+    write(tmp_path / "night.jsonl", messages)
+    cli("analyze", "night.jsonl", "--out", "out", "--no-report")
+    [offline] = ended_nights(tmp_path / "out")
+    assert [(each["time"], each["message"]) for each in alerts(offline.events)] == [
+        (alert["time"], alert["message"])
+    ]
+    assert live.table("leg_movements") == offline.table("leg_movements")
+
+
+def test_a_night_of_counts_is_scored_as_it_was_made(cli, tmp_path):
+    night = simulated_night(5, vitals_every_s=30)
+    write(tmp_path / "night.jsonl", ({"time": time_s, **values} for time_s, values in night))
+    cli("analyze", "night.jsonl", "--out", "out", "--no-report")
+    plm = ended_nights(tmp_path / "out")[0].summary["plm"]
+    series = true_night(5).series
+    assert plm["series"] == len(series)
+    assert plm["periodic_movements"] == sum(len(each.onsets_s) for each in series)
+    assert plm["ended_with_activity"] == sum(each.ending == "activity" for each in series)
