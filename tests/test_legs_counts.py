@@ -250,7 +250,7 @@ def test_a_sensor_that_restarts_keeps_its_new_phase():
     assert of_type(score(samples)[1], "alert")[0].time_s == 201 + 122
 
 
-@pytest.mark.parametrize("pace_s", [1, 4, 30])
+@pytest.mark.parametrize("pace_s", [1, 2.5, 4, 30])
 def test_counts_at_another_pace_are_warned_of(pace_s):
     samples = [(pace_s * i, {"leg_left": n, "leg_right": 0}) for i, n in enumerate(kicks(9))]
     (warning,) = score(samples)[0].summary["warnings"]

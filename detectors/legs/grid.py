@@ -14,7 +14,7 @@ from array import array
 from bisect import bisect_left
 from collections import Counter, deque
 from itertools import accumulate
-from math import inf
+from math import inf, sqrt
 from typing import Protocol
 
 from detectors.legs.channel import BOTH, LEFT, RIGHT
@@ -27,6 +27,7 @@ MAX_PENDING_EPOCHS = 4096  # of one leg, while the other is waited for
 MAX_SPANS = 20_000
 MAX_PACE_S = 120.0  # steps between readings are tallied up to this, in tenths of a second
 
+_PACE_TOLERANCE = 0.03
 _PHASE_MEMORY = 16  # readings
 _MAX_PHASE = 0.75  # epochs; a leg that drifts further slips by one, and stays beside the other
 
@@ -141,11 +142,16 @@ class EpochGrid:
             if leg.seen
         }
 
-    def pace_s(self) -> float | None:
-        """The median step from one of a leg's readings to the next."""
+    def other_pace_s(self) -> float | None:
+        """The median step from one of a leg's readings to the next, if it is not an epoch."""
+        if not self._steps:
+            return None
         steps = sorted(self._steps)
         totals = list(accumulate(self._steps[step] for step in steps))
-        return steps[bisect_left(totals, totals[-1] / 2)] / 10 if steps else None
+        pace_s = steps[bisect_left(totals, totals[-1] / 2)] / 10
+        # Steps are tallied in tenths of a second, and jitter shows in the median of a few.
+        allowed_s = 0.05 + self._epoch_s * (_PACE_TOLERANCE + 1 / sqrt(totals[-1]))
+        return pace_s if abs(pace_s - self._epoch_s) > allowed_s else None
 
     def _listen(self, until_s: float) -> None:
         """The first reading after a silence: give the other leg time to be heard as well."""

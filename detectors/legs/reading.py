@@ -71,8 +71,7 @@ def leg_warnings(source: Input, observed_s: float, by_leg_s: Mapping[str, float]
 
 
 def pace_warnings(pace_s: float | None, epoch_s: float) -> list[str]:
-    # Paces are known to a tenth of a second.
-    if pace_s is None or abs(pace_s - epoch_s) <= max(0.15 * epoch_s, 0.06):
+    if pace_s is None:
         return []
     return [
         f"Leg counts came every {pace_s:g} s, but plm.epoch_s is {epoch_s:g}, so these figures "

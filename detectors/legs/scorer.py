@@ -132,7 +132,7 @@ class LegScorer:
         grid = self._grid
         full_s = self._full_s(scoring)
         epoch_s = self._settings.epoch_s if grid else 0.0
-        night = Night(start_s, min(end_s, full_s - 2 * epoch_s - 0.001), stages, epoch_s)
+        night = Night(start_s, min(end_s, full_s), stages, epoch_s, full_s)
 
         def scored(number: int) -> Scored:
             observed = grid.coverage[number].spans() if grid else [(start_s, end_s)]
@@ -327,7 +327,7 @@ class LegScorer:
             if (source, other) != ("acceleration", "timed")
         ]
         if self._grid and source == "counts":
-            warnings += pace_warnings(self._grid.pace_s(), settings.epoch_s)
+            warnings += pace_warnings(self._grid.other_pace_s(), settings.epoch_s)
         if self._counts and source == "acceleration":
             warnings.append(
                 "The counts were made from raw acceleration. The threshold was published for an "

@@ -46,11 +46,13 @@ class Night:
     end_s: float
     stages: Sequence[Stage]
     epoch_s: float  # of counts, or 0. One that lies across an edge is taken whole, jitter and all
+    full_s: float  # from when the record is incomplete
 
     @property
     def onsets_s(self) -> tuple[float, float]:
         """The first and last time at which a movement of this night may begin."""
-        return self.start_s - self.epoch_s / 2, self.end_s + self.epoch_s / 2
+        half_s = self.epoch_s / 2
+        return self.start_s - half_s, min(self.end_s + half_s, self.full_s - _NOISE_S)
 
     def stages_at(self, times_s: Iterable[float]) -> list[Stage]:
         stages, known, origin_s = self.stages, len(self.stages), epoch_start(self.start_s)
