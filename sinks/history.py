@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
-from detectors.epochs import epoch_start
 from detectors.errors import BedsideError
 from detectors.events import Json, Stage
 from detectors.results import NightRecord
@@ -63,12 +62,8 @@ class StoredNight:
     status: str  # `ended`, or `paused` if the monitor stopped in the middle
     start_s: float
     end_s: float
-    stages: tuple[Stage, ...]  # final, per 30 s from `first_epoch_s`
+    stages: tuple[Stage, ...]  # final, per 30 s from the epoch that holds `start_s`
     summary: Json
-
-    @property
-    def first_epoch_s(self) -> float:
-        return epoch_start(self.start_s)
 
 
 @dataclass(frozen=True, slots=True)

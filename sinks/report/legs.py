@@ -25,7 +25,7 @@ _FIGURES = (
     ("Series", "series", 0),
     ("Ended with activity", "ended_with_activity", 0),
     ("Ended without activity", "ended_without_activity", 0),
-    ("Of those, interrupted", "interrupted", 0),
+    ("Interrupted, of those", "interrupted", 0),
     ("Mean movements a series", "mean_movements_per_series", 1),
     ("Time in series, s", "series_total_s", 0),
     ("Mean series length, s", "series_mean_s", 0),
@@ -80,7 +80,9 @@ def _indices(plm: Json, stage_names: Mapping[str, str]) -> list[Row]:
         indices |= {label: by_stage.get(s, {}).get("index") for s, label in in_stage.items()}
     elif "rem" in stage_names:
         indices[in_stage["rem"]] = by_stage.get("rem", {}).get("index")
-    indices["Without those tied to breathing events"] = (plm["without_respiratory"] or {}).get("index")
+    indices["Without those tied to breathing events"] = (plm["without_respiratory"] or {}).get(
+        "index"
+    )
     indices["With an arousal"] = (plm["with_arousal"] or {}).get("index")
     return [Row(label, [number(index, 1)]) for label, index in indices.items()]
 

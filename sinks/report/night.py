@@ -10,7 +10,13 @@ from sinks.report.legs import leg_tables
 from sinks.report.opening import figures, sentences
 from sinks.report.page import render
 from sinks.report.settings import ReportSettings
-from sinks.report.stages import YOUNGEST_YEARS, sleep_measured, stage_names, stage_shares
+from sinks.report.stages import (
+    YOUNGEST_YEARS,
+    sleep_measured,
+    stage_names,
+    stage_shares,
+    wake_measured,
+)
 from sinks.report.timeline import ENDINGS, timeline
 from sinks.report.trust import verdicts
 from sinks.report.words import STAGE_NAMES, Clock, length
@@ -44,6 +50,7 @@ def render_report(record: NightRecord, settings: ReportSettings) -> str:
         live_differed_pct=_live_differed_pct(record),
         alerts=[mark for mark in record.marks if isinstance(mark, Alert)],
         stage_names=names,
+        wake_measured=wake_measured(summary),
         shares=stage_shares(summary, age_years),
         age_years=age_years,
         youngest_years=YOUNGEST_YEARS,
@@ -61,7 +68,7 @@ def _heading(record: NightRecord) -> tuple[str, str]:
     if record.start_s < RELATIVE_BELOW_S:
         return "A night without a date", f"{length((record.end_s - record.start_s) / 60)} recorded"
     start, end = local(record.start_s, record.zone), local(record.end_s, record.zone)
-    title = f"{end:%A} {end.day} {end:%B %Y}"
+    title = f"{end:%A} {end.day}\xa0{end:%B}\xa0{end.year}"
     if start.date() != end.date():
         month = f" {start:%B}" if start.month != end.month else ""
         title = f"{start:%A} {start.day}{month} to {title}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from detectors.events import Json
 from detectors.results import NightRecord
-from sinks.report.stages import sleep_measured, stage_names
+from sinks.report.stages import sleep_measured, stage_names, wake_measured
 from sinks.report.words import counted, length, number
 
 NOTABLE_HOLE_MIN = 10  # with more than this unscored, the sleep that was seen is a lower bound
@@ -21,12 +21,12 @@ def sentences(record: NightRecord) -> list[str]:
     summary = record.summary
     legs = _legs(summary["plm"])
     if sleep_measured(summary):
-        return [_sleep(summary["sleep"]), _course(summary), legs]
+        return [_sleep(summary), _course(summary), legs]
     recorded = f"The recording ran for {length((record.end_s - record.start_s) / 60)}."
-    if any(row.heart_rate is not None or row.activity is not None for row in record.rows):
-        why = "too little of the night could be scored"
+    if any(row.heart_rate is not None for row in record.rows):
+        why = f"the {summary['sleep']['method']} method could score too little of the night"
     else:
-        why = "that takes heart rate or wrist activity"
+        why = "that takes a heart rate"
     unmeasured = f"Sleep was not measured: {why}."
     return [recorded, legs, unmeasured] if summary["plm"] else [recorded, unmeasured, legs]
 
@@ -35,7 +35,7 @@ def figures(record: NightRecord) -> list[Figure]:
     """Four at most, the most telling of those that were measured."""
     sleep, plm = record.summary["sleep"], record.summary["plm"]
     found = []
-    if sleep_measured(record.summary):
+    if awake := wake_measured(record.summary):
         partial = sleep["unknown_min"] > NOTABLE_HOLE_MIN
         in_bed = f"of {length(sleep['time_in_bed_min'])} in bed"
         share_of = "scored time" if partial else "time in bed"
@@ -54,7 +54,7 @@ def figures(record: NightRecord) -> list[Figure]:
         found.append(Figure("PLM index", index, "periodic leg movements"))
     if rates := [row.heart_rate for row in record.rows if row.heart_rate is not None]:
         found.append(Figure("Heart rate", number(median(rates), 0, "/min"), "the night's median"))
-    if sleep["sleep_latency_min"] is not None:
+    if awake and sleep["sleep_latency_min"] is not None:
         found.append(Figure("Falling asleep", length(sleep["sleep_latency_min"]), "from the start"))
     if plm and plm["index"] is not None:
         endings = f"{plm['ended_with_activity']} ended with activity"
@@ -65,8 +65,11 @@ def figures(record: NightRecord) -> list[Figure]:
     return found[:4]
 
 
-def _sleep(sleep: Json) -> str:
+def _sleep(summary: Json) -> str:
+    sleep = summary["sleep"]
     slept, in_bed = length(sleep["total_sleep_min"]), length(sleep["time_in_bed_min"])
+    if not wake_measured(summary):
+        return f"You were in bed for {in_bed}, of which this method had to take {slept} for sleep."
     if sleep["unknown_min"] > NOTABLE_HOLE_MIN:
         seen = f"You slept at least {slept}" if sleep["total_sleep_min"] else "No sleep was seen"
         return f"{seen}; {length(sleep['unknown_min'])} of the {in_bed} in bed could not be scored."
@@ -86,9 +89,11 @@ def _course(summary: Json) -> str:
     if not sleep["total_sleep_min"]:
         return "So there are no stages or cycles to tell of."
     times = sleep["awakenings"]
-    if times:
+    if not wake_measured(summary):
+        woke = "without a movement sensor it cannot see you wake"
+    elif times:
         often = {1: "once", 2: "twice"}.get(times, f"{times} times")
-        woke = f"you woke {often}, for {length(max(1, sleep['wake_after_onset_min']))} in all"
+        woke = f"you woke {often}, for {length(sleep['wake_after_onset_min'])} in all"
     else:
         woke = "no awakening was seen"
     names = stage_names(summary)
@@ -96,15 +101,15 @@ def _course(summary: Json) -> str:
         return f"Deep sleep and REM were not measured, and {woke}."
     rem = _about(sleep["stages"]["rem"]["minutes"])
     if "deep" not in names:
-        return f"{rem.capitalize()} of that looked like REM (deep sleep was not measured); {woke}."
+        return f"{rem.capitalize()} of your sleep looked like REM (deep sleep was not measured); {woke}."
     deep = _about(sleep["stages"]["deep"]["minutes"])
-    return f"{deep.capitalize()} of that looked like deep sleep and {rem} like REM; {woke}."
+    return f"{deep.capitalize()} of your sleep looked deep and {rem} like REM; {woke}."
 
 
 def _about(minutes: float) -> str:
     """Stage totals are estimates, and do not deserve the last minute."""
     if not minutes:
-        return "none"
+        return "no part"
     return f"about {length(5 * round(minutes / 5))}" if minutes >= 5 else "a few minutes"
 
 

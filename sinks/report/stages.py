@@ -16,6 +16,7 @@ _TYPICAL = {
     "light": [(2.53, 0.141), (49.32, -0.051)],  # N1 and N2
     "deep": [(5.59, 0.001), (18.46, -0.241)],  # N3 and N4
 }
+_WAKE_BY_MOVEMENT = ("trend", "trend-plain", "autonomic")
 
 
 class StageShare(NamedTuple):
@@ -29,8 +30,8 @@ class StageShare(NamedTuple):
 def typical_shares(age_years: int) -> dict[str, float]:
     """Per cent of the night. N4 runs out at 77; the rest is then scaled to add up to 100.
 
-    >>> {stage: round(share, 1) for stage, share in typical_shares(40).items()}
-    {'wake': 7.9, 'rem': 22.2, 'light': 55.5, 'deep': 14.5}
+    >>> {stage: round(share, 2) for stage, share in typical_shares(40).items()}
+    {'wake': 7.89, 'rem': 22.21, 'light': 55.45, 'deep': 14.45}
     """
     shares = {
         stage: sum(max(0.0, at_birth + slope * age_years) for at_birth, slope in lines)
@@ -41,6 +42,14 @@ def typical_shares(age_years: int) -> dict[str, float]:
 
 def sleep_measured(summary: Json) -> bool:
     return summary["sleep"]["total_sleep_min"] is not None
+
+
+def wake_measured(summary: Json) -> bool:
+    """False where the method had nothing to see wake by, and so took all time in bed for sleep."""
+    moves = not summary["coverage"]["signals"].keys().isdisjoint(("movement", "activity"))
+    return sleep_measured(summary) and (
+        moves or summary["sleep"]["method"] not in _WAKE_BY_MOVEMENT
+    )
 
 
 def stage_names(summary: Json) -> Mapping[str, str]:
@@ -68,4 +77,5 @@ def stage_shares(summary: Json, age_years: int | None) -> list[StageShare]:
     return [
         StageShare(key, name, minutes[key], 100 * minutes[key] / scored_min, typical.get(key))
         for key, name in names.items()
+        if key != "wake" or wake_measured(summary)
     ]

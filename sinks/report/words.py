@@ -35,7 +35,7 @@ def length(minutes: float | None) -> str:
     """
     if minutes is None:
         return NOT_MEASURED
-    hours, rest = divmod(round(minutes), 60)
+    hours, rest = divmod(round(minutes) or math.ceil(minutes), 60)  # one epoch is not "0 min"
     return f"{hours} h {rest:02} min" if hours else f"{rest} min"
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from detectors.events import Stage
 from detectors.samples import RELATIVE_BELOW_S
 from sinks.history import History, Note, StoredNight
-from sinks.report.stages import stage_names
+from sinks.report.stages import stage_names, wake_measured
 from sinks.report.words import length, number
 
 MIN_STAGED_PCT = 80  # with less, a night's sleep is too far below its true length to compare
@@ -139,6 +139,7 @@ def night_row(night: StoredNight) -> NightRow:
     summary = night.summary
     sleep, plm = summary["sleep"], summary["plm"] or {}
     minutes = {stage: sleep["stages"][stage]["minutes"] for stage in stage_names(summary)}
+    timing = sleep if wake_measured(summary) else {}
     legs = plm if plm.get("index") is not None else {}
     start = datetime.fromisoformat(summary["start"])
     return NightRow(
@@ -151,11 +152,11 @@ def night_row(night: StoredNight) -> NightRow:
         simulated=summary["simulated"],
         method=sleep["method"],
         time_in_bed_min=sleep["time_in_bed_min"],
-        total_sleep_min=sleep["total_sleep_min"],
-        efficiency_pct=sleep["efficiency_pct"],
-        sleep_latency_min=sleep["sleep_latency_min"],
-        wake_after_onset_min=sleep["wake_after_onset_min"],
-        awakenings=sleep["awakenings"],
+        total_sleep_min=timing.get("total_sleep_min"),
+        efficiency_pct=timing.get("efficiency_pct"),
+        sleep_latency_min=timing.get("sleep_latency_min"),
+        wake_after_onset_min=timing.get("wake_after_onset_min"),
+        awakenings=timing.get("awakenings"),
         deep_min=minutes.get("deep"),
         rem_min=minutes.get("rem"),
         staged_pct=summary["coverage"]["staged_pct"],

@@ -100,7 +100,7 @@ class _Columns:
                 paths[stage].append(self._bar(column, y(at_h), y(until_h)))
                 at_h = until_h
         names = {**STAGE_NAMES, "unknown": "Not scored"}
-        if any(row.deep_min is None and row.total_sleep_min for _, row in self.placed):
+        if any(row.deep_min is None and "light" in dict(row.stages) for _, row in self.placed):
             names["light"] = "Light, or depth not measured"
         every_h = math.ceil((last_h - first_h) / 8)
         hours = [hour for hour in range(first_h, last_h + 1) if hour % every_h == 0]

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from sinks.files import cell
 from sinks.report.across.figures import BedHistory, Measure, NightRow, Spread
 from sinks.report.words import NOT_MEASURED, counted, number, sexagesimal
+from sinks.terminal import printable
 
 NO_CAUSE = "Nights differ by themselves: a difference after a note does not show what caused it."
 
@@ -99,7 +100,7 @@ def _remarks(row: NightRow, note: str, all_simulated: bool) -> str:
 
 def _csv_value(value: object) -> object:
     if isinstance(value, str):
-        return cell(value)
+        return cell(printable(value))
     if isinstance(value, datetime):
         return value.isoformat()
     return int(value) if isinstance(value, bool) else value
