@@ -2,9 +2,13 @@
 
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
+from detectors.samples import LIMBS
 from detectors.settings import Section
+from stream.schema import SIGNALS, quote
+
+ROLES = ("time", "date", "ignore", *SIGNALS)
 
 
 class FileSettings(Section):
@@ -12,11 +16,26 @@ class FileSettings(Section):
 
     columns: dict[str, str] = Field(
         default={},
-        description='The signal in a column of another name, or "time", or "ignore".',
+        description='The signal in a column of another name, or "time", "date" or "ignore".',
     )
     date_order: Literal["auto", "dmy", "mdy"] = Field(
         default="auto", description="Whether the day or the month comes first in 03/04/2026."
     )
+    decimal_mark: Literal["auto", "point", "comma"] = Field(
+        default="auto", description="The decimal mark, where 1,234 or 1.234 could be either."
+    )
     rr_unit: Literal["auto", "ms", "s"] = Field(
         default="auto", description="The unit of beat intervals."
     )
+
+    @field_validator("columns")
+    @classmethod
+    def _known_roles(cls, columns: dict[str, str]) -> dict[str, str]:
+        for name, role in columns.items():
+            roles = (*LIMBS, "ignore") if name.lower().rpartition(":")[2] == "xyz" else ROLES
+            if role not in roles:
+                raise ValueError(
+                    f"column {quote(name)} cannot be read as {quote(role)}; "
+                    f"choose from {', '.join(roles)}"
+                )
+        return columns

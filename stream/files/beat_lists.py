@@ -1,0 +1,66 @@
+"""A plain list of beat intervals, one a line, as Elite HRV and its like export them."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from stream.files.clock_changes import offsets
+from stream.files.collector import Collector
+from stream.files.columns import USUAL_BEAT_MS, Signal
+from stream.files.dates import moment_in_name
+from stream.files.names import Names, name_and_unit
+from stream.files.rows import Header, table_at
+from stream.files.source import NotARecordingError, Source
+
+MAX_HOLE_MS = 3_600_000  # a longer "interval" is a sensor's garbage, not time that passed
+MAX_TITLE_LINES = 20
+
+_ONE_NUMBER = re.compile(r'"?(\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)"?[,;\s]*')
+
+
+def _first_numbers(source: Source) -> Iterator[tuple[int, float]]:
+    for index, line in enumerate(source.head[:200]):
+        if match := _ONE_NUMBER.fullmatch(line.strip()):
+            yield index, float(match[1].replace(",", "."))
+
+
+def is_beat_list(source: Source) -> bool:
+    found = [index for index, _ in _first_numbers(source)]
+    if not found or found[0] > MAX_TITLE_LINES:
+        return False
+    return len(found) > sum(bool(line.strip()) for line in source.head[found[0] : 200]) / 2
+
+
+def read_beat_list(source: Source, into: Collector) -> None:
+    """Each beat's time is the sum of the intervals, from the time in the file's name if any."""
+    indices, numbers = zip(*_first_numbers(source), strict=True)
+    titles = [line.strip(' \t",;') for line in source.head[: indices[0]] if line.strip(" \t,;`")]
+    name = titles[-1] if titles else "rr_interval"
+    role = Names(into.settings.columns, source.name).role(name)
+    if role and role[0] != "rr_interval":
+        raise NotARecordingError(f"{source.label} has no times for its {role[0]}; add a column")
+    named = titles and (role or name_and_unit(name)[0] == "rr")
+    low, high = USUAL_BEAT_MS
+    usual = sum(low <= n <= high or low <= n * 1000 <= high for n in numbers) / len(numbers)
+    if usual < 0.6 and not named and into.settings.rr_unit == "auto":
+        raise NotARecordingError(
+            f"{source.label} is a list of numbers with no times, and they are no usual beat "
+            "intervals; if they are, give their unit with --rr-unit ms or --rr-unit s"
+        )
+    separator = "," if source.head[indices[0]].rstrip().endswith(",") else ";"
+    table = table_at(source, Header(indices[0], separator, [name if named else "rr_interval"]))
+    beats = Signal(table, 0, "rr_interval", into)
+    wall_s = moment_in_name(source.name)
+    start_s = 0 if wall_s is None else wall_s - offsets(wall_s, into.zone)[0]
+    passed_ms = 0.0
+    for chunk in table.chunks():
+        if not chunk.columns:
+            into.warn(f"{source.label}, line {chunk.lines[0]}: skipped, as it is cut short")
+            break
+        rows, intervals_ms = beats(chunk)
+        real = (intervals_ms > 0) & (intervals_ms <= MAX_HOLE_MS)
+        ends_ms = passed_ms + np.where(real, intervals_ms, 0).cumsum()
+        passed_ms = ends_ms[-1]
+        lines = np.array(chunk.lines)[rows].tolist()
+        into.add(source, lines, "rr_interval", start_s + ends_ms / 1000, intervals_ms)

@@ -1,0 +1,325 @@
+"""The one way from a table to readings, whatever format the table came in."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.errors import BedsideError
+from detectors.samples import ACCELERATION, LEG_MOVEMENTS, SCORED_ELSEWHERE
+from stream.files.collector import Collector
+from stream.files.dates import is_date, is_time_of_day
+from stream.files.names import GRAVITIES, SECONDS, Names, axis, key, listed, name_and_unit
+from stream.files.numbers import MISSING, Floats, Numbers
+from stream.files.rows import Chunk, Table
+from stream.files.source import NotARecordingError
+from stream.files.store import WORDS
+from stream.files.times import TimeColumn
+from stream.schema import RANGES, SIGNALS, BadValueError, parse_value, quote
+
+Clock: TypeAlias = Callable[[Chunk], Floats]
+
+MAX_EPOCH_S = 60
+MAX_SHARED_EPOCH_S = 3600
+USUAL_BEAT_MS = (250, 2500)
+
+_OFF_WRIST = re.compile("offwrist|nichtamhandgelenk|nietompols|fuoripolso|poignet|muneca|nonporte")
+_STATUS = re.compile("interval.*stat|(stat|estado).*interval")
+_EXCLUDED = ("exclu", "ausgeschl", "uitgesl", "esclus")
+_BEAT_LIST = re.compile(r"\[.*\]|.*[;|].*|\d{3,}(\.\d+)?(,? +\d{3,}(\.\d+)?)+")
+_SPREADSHEET_TRUTH = {"wahr": "1", "falsch": "0", "vrai": "1", "faux": "0"}
+
+
+@dataclass(frozen=True)
+class Format:
+    """What a format knows of its tables beyond the names in their headers."""
+
+    roles: Mapping[int, str] = field(default_factory=dict)  # by column
+    clock: Clock | None = None  # for rows that have no times
+    epoch_s: float | None = None
+    date_order: str | None = None
+    device: bool = False  # its other columns are expected, and get no warning
+
+
+class Cells(NamedTuple):
+    """A column's values, and the row of the chunk that each came from."""
+
+    rows: Sequence[int] | slice
+    values: Floats
+
+
+def read_table(table: Table, into: Collector, known: Format) -> None:
+    source = table.source
+    roles = _roles(table, into, known)
+    clock = known.clock or _clock(table, roles, into, known)
+    signals = [Signal(table, roles[name], name, into) for name in SIGNALS if name in roles]
+    epochs = _Epochs(table, into, known)
+    in_bed = _Marks(table, into) if known.device else None
+    for chunk in table.chunks():
+        try:
+            if not chunk.columns:
+                raise source.error(chunk.lines[0], "the row is not whole")
+            times_s = clock(chunk)
+            parsed = [signal(chunk) for signal in signals]
+        except BedsideError:
+            if not chunk.unfinished:
+                raise
+            into.warn(f"{source.label}, line {chunk.lines[0]}: skipped, as it is cut short")
+            break
+        lines = np.array(chunk.lines)
+        for signal, (rows, values) in zip(signals, parsed, strict=True):
+            if signal.name == "activity":
+                epochs.add(lines, times_s, np.where(_not_worn(table, chunk), np.nan, values))
+            elif signal.name == "in_bed" and in_bed:
+                in_bed.add(chunk.lines, times_s, values)
+            else:
+                into.add(source, lines[rows].tolist(), signal.name, times_s[rows], values)
+    if in_bed and "in_bed" in roles:
+        in_bed.finish()
+
+
+def _roles(table: Table, into: Collector, known: Format) -> dict[str, int]:
+    """The column that is read for each role."""
+    names = Names(into.settings.columns, table.source.name)
+    claims: dict[str, list[tuple[int, int]]] = {}
+    for column, name in enumerate(table.names):
+        found = names.role(name)
+        if column in known.roles and not names.given(name):
+            found = known.roles[column], 1
+        if found:
+            claims.setdefault(found[0], []).append((found[1], column))
+    ignored = [column for _, column in claims.pop("ignore", [])]
+    roles = {}
+    for role, claimants in claims.items():
+        (rank, roles[role]), *others = sorted(claimants)
+        if others and others[0][0] == rank:
+            raise BedsideError(
+                f"{table.source.label}: {listed([table.names[c] for _, c in claimants])} all hold "
+                f"{role}; rename or remove all but one, or use --column NAME=ignore"
+            )
+    taken = {*roles.values(), *ignored}
+    unread = [name for column, name in enumerate(table.names) if name and column not in taken]
+    if not roles.keys() & set(SIGNALS):
+        raise no_signal(table.source.label, unread or table.names)
+    if unread and not known.device:
+        into.warn(f"{table.source.label}: {listed(unread)} not read; {_how_to_name(unread)}")
+    return roles
+
+
+def no_signal(label: str, names: Sequence[str]) -> NotARecordingError:
+    return NotARecordingError(f"{label} has no signal among {listed(names)}; {_how_to_name(names)}")
+
+
+def _how_to_name(names: Sequence[str]) -> str:
+    if any(map(axis, names)):
+        return "say which limb it was with --column XYZ=leg_left, XYZ=leg_right or XYZ=wrist"
+    return "--column NAME=SIGNAL reads a column as heart_rate, movement, leg_left or another signal"
+
+
+def unit_of(table: Table, column: int) -> str:
+    below = table.units[column].strip("()[] ").lower() if column < len(table.units) else ""
+    return name_and_unit(table.names[column])[1] or below
+
+
+def _clock(table: Table, roles: dict[str, int], into: Collector, known: Format) -> Clock:
+    first = table.first_row()
+    clocks = [column for column, cell in enumerate(first) if is_time_of_day(cell)]
+    dates = [column for column, cell in enumerate(first) if is_date(cell) and not cell.isdigit()]
+    time, date = roles.get("time"), roles.get("date")
+    if time is None and len(clocks) == 1 and date in dates:
+        time = clocks[0]
+    if date is None and len(dates) == 1:
+        date = dates[0]
+    if time is not None and date is not None and time != date and time in clocks:
+        columns = [date, time]
+    elif (alone := roles.get("time", roles.get("date"))) is not None:
+        columns = [alone]
+    else:
+        raise BedsideError(
+            f"{table.source.label} has no time among {listed(table.names)}; "
+            "name its column with --column NAME=time"
+        )
+    clock = TimeColumn(table, columns, unit_of(table, columns[-1]), into, known.date_order)
+    keys = [key(name) for name in table.names]
+    if "sensortimestampns" in keys and keys[columns[0]] == "phonetimestamp":
+        return _SensorClock(table, keys.index("sensortimestampns"), clock)
+    return clock
+
+
+class _SensorClock:
+    """Polar's own even times, set by the phone's, which only say when a batch arrived."""
+
+    MAX_DRIFT_S = 30
+
+    def __init__(self, table: Table, column: int, phone: Clock) -> None:
+        self._column = column
+        self._phone = phone
+        self._numbers = Numbers(table, column, "auto", "a number of nanoseconds")
+        self._offset_s = math.inf
+
+    def __call__(self, chunk: Chunk) -> Floats:
+        phone_s = self._phone(chunk)
+        sensor_s = self._numbers(chunk.columns[self._column], chunk.lines) / 1e9
+        sensor_s[np.isinf(sensor_s)] = np.nan
+        times_s = sensor_s + self._offset_s
+        while (adrift := abs(times_s - phone_s) > self.MAX_DRIFT_S).any():
+            row = int(adrift.argmax())
+            self._offset_s = phone_s[row] - sensor_s[row]
+            times_s[row:] = sensor_s[row:] + self._offset_s
+            times_s[row] = phone_s[row]
+        return np.where(np.isnan(times_s - phone_s), phone_s, times_s)
+
+
+class Signal:
+    """Reads one signal's column, in our units."""
+
+    def __init__(self, table: Table, column: int, name: str, into: Collector) -> None:
+        self.name = name
+        self._table = table
+        self._column = column
+        self._into = into
+        wanted = "a number from {:g} to {:g} ({})".format(*RANGES[name]) if name in RANGES else ""
+        self._numbers = Numbers(table, column, into.settings.decimal_mark, wanted)
+        self._scale = self._stated_scale()
+
+    def _stated_scale(self) -> float | None:
+        unit = unit_of(self._table, self._column)
+        if self.name == "rr_interval":
+            unit = unit if self._into.settings.rr_unit == "auto" else self._into.settings.rr_unit
+            return SECONDS[unit] * 1000 if unit in SECONDS else None
+        if self.name in ACCELERATION:
+            return GRAVITIES.get(unit, 1.0)
+        if self.name in LEG_MOVEMENTS + SCORED_ELSEWHERE:
+            return SECONDS.get(unit, 1.0)
+        return 60.0 if unit == "hz" and self.name.endswith("_rate") else 1.0
+
+    def __call__(self, chunk: Chunk) -> Cells:
+        cells, lines = chunk.columns[self._column], chunk.lines
+        if self.name in WORDS:
+            lines_of = dict(zip(reversed(cells), reversed(lines), strict=True))
+            codes = {
+                c: self._code(c, lines_of[c]) for c in sorted(lines_of, key=lines_of.__getitem__)
+            }
+            return Cells(slice(None), np.array([codes[cell] for cell in cells]))
+        rows: Sequence[int] | slice = slice(None)
+        if self.name == "rr_interval" and re.search(r"[\[;| ]", "".join(cells)):
+            beats = [(row, beat) for row, cell in enumerate(cells) for beat in _beats(cell)]
+            rows, cells = [row for row, _ in beats], [beat for _, beat in beats]
+            lines = [lines[row] for row in rows]
+        values = self._numbers(cells, lines)
+        if self._scale is None and (values > 0).any():
+            self._scale = self._beat_scale(values, lines)
+        if self._scale in (None, 1):
+            return Cells(rows, values)
+        with np.errstate(over="ignore"):
+            return Cells(rows, (values * (self._scale or 1)).round(6))
+
+    def _beat_scale(self, values: Floats, lines: Sequence[int]) -> float:
+        typical = float(np.quantile(values[values > 0], 0.5, method="higher"))
+        if typical >= RANGES["rr_interval"].low:
+            return 1.0
+        if USUAL_BEAT_MS[0] <= typical * 1000 <= USUAL_BEAT_MS[1]:
+            label = self._table.source.label
+            self._into.warn(f"{label}: beat intervals read as seconds; --rr-unit s confirms it")
+            return 1000.0
+        raise self._table.source.error(
+            lines[int((values > 0).argmax())],
+            f"{quote(self._table.names[self._column])} is about {typical:g}, which is no usual "
+            "beat interval in ms or s; if it is, give its unit with --rr-unit ms or --rr-unit s",
+        )
+
+    def _code(self, cell: str, line: int) -> float:
+        text = cell.strip().lower()
+        if text in MISSING:
+            return math.nan
+        if self.name == "in_bed":
+            cell = _SPREADSHEET_TRUTH.get(text) or re.sub(r"^([01])[.,]0+$", r"\1", text)
+        try:
+            return WORDS[self.name].index(parse_value(self.name, cell))
+        except BadValueError as error:
+            raise self._table.source.error(line, str(error)) from None
+
+
+def _beats(cell: str) -> list[str]:
+    """
+    >>> _beats("[812, 790]"), _beats("812 790"), _beats("1 020")
+    (['812', '790'], ['812', '790'], ['1 020'])
+    """
+    text = cell.strip()
+    if not _BEAT_LIST.fullmatch(text):
+        return [cell]
+    return re.split(r"\s*[;|]\s*" if re.search("[;|]", text) else r"[,\s]+", text.strip("[] "))
+
+
+def _not_worn(table: Table, chunk: Chunk) -> list[bool]:
+    """Epochs that Actiware marks as off the wrist, or that its user excluded."""
+    off = [False] * len(chunk.lines)
+    for name, cells in zip(map(key, table.names), chunk.columns, strict=True):
+        marks = ("1",) if _OFF_WRIST.search(name) else _EXCLUDED if _STATUS.search(name) else ()
+        if marks:
+            off = [was or c.lower().startswith(marks) for was, c in zip(off, cells, strict=True)]
+    return off
+
+
+class _Epochs:
+    """Shares the counts of epochs over a minute evenly, as the wrist methods need minutes."""
+
+    def __init__(self, table: Table, into: Collector, known: Format) -> None:
+        self._source = table.source
+        self._into = into
+        self._epoch_s = known.epoch_s
+        self._least_steps = 1 if known.device else 10
+
+    def add(self, lines: NDArray[np.int_], times_s: Floats, counts: Floats) -> None:
+        if self._epoch_s is None and not np.isnan(counts).all():
+            steps_s = np.diff(np.unique(times_s[~np.isnan(counts)])).round()
+            even = len(steps_s) >= self._least_steps and np.median(steps_s) == steps_s.min()
+            self._epoch_s = float(steps_s.min()) if even else 0
+        epoch_s = round(self._epoch_s or 0)
+        if epoch_s > MAX_SHARED_EPOCH_S:
+            raise BedsideError(
+                f"{self._source.label} has a count every {epoch_s:,} s, which says nothing of "
+                "sleep; export epochs of 60 s or less"
+            )
+        if epoch_s > MAX_EPOCH_S:
+            starts_s = np.arange(0, epoch_s, math.gcd(epoch_s, MAX_EPOCH_S))
+            times_s = np.add.outer(times_s, starts_s).ravel()
+            counts, lines = (
+                (counts / len(starts_s)).repeat(len(starts_s)),
+                lines.repeat(len(starts_s)),
+            )
+            self._into.warn(
+                f"{self._source.label}: each count covers {epoch_s} s and was shared evenly among "
+                "its minutes; the sleep rules were made for shorter epochs, so expect less of them"
+            )
+        self._into.add(self._source, lines.tolist(), "activity", times_s, counts)
+
+
+class _Marks:
+    """An in-bed interval that a device's software writes on every row, as its changes alone.
+
+    Two ankles' files then merge without flapping, and an export in which nobody marked the
+    interval does not say that the sleeper never went to bed.
+    """
+
+    def __init__(self, table: Table, into: Collector) -> None:
+        self._source = table.source
+        self._into = into
+        self._last = 0.0
+        self._marked = False
+
+    def add(self, lines: Sequence[int], times_s: Floats, values: Floats) -> None:
+        rows = np.flatnonzero(~np.isnan(values))
+        rows = rows[np.diff(values[rows], prepend=self._last) != 0]
+        if len(rows):
+            self._last, self._marked = values[rows[-1]], True
+            changed = [lines[row] for row in rows]
+            self._into.add(self._source, changed, "in_bed", times_s[rows], values[rows])
+
+    def finish(self) -> None:
+        if not self._marked:
+            self._into.warn(f"{self._source.label} marks no time in bed, so all of it is used")

@@ -1,0 +1,138 @@
+"""Dates and times of day in their usual spellings."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from datetime import date
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+from stream.files.names import key
+
+DAY_S = 86_400
+MAX_MIDNIGHT_GAP_S = 1800  # rows this close across midnight show which number is the day
+MAX_DATES = 100_000
+
+_CLOCK = re.compile(
+    r"(?<![\d:])(\d{1,3}):(\d\d?)(?::(\d\d?)(?:[.,](\d+)|:(\d{3}))?)?\s*(?:([ap])\.?\s?m\.?)?"
+    r"\s*(?:(z|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?)?)$",
+    re.IGNORECASE,
+)
+_DOTTED_CLOCK = re.compile(r"(?<=[ T])(\d\d?)[.-](\d\d)[.-](\d\d)(?=([.,]\d+)?$)")
+_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T _]?([0-2]\d)([0-5]\d)([0-5]\d)?")
+_IN_NAME = re.compile(
+    r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[-_ T]?"
+    r"([01]\d|2[0-3])[-_.:]?([0-5]\d)(?:[-_.:]?([0-5]\d))?(?!\d)"
+)
+# The first letters of the months in English, German, French, Dutch, Italian and Spanish.
+_MONTHS = (
+    "jan gen ene", "feb fev", "mar mrz mrt maa", "apr avr abr", "may mai mei mag", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt ott", "nov", "dec dez dic",
+)  # fmt: skip
+_MONTH = {start: number for number, starts in enumerate(_MONTHS, 1) for start in starts.split()}
+
+
+class Moment(NamedTuple):
+    date: str  # as written; empty for a time of day alone
+    clock_s: float
+    offset_s: float | None
+
+
+def split_moment(text: str) -> Moment | None:
+    """
+    >>> split_moment("6/27/2012 12:30 AM"), split_moment("23:00:01,5+01:00")[1:]
+    (Moment(date='6/27/2012', clock_s=1800.0, offset_s=None), (82801.5, 3600.0))
+    """
+    text = unicodedata.normalize("NFKC", text[:80]).strip()
+    if compact := _COMPACT.fullmatch(text):
+        text = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or 0}"
+    match = _CLOCK.search(text) or _CLOCK.search(text := _DOTTED_CLOCK.sub(r"\1:\2:\3", text))
+    if not match:
+        return None
+    hours, minutes, seconds, part, millis, half, utc, sign, off_h, off_min = match.groups("")
+    day = text[: match.start()].rstrip("Tt_,- ") if match.start() else ""
+    hour = int(hours)
+    if match.start() and not day:  # a negative time
+        return None
+    if int(minutes) > 59 or int(seconds or 0) > 60 or (half and hour > 12) or (day and hour > 24):
+        return None
+    if half:
+        hour = hour % 12 + (12 if half in "pP" else 0)
+    offset_s = 0.0 if utc else None
+    if sign:
+        offset_s = float(f"{sign}1") * (int(off_h) * 3600 + int(off_min or 0) * 60)
+    clock_s = hour * 3600 + int(minutes) * 60 + float(f"{seconds or 0}.{part or millis}")
+    return Moment(day, clock_s, offset_s)
+
+
+@lru_cache(maxsize=1024)
+def day_number(text: str, order: str) -> int | None:
+    """Days since 1970. `order` matters only where the spelling leaves it open.
+
+    >>> [day_number(t, "dmy") for t in ("2-1-70", "1970/01/02", "Fri, Jan 2nd 1970", "30.2.70")]
+    [1, 1, 1, None]
+    """
+    if len(text) == 8 and text.isdecimal():
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    numbers = re.findall(r"\d+", text[:80])
+    words = [key(word) for word in re.findall(r"[^\W\d]{3,}", text[:80])]
+    months = [m for word in words if (m := _MONTH.get(word[:4]) or _MONTH.get(word[:3]))]
+    if len(numbers) == 2 and months:
+        numbers.insert(1, str(months[-1]))  # the last, as "mar." is also a Tuesday
+        order = "dmy"
+    if len(numbers) != 3:
+        return None
+    if len(numbers[0]) == 4:
+        year, month, day = numbers
+    else:
+        day, month, year = numbers if order == "dmy" else (numbers[1], numbers[0], numbers[2])
+    century = 0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000
+    try:
+        if len(year) in (2, 4):
+            return (date(century + int(year), int(month), int(day)) - date(1970, 1, 1)).days
+    except (ValueError, OverflowError):
+        pass
+    return None
+
+
+def is_date(text: str) -> bool:
+    return ":" not in text and any(day_number(text, o) is not None for o in ("dmy", "mdy"))
+
+
+def is_time_of_day(text: str) -> bool:
+    moment = split_moment(text)
+    return moment is not None and not moment.date
+
+
+def date_order(moments: Iterable[Moment], usual: str | None) -> str | None:
+    """The order that all of a file's dates show, else its format's `usual` one, else None."""
+    spans: dict[str, tuple[float, float]] = {}
+    for text, clock_s, _ in moments:
+        first_s, last_s = spans.get(text, (clock_s, clock_s))
+        if len(spans) < MAX_DATES:
+            spans[text] = min(first_s, clock_s), max(last_s, clock_s)
+    days = {o: {t: d for t in spans if (d := day_number(t, o)) is not None} for o in ("dmy", "mdy")}
+    if len(days["dmy"]) != len(days["mdy"]):
+        return max(days, key=lambda order: len(days[order]))
+
+    def midnights(order: str) -> int:
+        times = sorted([day * DAY_S + s for s in spans[text]] for text, day in days[order].items())
+        return sum(b[0] - a[1] <= MAX_MIDNIGHT_GAP_S for a, b in pairwise(times))
+
+    if midnights("dmy") != midnights("mdy"):
+        return max(days, key=midnights)
+    dotted = all(text.count(".") >= 2 for text in days["dmy"])  # nobody writes 10.25.2018
+    return usual or ("dmy" if dotted else None)
+
+
+def moment_in_name(name: str) -> float | None:
+    """The local time in a file's name, in seconds since 1970 on the wall clock.
+
+    >>> moment_in_name("1970-01-02 00-01-30.txt"), moment_in_name("H10_19700102_000130_RR.txt")
+    (86490, 86490)
+    """
+    for match in _IN_NAME.finditer(name):
+        if (day := day_number("-".join(match.groups()[:3]), "dmy")) is not None:
+            return day * DAY_S + int(match[4]) * 3600 + int(match[5]) * 60 + int(match[6] or 0)
+    return None

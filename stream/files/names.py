@@ -1,0 +1,109 @@
+"""What a column's name says: its signal, and its unit."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from fnmatch import fnmatchcase
+from functools import lru_cache
+
+from stream.schema import SIGNALS, quote
+
+MAX_LISTED = 8
+
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs"), 1e-6),
+    "ns": 1e-9,
+    **dict.fromkeys(("min", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hours"), 3600.0),
+}
+GRAVITIES = {"g": 1.0, "mg": 1e-3, **dict.fromkeys(("m/s2", "m/s^2"), 1 / 9.80665)}
+
+_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(r"(.+)[ _](s|sec|seconds|ms|us|ns|min|bpm|rpm|mg|g|utc)")
+
+
+def key(name: str) -> str:
+    """A name without its case, accents, spaces and punctuation.
+
+    >>> key(" Heart-Rate "), key("Aktivität")
+    ('heartrate', 'aktivitat')
+    """
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name).casefold()))
+
+
+_OWN = {key(role): role for role in ("time", "date", *SIGNALS)}
+# "RR" alone is not here: it is the beat interval on some devices and the breathing rate on others.
+_OTHERS = {
+    other: role
+    for role, others in {
+        "time": "timestamp datetime phonetimestamp sampletime zeit uhrzeit heure tijd ora hora",
+        "date": "datum fecha",
+        "heart_rate": "hr",
+        "rr_interval": "rrintervals rri ibi",
+        "breathing_rate": "respiratoryrate respirationrate breathinginterval",
+        "activity": "axis1 activitycounts",
+        "stage": "sleepstage",
+    }.items()
+    for other in others.split()
+}
+_AXIS = re.compile(r"(?:acc|accel|accelerometer|acceleration)?([xyz])")
+
+
+@lru_cache(maxsize=1024)
+def name_and_unit(name: str) -> tuple[str, str]:
+    """
+    >>> name_and_unit("RR-interval [ms]"), name_and_unit("time_s"), name_and_unit("leg_left")
+    (('rrinterval', 'ms'), ('time', 's'), ('legleft', ''))
+    """
+    text = unicodedata.normalize("NFKC", name[:200]).strip().lower()
+    match = _BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text)
+    return (key(match[1]), match[2].strip()) if match else (key(text), "")
+
+
+def axis(name: str) -> str | None:
+    """x, y or z, for acceleration that names no limb. Polar writes gauss as G."""
+    bare, unit = name_and_unit(name)
+    match = _AXIS.fullmatch(bare)
+    return match[1] if match and unit in ("", *GRAVITIES) and "[G]" not in name else None
+
+
+class Names:
+    """The roles of one file's columns: the user's word first, then our names, then others'."""
+
+    def __init__(self, columns: Mapping[str, str], file_name: str) -> None:
+        self._given = {key(name): role for name, role in columns.items()}
+        for name, role in columns.items():
+            pattern, colon, column = name.partition(":")
+            names = (file_name.lower(), file_name.lower().rpartition(".")[0])
+            if colon and any(
+                n == pattern.lower() or fnmatchcase(n, pattern.lower()) for n in names
+            ):
+                self._given[key(column)] = role
+
+    def given(self, name: str) -> str | None:
+        role = self._given.get(key(name)) or self._given.get(name_and_unit(name)[0])
+        if role is None and (limb := self._given.get("xyz")) and (letter := axis(name)):
+            return limb if limb == "ignore" else f"{limb}_{letter}"
+        return role
+
+    def role(self, name: str) -> tuple[str, int] | None:
+        """A role and its rank. Of two columns with one role, the lower rank is read."""
+        bare, unit = name_and_unit(name)
+        if role := self.given(name):
+            return role, 0
+        if bare in _OWN:
+            return _OWN[bare], 1
+        if bare == "rr" and unit in ("ms", "s"):
+            return "rr_interval", 2
+        return (_OTHERS[bare], 2) if bare in _OTHERS else None
+
+    def roles(self, names: Sequence[str]) -> set[str]:
+        return {found[0] for name in names if (found := self.role(name))} - {"ignore"}
+
+
+def listed(names: Sequence[str]) -> str:
+    """Names from a file as they may appear in a message."""
+    more = f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else ""
+    return ", ".join(quote(name, 60) for name in names[:MAX_LISTED]) + more

@@ -1,0 +1,124 @@
+"""Numbers with either decimal mark, with or without marks between the thousands.
+
+Most spellings speak for themselves: 12,5 and 1.234,5 and 1,234.5. Only 1,234 and 1.234 need the
+rest of the column, or else of the file, so that is searched when one of them is met.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stream.files.rows import Table
+from stream.schema import MISSING_WORDS, quote
+
+Floats: TypeAlias = NDArray[np.float64]
+
+# Beside the wire's: spreadsheets' marks for no value, and NaN as Actiware translates it.
+MISSING = MISSING_WORDS | {"-", "--", "---", "–", "—", "#n/a", "#nv", "kz", "neun", "n. def."}
+
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_SPACED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")
+_GROUPED = {
+    ".": re.compile(r"[-+]?\d{1,3}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[-+]?\d{1,3}(\.\d{3})+(,\d*)?"),
+}
+# A cell that only makes sense with this decimal mark.
+_PROOF = {
+    mark: re.compile(
+        rf"^ *[-+]?(?:(?:0?|\d{{4,}}|\d+(?:[{other} ]\d{{3}})+)[{mark}]\d+"
+        rf"|\d+[{mark}](?:\d\d?|\d{{4,}}|\d+[eE][-+]?\d+)) *$",
+        re.MULTILINE,
+    )
+    for mark, other in (".,", ",.")
+}
+_HUNDREDS = re.compile(r"^ *\d{3} *$", re.MULTILINE)
+_OVER_999 = re.compile(r"^ *\d{4,} *$", re.MULTILINE)
+
+
+class Numbers:
+    """Reads the numbers of one column."""
+
+    def __init__(self, table: Table, column: int, decimal_mark: str, wanted: str) -> None:
+        self._table = table
+        self._column = column
+        self._wanted = wanted
+        self._mark = {"point": ".", "comma": ","}.get(decimal_mark) if table.separator else "."
+
+    def __call__(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
+        """NaN stands for a cell with no value."""
+        text = "\n".join(cells)
+        if self._mark is None:
+            proven = [mark for mark in ".," if mark in text and _PROOF[mark].search(text)]
+            self._mark = proven[0] if len(proven) == 1 else None
+        plain: Sequence[str] | None = None
+        if "," not in text and (self._mark == "." or "." not in text):
+            plain = cells
+        elif "." not in text and self._mark == ",":
+            plain = text.replace(",", ".").split("\n")
+        if plain is not None and len(plain) == len(cells) and "_" not in text:
+            try:
+                filled = [cell or "nan" for cell in plain] if "" in plain else plain
+                return np.fromiter(map(float, filled), np.float64, len(cells))
+            except ValueError:
+                pass
+        known: dict[str, float] = {}
+        for cell, line in zip(cells, lines, strict=True):
+            if cell not in known:
+                known[cell] = self.one(cell, line)
+        return np.array([known[cell] for cell in cells])
+
+    def one(self, cell: str, line: int) -> float:
+        text = unicodedata.normalize("NFKC", cell).strip().replace("−", "-")
+        if text.lower() in MISSING:
+            return math.nan
+        if either := _EITHER.fullmatch(text):
+            mark = self._mark = self._mark or self._search(either[1], cell, line)
+            text = text.replace(either[1], "." if either[1] == mark else "")
+        elif _SPACED.fullmatch(text):
+            text = re.sub("[ '’]", "", text)
+        elif text.count(",") + text.count(".") > 1:
+            for mark, other in (".,", ",."):
+                if _GROUPED[mark].fullmatch(text):
+                    text = text.replace(other, "")
+                    break
+        try:
+            return float(text.replace(",", ".").replace("_", "?"))
+        except ValueError:
+            name = quote(self._table.names[self._column])
+            text = f"{name} is {quote(cell)}, but must be {self._wanted}, or empty"
+            raise self._table.source.error(line, text) from None
+
+    def _search(self, seen: str, cell: str, line: int) -> str:
+        own: set[str] = set()
+        others: set[str] = set()
+        hundreds = over_999 = False
+        for chunk in self._table.chunks():
+            for column, cells in enumerate(chunk.columns):
+                text = "\n".join(cells)
+                found = own if column == self._column else others
+                found.update(m for m in {".", ","} - found if m in text and _PROOF[m].search(text))
+                if column == self._column:
+                    hundreds = hundreds or bool(_HUNDREDS.search(text))
+                    over_999 = over_999 or bool(_OVER_999.search(text))
+        if len(own) == 1:
+            return own.pop()
+        if over_999 and not own:  # the column does not mark its thousands
+            return seen
+        if len(others) == 1 and not own:
+            mark = others.pop()
+            # With 950 beside it, 1.020 may be a thousand, whatever the other columns do.
+            if (mark == seen) != hundreds:
+                return mark
+        elif not own and not hundreds and (seen == "." or self._table.separator == ";"):
+            return seen
+        raise self._table.source.error(
+            line,
+            f"{quote(self._table.names[self._column])} is {quote(cell)}, which may have decimals "
+            'or thousands; set decimal_mark = "point" or "comma" under [files] in config.toml, '
+            "or save the numbers without a mark between the thousands",
+        )

@@ -1,0 +1,225 @@
+"""A table's time column: numbers, dates with times, or times of day alone."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.errors import BedsideError
+from detectors.samples import RELATIVE_BELOW_S
+from stream.files.clock_changes import WallClock
+from stream.files.collector import Collector
+from stream.files.dates import DAY_S, Moment, date_order, day_number, moment_in_name, split_moment
+from stream.files.names import SECONDS
+from stream.files.numbers import Floats, Numbers
+from stream.files.rows import Chunk, Table
+from stream.schema import LATEST_TIME_S, quote
+
+WANTED = "a date and time such as 2026-03-04T23:00:00, a Unix time, or seconds from the start"
+SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100, as spreadsheets count them
+SPREADSHEET_1970 = 25_569
+MAX_DAY_STEP = 0.0035  # five minutes as a share of a day; as seconds, faster than any sensor
+LONGEST_NIGHT_S = 18 * 3600
+
+_NUMBER = re.compile(r"[-+]?[\d\s'’]*([.,]\d{3})*([.,]\d*)?([eE][-+]?\d+)?")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC).replace(tzinfo=None)
+
+
+class Written(NamedTuple):
+    """Times as a file gives them. Each row is in one of the two, and NaN in the other."""
+
+    wall_s: Floats
+    exact_s: Floats
+
+
+class TimeColumn:
+    """Gives each chunk's times, in the file's order. NaN stands for a row with none."""
+
+    def __init__(
+        self,
+        table: Table,
+        columns: Sequence[int],  # the time, or the date and the time of day
+        unit: str,
+        into: Collector,
+        usual_order: str | None = None,
+    ) -> None:
+        self._table = table
+        self._columns = columns
+        self._unit = unit
+        self._into = into
+        self._usual_order = usual_order
+        chosen = into.settings.date_order
+        self._order: str | None = None if chosen == "auto" else chosen
+        self._numbers = Numbers(table, columns[-1], into.settings.decimal_mark, WANTED)
+        self._in_days: bool | None = None
+        self._midnights = _Midnights(table, into)
+        zone = UTC if unit == "utc" else into.zone
+        self._wall_clock = WallClock(table.source.label, zone, self._wall_times, into.warn)
+
+    def __call__(self, chunk: Chunk) -> Floats:
+        wall_s, exact_s = self._written(chunk, self._midnights)
+        if np.isnan(wall_s).all():
+            return exact_s
+        return np.where(np.isnan(wall_s), exact_s, self._wall_clock(wall_s))
+
+    def _wall_times(self) -> Iterator[Floats]:
+        midnights = _Midnights(self._table, self._into)
+        for chunk in self._table.chunks():
+            try:
+                wall_s = self._written(chunk, midnights).wall_s if chunk.columns else np.empty(0)
+            except BedsideError:
+                if chunk.unfinished:
+                    return
+                raise
+            if not np.isnan(wall_s).all():
+                yield wall_s
+
+    def _cells(self, chunk: Chunk) -> Sequence[str]:
+        if len(self._columns) == 1:
+            return chunk.columns[self._columns[0]]
+        dates, clocks = (chunk.columns[column] for column in self._columns)
+        return [f"{a.strip()} {b.strip()}".strip() for a, b in zip(dates, clocks, strict=True)]
+
+    def _written(self, chunk: Chunk, midnights: "_Midnights") -> Written:
+        cells = self._cells(chunk)
+        first = next(filter(None, map(str.strip, cells)), "")
+        if _NUMBER.fullmatch(first) and not split_moment(first):
+            with suppress(BedsideError):  # the slow way has the message, or finds mixed spellings
+                return self._counted(self._numbers(cells, chunk.lines), cells, chunk.lines)
+        elif written := _iso(cells):
+            return written
+        return self._spelled(cells, chunk.lines, midnights)
+
+    def _counted(self, numbers: Floats, cells: Sequence[str], lines: Sequence[int]) -> Written:
+        nothing = np.full(len(numbers), np.nan)
+        for row in np.flatnonzero((numbers < 0) | (numbers >= LATEST_TIME_S * 1e9))[:1]:
+            raise self._unreadable(cells[row], lines[row])
+        if self._in_days is None:
+            self._in_days = self._unit not in SECONDS and _are_days(numbers)
+        if self._in_days:
+            for row in np.flatnonzero(abs(numbers - np.mean(SPREADSHEET_DAYS)) > 25_000)[:1]:
+                raise self._unreadable(cells[row], lines[row])
+            self._into.warn(
+                f"{self._table.source.label}: times read as a spreadsheet's day numbers"
+            )
+            wall_s = (numbers - SPREADSHEET_1970) * DAY_S
+            # A day's eighth decimal is a millisecond, and spreadsheets often save fewer.
+            whole = len(np.unique(wall_s.round())) == len(np.unique(wall_s))
+            return Written(wall_s.round(0 if whole else 3), nothing)
+        seconds = numbers * SECONDS.get(self._unit, 1.0)
+        for _ in ("ms", "µs", "ns", "hours of a size that no file has"):
+            seconds = np.where(seconds >= LATEST_TIME_S, seconds / 1000, seconds)
+        return Written(nothing, seconds)
+
+    def _spelled(self, cells: Sequence[str], lines: Sequence[int], days: "_Midnights") -> Written:
+        wall_s, exact_s, clock_s, offset_s = np.full((4, len(cells)), np.nan)
+        for row, (cell, line) in enumerate(zip(cells, lines, strict=True)):
+            if moment := split_moment(cell):
+                offset_s[row] = math.nan if moment.offset_s is None else moment.offset_s
+                if moment.date:
+                    wall_s[row] = self._day(moment, cell, line) * DAY_S + moment.clock_s
+                else:
+                    clock_s[row] = moment.clock_s
+            elif iso := _iso([cell.strip()]):
+                wall_s[row], exact_s[row] = iso.wall_s[0], iso.exact_s[0]
+            elif cell.strip():
+                if len(self._columns) > 1 or not _NUMBER.fullmatch(cell.strip()):
+                    raise self._unreadable(cell, line)
+                number = self._counted(np.array([self._numbers.one(cell, line)]), [cell], [line])
+                wall_s[row], exact_s[row] = number.wall_s[0], number.exact_s[0]
+        undated = ~np.isnan(clock_s)
+        if undated.any():
+            if len(self._columns) > 1 or not np.isnan([wall_s, exact_s]).all():
+                row = int(undated.argmax())
+                raise self._unreadable(cells[row], lines[row])
+            wall_s[undated] = days.unwrap(clock_s[undated])
+            offset_s[wall_s < RELATIVE_BELOW_S] = 0
+        zoned = ~np.isnan(offset_s)
+        exact_s[zoned] = wall_s[zoned] - offset_s[zoned]
+        wall_s[zoned] = np.nan
+        return Written(wall_s, exact_s)
+
+    def _day(self, moment: Moment, cell: str, line: int) -> int:
+        if self._order is None and day_number(moment.date, "dmy") != day_number(moment.date, "mdy"):
+            chunks = (chunk for chunk in self._table.chunks() if chunk.columns)
+            moments = (split_moment(cell) for chunk in chunks for cell in self._cells(chunk))
+            self._order = date_order(filter(None, moments), self._usual_order)
+            if self._order is None:
+                raise self._table.source.error(
+                    line,
+                    f"the date {quote(moment.date)} may have the day or the month first; "
+                    "say which with --date-order dmy or --date-order mdy",
+                )
+        day = day_number(moment.date, self._order or "dmy")
+        if day is None and day_number(moment.date, "mdy" if self._order == "dmy" else "dmy"):
+            text = f"the date {quote(moment.date)} does not fit --date-order {self._order}"
+            raise self._table.source.error(line, f"{text}; all dates must have one order")
+        if day is None or not 0 <= day * DAY_S < LATEST_TIME_S:
+            raise self._unreadable(cell, line)
+        return day
+
+    def _unreadable(self, cell: str, line: int) -> BedsideError:
+        name = quote(" ".join(self._table.names[column] for column in self._columns))
+        return self._table.source.error(line, f"{name} is {quote(cell)}, but must be {WANTED}")
+
+
+def _iso(cells: Sequence[str]) -> Written | None:
+    """The quick way, for ISO 8601 that all has an offset or all has none."""
+    if min(map(len, cells)) < len("20260304T2300"):  # a date alone is no time
+        return None
+    try:
+        moments = list(map(datetime.fromisoformat, cells))
+        epoch = _EPOCH.replace(tzinfo=UTC) if moments[0].tzinfo else _EPOCH
+        seconds = np.array([(moment - epoch).total_seconds() for moment in moments])
+    except (ValueError, TypeError):
+        return None
+    if seconds.min() < 0 or seconds.max() >= LATEST_TIME_S:
+        return None
+    nothing = np.full(len(cells), np.nan)
+    return Written(nothing, seconds) if epoch.tzinfo else Written(seconds, nothing)
+
+
+def _are_days(numbers: Floats) -> bool:
+    distinct = np.unique(numbers[~np.isnan(numbers)])
+    return (
+        len(distinct) > 1
+        and SPREADSHEET_DAYS[0] <= distinct[0] <= distinct[-1] <= SPREADSHEET_DAYS[1]
+        and float(np.median(np.diff(distinct))) < MAX_DAY_STEP
+    )
+
+
+class _Midnights:
+    """Gives times of day their days: each lies as near as it can to the one before."""
+
+    def __init__(self, table: Table, into: Collector) -> None:
+        self._label = table.source.label
+        self._into = into
+        self._last_s = moment_in_name(table.source.name)
+        self._dated = self._last_s is not None
+        self._span_s = (math.inf, -math.inf)
+        self._leaps: set[float] = set()
+
+    def unwrap(self, clock_s: Floats) -> Floats:
+        if self._last_s is None:
+            self._last_s = clock_s[0] + self._into.days_later.get(self._label, 0) * DAY_S
+        steps_s = (np.diff(clock_s, prepend=self._last_s) + DAY_S / 2) % DAY_S - DAY_S / 2
+        onward_s = steps_s[1:] % DAY_S
+        if onward_s.sum() < LONGEST_NIGHT_S:  # in order, so 21:00 and then 10:00 is one night
+            steps_s[1:] = onward_s
+        days = ((self._last_s + np.cumsum(steps_s) - clock_s) / DAY_S).round()
+        wall_s: Floats = clock_s + days * DAY_S
+        self._last_s = wall_s[-1]
+        self._span_s = min(self._span_s[0], wall_s.min()), max(self._span_s[1], wall_s.max())
+        self._leaps.update(np.sign(steps_s[abs(steps_s) > 2 * 3600]).tolist())
+        if len(self._leaps) > 1 and self._span_s[1] - self._span_s[0] > DAY_S / 2:
+            raise BedsideError(
+                f"{self._label} has times of day out of order, which do not show their day; "
+                "add the date, or keep the rows as recorded"
+            )
+        if not self._dated:
+            self._into.undated_starts_s[self._label] = self._span_s[0]
+        return wall_s
