@@ -4,9 +4,12 @@ import json
 
 import pytest
 
+from bedside.pipeline import score
+from bedside.settings import load_settings
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
 from tests.processes import Client, ended_nights, wait_for
+from tests.test_accelerometer import Sensor
 
 TONIGHT_S = 1_766_354_400
 SERIES = true_night().series[0]
@@ -71,3 +74,17 @@ def test_a_night_of_counts_is_scored_as_it_was_made(cli, tmp_path):
     assert plm["series"] == len(series)
     assert plm["periodic_movements"] == sum(len(each.onsets_s) for each in series)
     assert plm["ended_with_activity"] == sum(each.ending == "activity" for each in series)
+
+
+@pytest.mark.parametrize("rules", ["wasm-2016", "keil"])
+@pytest.mark.parametrize(("shaking_s", "ending"), [(20, "activity"), (200, "interrupted")])
+def test_steady_shaking_ends_a_series_with_activity_only_if_it_is_no_vibration(
+    rules, shaking_s, ending
+):
+    sensor = Sensor(450, rate_hz=25).shake(150.5, shaking_s)
+    for onset_s in range(25, 150, 25):
+        sensor.shake(onset_s, 2)
+    settings = load_settings(None, **{"plm.rules": rules})
+    [record] = score(sensor.samples(start_s=TONIGHT_S), settings)
+    [series] = record.summary["plm"]["series_list"]
+    assert (series["movements"], series["ending"]) == (5, ending)

@@ -27,7 +27,8 @@ def rounded(digits, *values):
 
 def test_keils_values_at_threshold_1(recordings):
     found = keil(recordings, "threshold_1")
-    line, roc = found.passing_bablok, found.roc
+    line, limits, roc = found.passing_bablok, found.bland_altman, found.roc
+    assert rounded(1, limits.bias, limits.lower_limit, limits.upper_limit) == [-21.6, -56.8, 13.6]
     assert rounded(3, found.spearman, found.pearson) == [0.696, 0.720]
     assert rounded(2, line.slope, *line.slope_interval) == [2.40, 1.69, 3.48]
     assert rounded(2, line.intercept, *line.intercept_interval) == [7.47, 1.66, 12.37]

@@ -6,6 +6,8 @@ from itertools import islice, pairwise
 import numpy as np
 import pytest
 
+from bedside.pipeline import score
+from bedside.settings import load_settings
 from stream.schema import parse_value
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
@@ -56,3 +58,14 @@ def test_the_body_follows_the_stages():
     assert moving["wake"] > 10 * moving["light"] > 10 * moving["deep"]
     beats_ms = sum(sum(sample.values.get("rr_interval", ())) for sample in samples)
     assert beats_ms / 1000 == pytest.approx(8 * 3600, abs=5)
+
+
+def test_the_demos_live_hypnogram_looks_like_sleep():
+    """A check of the simulator, not of the stager: the night was made to be recognisable."""
+    [record] = score(simulated_night(vitals_every_s=5), load_settings(None))
+    live = [row.live for row in record.rows]
+    early, late = Counter(live[:480]), Counter(live[480:])
+    assert live[5] == "wake"
+    assert min(Counter(live)[stage] for stage in ("wake", "light", "deep", "rem")) >= 20
+    assert early["deep"] > late["deep"]
+    assert late["rem"] > early["rem"]

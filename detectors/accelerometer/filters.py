@@ -43,6 +43,7 @@ class Filters:
 
         self._median = ndimage.median_filter
         self._filter = signal.lfilter
+        self._still_g = min(settings.dead_band_g, settings.end_g / 2)
         band_hz = (settings.count_low_hz, settings.count_high_hz)
         self._smooth = signal.butter(_ORDER, MOVEMENT_BELOW_HZ, fs=RATE_HZ)
         self._band = signal.butter(_ORDER, band_hz, "bandpass", fs=RATE_HZ)
@@ -71,14 +72,20 @@ class Filters:
         self._band_state = np.zeros_like(self._band_state)
         return seconds
 
+    def _without_gravity(self, g: Floats) -> Floats:
+        # Most of a night is too still to cross any threshold, and then the mean does as well.
+        centred: Floats = g - g.sum(axis=1, keepdims=True) / g.shape[1]
+        if np.abs(centred).max() < self._still_g:
+            return centred
+        # The axes go end to end in one call: they meet only in the context, which is cut off.
+        return g - self._median(g.ravel(), size=_CONTEXT_CELLS + 1).reshape(g.shape)
+
     def _seconds(self, g: Floats, end_cell: int) -> list[Second]:
         """Filter all of `g` but the context at its two ends."""
         cells = g.shape[1] - _CONTEXT_CELLS
         if cells <= 0:
             return []
-        # The axes go end to end in one call: they meet only in the context, which is cut off.
-        gravity = self._median(g.ravel(), size=_CONTEXT_CELLS + 1).reshape(g.shape)
-        moving = (g - gravity)[:, AHEAD_CELLS:-AHEAD_CELLS]
+        moving = self._without_gravity(g)[:, AHEAD_CELLS:-AHEAD_CELLS]
         smooth, self._smooth_state = self._filter(*self._smooth, moving, zi=self._smooth_state)
         band, self._band_state = self._filter(*self._band, moving, zi=self._band_state)
 

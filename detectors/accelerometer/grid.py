@@ -62,16 +62,14 @@ class Grid:
     def runs(self, block: int, readings: list[float]) -> list[Run]:
         """Readings are time, x, y, z over and over, in any order, with NaN for an absent axis."""
         start_s = block_end_s(block - 1)
-        rows = np.array(readings, dtype=np.float64).reshape(-1, 4)
-        rows = rows[rows[:, 0].argsort(kind="stable")]
-        partial = bool(np.isnan(rows.sum()))
-        if partial or not (rows[1:, 0] - rows[:-1, 0]).all():
+        rows = np.fromiter(readings, np.float64, len(readings)).reshape(-1, 4)
+        if np.count_nonzero(rows[1:, 0] <= rows[:-1, 0]):
             rows = _merged(rows)
         rows = self._without_filler(rows)
         if not len(rows):
             return []
         rows = np.concatenate([self._last, rows])
-        if partial or np.isnan(self._last.sum()):
+        if np.count_nonzero(np.isnan(rows)):
             rows = _carried_forward(rows)
             self._last = rows[-1:].copy()
             rows[:, 1:] = self._from_origins(rows[:, 1:])
@@ -94,8 +92,8 @@ class Grid:
 
     def _without_filler(self, rows: Floats) -> Floats:
         """Loggers fill holes with zeros. But a coarse sensor without gravity rests at zero."""
-        squares = rows[:, 1:] ** 2
-        real = np.fmax(np.fmax(squares[:, 0], squares[:, 1]), squares[:, 2]) > 0
+        nonzero = np.abs(rows) > 0  # an absent axis is not
+        real = nonzero[:, 1] | nonzero[:, 2] | nonzero[:, 3]
         count = int(np.count_nonzero(real))
         if count:
             self._rows += len(rows)
@@ -111,7 +109,8 @@ class Grid:
 
 
 def _merged(rows: Floats) -> Floats:
-    """One row for each time."""
+    """One row for each time, in order."""
+    rows = rows[rows[:, 0].argsort()]
     firsts = np.flatnonzero(np.diff(rows[:, 0], prepend=-np.inf))
     merged: Floats = np.fmax.reduceat(rows, firsts)
     return merged
