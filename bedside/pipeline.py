@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
 
+from bedside import __version__
 from bedside.models import load_model
 from bedside.settings import Settings
 from detectors.bed.bed import Bed
@@ -17,7 +17,6 @@ from detectors.staging.panel import Staging
 from sinks.history import History
 from stream.files.recording import Recording
 
-VERSION = version("bedside")
 SIMULATED_BED = "simulated"  # the nights of a bed whose name begins so are labelled simulated
 _CHUNK = 2000
 
@@ -30,7 +29,7 @@ def setup_for(bed: str, settings: Settings, past_nights: PastNights = lambda _: 
         settings=settings,
         zone=settings.zone,
         staging=lambda start_s: Staging(settings.staging, model, past_nights(start_s)),
-        versions={"bedside": VERSION, "model": model.version},
+        versions={"bedside": __version__, "model": model.version},
         simulated=bed.startswith(SIMULATED_BED),
     )
 

@@ -42,6 +42,14 @@ class Unblocking(io.TextIOBase):
     def isatty(self) -> bool:
         return os.isatty(self._descriptor)
 
+    def size(self) -> tuple[int, int]:
+        """Columns and lines, from the terminal itself: $COLUMNS does not follow a resize."""
+        try:
+            columns, lines = os.get_terminal_size(self._descriptor)
+        except OSError:
+            columns = lines = 0
+        return columns or 80, lines or 24
+
     @property
     def is_behind(self) -> bool:
         return not self._queue.empty()

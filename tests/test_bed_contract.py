@@ -220,3 +220,22 @@ def test_any_stream_gives_whole_nights_one_after_another(steps):
             record.rows[0].start_s <= record.start_s < record.end_s <= record.rows[-1].start_s + 30
         )
         assert all(row.final for row in record.rows)
+
+
+@pytest.mark.parametrize("method", ["learned", "autonomic"])
+def test_the_cycles_that_are_told_are_those_of_the_live_hypnogram(method):
+    run = scored(
+        simulated_night(0, START, hours=4, legs=None, vitals_every_s=5), staging={"method": method}
+    )
+    ends = [round((seconds(e["time"]) - START) / 30) for e in run.events("cycle_ended")]
+    live = [row.live for row in run.only.rows]
+    assert ends
+    assert all(live[end - 1] == "rem" and "rem" not in live[end : end + 30] for end in ends)
+    assert run.only.rows[-1].cycle == len(ends) + 1
+
+
+def test_an_accelerometer_that_cannot_be_scored_is_named_in_the_summary():
+    slow = [Sample(START + s, {"leg_left_x": s % 7 / 100}) for s in range(600)]
+    summary = scored(merged(night(600, legs=False), slow)).only.summary
+    assert summary["plm"] is None
+    assert len(summary["warnings"]) == 1

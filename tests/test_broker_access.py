@@ -4,6 +4,7 @@ import shutil
 import subprocess
 
 import aiomqtt
+import psutil
 import pytest
 
 from tests.made_up import night, publish
@@ -27,8 +28,6 @@ def test_a_bad_address_gets_one_message(address, cli):
 
 
 def test_the_built_in_broker_listens_on_loopback_alone(monitor):
-    import psutil
-
     running = monitor()
     sockets = psutil.Process(running.process.pid).net_connections()
     assert [s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN] == ["127.0.0.1"]
@@ -42,7 +41,7 @@ def test_it_serves_the_network_only_with_a_password(cli):
 async def test_it_refuses_a_wrong_password(monitor):
     running = monitor(env={"BEDSIDE_BROKER__PASSWORD": SECRET})
     for name, password in [(None, None), ("bedside", None), ("bedside", "no"), ("other", SECRET)]:
-        with pytest.raises(aiomqtt.MqttCodeError, match="(?i)not authorized"):
+        with pytest.raises(aiomqtt.MqttCodeError, match=r"(?i)not authorized"):
             async with aiomqtt.Client("127.0.0.1", running.port, username=name, password=password):
                 pass
     with Client(running.port, login=("bedside", SECRET)) as client:

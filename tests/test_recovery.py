@@ -7,6 +7,7 @@ import signal
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import pairwise
 
 import pytest
 
@@ -20,7 +21,6 @@ END = {"time": START + 3598, "night": "end"}
 def assert_as_unbroken(folder, samples):
     unbroken = scored(samples)
     expected = json.loads(json.dumps(unbroken.events()))
-    expected[-1]["reason"] = "marked"
     assert folder.events == expected
     assert folder.summary == expected[-1]["summary"]
     rows = [(row["live"], row["final"]) for row in folder.table("hypnogram")]
@@ -54,7 +54,7 @@ def test_kills_at_random_moments_change_nothing(seed, mosquitto, monitor):
     running = monitor("--broker", broker.url)
     cuts = [0, *sorted(chance.sample(range(len(samples)), 3)), len(samples)]
     with Client(broker.port, "bedside/anna/events/alert", "bedside/status") as client:
-        for first, last in zip(cuts, cuts[1:], strict=False):
+        for first, last in pairwise(cuts):
             for sample in samples[first:last]:
                 client.publish("bedside/anna/in", as_json(sample), wait=False)
             if last == len(samples):

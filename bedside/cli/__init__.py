@@ -1,76 +1,27 @@
 """The command line. Exit status 2 and one message for the user's mistake, never a traceback."""
 
+import gc
 import os
 import sys
-from typing import Annotated
 
-import typer
-
-from bedside.cli.actogram import actogram
-from bedside.cli.alert import alert
-from bedside.cli.analyze import analyze
-from bedside.cli.check import check
-from bedside.cli.compare import compare
-from bedside.cli.console import warn
-from bedside.cli.data import config, delete, export
-from bedside.cli.demo import demo
-from bedside.cli.evaluate import evaluate
-from bedside.cli.nights import nights
-from bedside.cli.replay import replay
-from bedside.cli.run import run
-from bedside.pipeline import VERSION
 from detectors.errors import BedsideError
-
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-for command in (
-    demo,
-    run,
-    check,
-    replay,
-    analyze,
-    nights,
-    actogram,
-    evaluate,
-    compare,
-    export,
-    delete,
-    config,
-):
-    app.command()(command)
-app.command("test-alert")(alert)
-
-
-def _print_version(wanted: bool) -> None:
-    if wanted:
-        print(f"bedside {VERSION}")
-        raise typer.Exit
-
-
-@app.callback()
-def _bedside(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
-) -> None:
-    """A sleep and leg-movement monitor that listens over MQTT. Try `bedside demo`."""
 
 
 def main() -> None:
     os.umask(0o077)  # this is health data
+    # Our matrices are tiny: more threads would only spin, and take a core from the broker.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()  # what imports make lives for ever, so looking for garbage in it is wasted
+    from bedside.cli.app import app
+    from bedside.cli.console import warn
+
+    gc.freeze()
+    gc.enable()
     try:
         app(prog_name="bedside")
-    except BedsideError as error:
-        warn(f"bedside: {error}")
-        sys.exit(2)
-    except OSError as error:
-        warn(
-            f"bedside: {error.filename}: {error.strerror}"
-            if error.filename
-            else f"bedside: {error}"
-        )
+    except (BedsideError, OSError) as error:
+        text = str(error)
+        if isinstance(error, OSError) and error.filename:
+            text = f"{error.filename}: {error.strerror}"
+        warn(f"bedside: {text}")
         sys.exit(2)

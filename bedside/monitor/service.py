@@ -7,11 +7,12 @@ import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 
+from bedside import __version__
 from bedside.monitor.data_dir import locked, open_journal
 from bedside.monitor.delivery import FRESH_S, Delivery
 from bedside.monitor.status import Status, log
 from bedside.monitor.ward import Ward
-from bedside.pipeline import VERSION, setup_for
+from bedside.pipeline import setup_for
 from bedside.settings import Settings
 from detectors.results import NightRecord, Output
 from sinks import history
@@ -65,7 +66,7 @@ class Monitor:
         status.journaling(journal.save_fact, "client_id", self.client_id)
         self._link = link = Link(settings.broker, self.client_id, self._receive, self._link_changed)
         self._mqtt = MqttSink(link.publish, settings.zone, self._filed)
-        self._home_assistant = HomeAssistant(settings.home_assistant, link.publish, VERSION)
+        self._home_assistant = HomeAssistant(settings.home_assistant, link.publish, __version__)
         delivery.add_store("files", NightFolders(settings.data_dir, settings.report, resume=True))
         delivery.add_store("history", _HistorySink(nights))
         delivery.add_messenger("mqtt", "MQTT", self._mqtt, at_once=100)

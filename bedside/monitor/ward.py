@@ -268,11 +268,11 @@ class Ward:
 
     async def pause(self) -> None:
         """Leave whole files for each open night. It stays open in the journal, and may go on."""
-        for name in self.busy:
+        for name in [name for name, slot in self._slots.items() if slot.bed.is_active]:
             slot = self._slots.pop(name)
             self._drive(slot, partial(slot.bed.tick, self._ticked_s), time.time())
             try:
-                records = [slot.bed.record(), *slot.bed.finish("paused")]
+                records = [slot.bed.record(), *slot.bed.finish(paused=True)]
             except Exception:
                 self._fault(slot)
                 continue

@@ -90,10 +90,11 @@ class Bed:
             self._nights.night.stage_closed_epochs()
         return self._take(clock_s)
 
-    def finish(self, reason: str = "recording_ended") -> list[Output]:
-        """No more samples will come: end the open night. The bed is of no use afterwards."""
+    def finish(self, *, paused: bool = False) -> list[Output]:
+        """End the open night as `night: end` would. The bed is of no use afterwards."""
         self._drain(0.0)
-        self._nights.end(reason)
+        self._nights.finishing = True
+        self._nights.end("paused" if paused else "marked")
         return self._take(0.0)
 
     def record(self) -> NightRecord | None:
@@ -167,6 +168,7 @@ class Bed:
         self._route(self._clock.settle(clock_s))
         if self._accelerometers:
             self._route(self._accelerometers.flush())
+            self._note_faults(self._accelerometers)
             self._accelerometers = None
 
     def _route(self, samples: Iterable[Sample]) -> None:
@@ -216,7 +218,12 @@ class Bed:
         if self._accelerometers:
             for sample in self._accelerometers.advance(now_s):
                 self._nights.feed(sample)
+            self._note_faults(self._accelerometers)
         self._nights.advance(now_s)
+
+    def _note_faults(self, accelerometers: Accelerometers) -> None:
+        if night := self._nights.night:
+            night.warnings.update((text, text) for text in accelerometers.take_faults())
 
     def _take(self, clock_s: float) -> list[Output]:
         nights = self._nights

@@ -84,7 +84,7 @@ class Night:
         self.hypnogram = Hypnogram(self._epochs.origin_s, settings.staging.method)
         self.health = Health(settings.sensors, start_s, self._epochs.origin_s)
         self.marks: list[Event] = []
-        self.clock_faults: dict[str, str] = {}
+        self.warnings: dict[str, str] = {}  # by what each is about
         self.last_scored: StageScored | None = None
         self.indices: Indices = {}
         self._arrivals = Arrivals(settings.sensors.wait_s)
@@ -190,9 +190,9 @@ class Night:
         return value if isinstance(value, float) else None
 
     def name_wrong_clock(self, wild: WildTime) -> None:
-        if wild.signal not in self.clock_faults:
+        if wild.signal not in self.warnings:
             side = "ahead of" if wild.offset_s > 0 else "behind"
-            text = self.clock_faults[wild.signal] = (
+            text = self.warnings[wild.signal] = (
                 f"A {spoken(wild.signal)} time was {_spoken_span(abs(wild.offset_s))} {side} "
                 "the bed's other samples: check that sensor's clock."
             )

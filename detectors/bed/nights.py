@@ -69,6 +69,7 @@ class Nights:
         self.outputs: list[Output] = []
         # The habits as the last night ended, and the samples since: enough to start again from.
         self.fresh_start: tuple[Habits, list[Sample]] | None = None
+        self.finishing = False  # no night follows, so none need be remembered
         self._name = ""
         self._reason = ""
         self._last_s = inf  # when the open night ends at the latest
@@ -158,7 +159,7 @@ class Nights:
         habits = self.habits
         habits.levels, habits.has_pulse = list(self._rest.levels), self._rest.has_pulse
         self._rest = RestFinder(habits.levels, habits.has_pulse)
-        if record.status == "ended" and reason != "recording_ended":
+        if record.status == "ended" and not self.finishing:
             digests = minute_digests(night.archive.samples())
             habits.past = PastNight(record.start_s, max(night.latest_s, end_s - JUMP_S), digests)
             self.fresh_start = (habits.model_copy(), [])

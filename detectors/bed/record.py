@@ -125,7 +125,7 @@ def _record(
         "sleep": {"method": setup.settings.staging.method, **sleep},
         "plm": legs.summary if legs else None,
         "coverage": _coverage(scored, end_s, stages, holes),
-        "warnings": list(live.clock_faults.values()),
+        "warnings": [*live.warnings.values(), *scored.staging.warnings(staging.method)],
         "settings": setup.settings.model_dump(
             mode="json", include=set(ScoringSettings.model_fields)
         ),

@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from detectors.epochs import EPOCH_S
-from detectors.events import SLEEP_STAGES, Stage
+from detectors.epochs import EPOCH_S, Epoch
+from detectors.events import SLEEP_STAGES, CycleEnded, Stage
 
 
 class Cycle(NamedTuple):
@@ -17,6 +17,11 @@ class Cycle(NamedTuple):
     @property
     def minutes(self) -> float:
         return (self.end - self.start) * EPOCH_S / 60
+
+    def event(self, now: Epoch) -> CycleEnded:
+        """Its end, as told in the epoch that makes it certain."""
+        end_s = now.start_s + (self.end - now.index) * EPOCH_S
+        return CycleEnded(time_s=end_s, cycle=self.number, duration=self.minutes * 60)
 
 
 class CycleFinder:

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from detectors.epochs import Epoch
-from detectors.events import Event
+from detectors.events import CycleEnded, Event
 from detectors.staging.autonomic import AutonomicStager
+from detectors.staging.cycles import CycleFinder
 from detectors.staging.learned.model import Model
 from detectors.staging.learned.stager import LearnedStager
 from detectors.staging.settings import StagingSettings
@@ -41,6 +42,8 @@ class Staging:
         self._autonomic = AutonomicStager(settings.autonomic)
         self._stagers: dict[str, Stager] = {"wrist": self._wrist, "autonomic": self._autonomic}
         self._had_movement = False
+        self._method = settings.method
+        self._cycles = CycleFinder(settings.trend.rem_gap_min)
         if model is not None:
             self._stagers["learned"] = LearnedStager(model)
 
@@ -51,6 +54,14 @@ class Staging:
         for method, stager in self._stagers.items():
             estimates[method] = stager.update(epoch, indices)
         self._had_movement |= "movement_wake" in indices
+        if self._method not in TREND_METHODS and self._method in estimates:
+            # The trend keeps its own cycles to re-estimate by; people see the hypnogram's.
+            events = [event for event in events if not isinstance(event, CycleEnded)]
+            if cycle := self._cycles.update(estimates[self._method].stage):
+                events.append(cycle.event(epoch))
+            indices.pop("cycle", None)
+            if self._cycles.number:
+                indices["cycle"] = self._cycles.number
         return Scored(estimates, indices, events)
 
     def final(self) -> dict[str, list[Estimate]]:

@@ -13,7 +13,7 @@ from math import ceil
 import numpy as np
 
 from detectors.epochs import EPOCH_S, Epoch
-from detectors.events import FROM_LAB, CycleEnded, Event, Reestimated
+from detectors.events import FROM_LAB, Event, Reestimated
 from detectors.staging.cycles import CycleFinder
 from detectors.staging.reestimation import Reestimation
 from detectors.staging.settings import TrendSettings
@@ -145,8 +145,7 @@ class Trends:
         # Cycles do not depend on which NREM stage it is, so any z will do.
         if cycle := self._cycles.update(self._separate(found, 0.0).stage):
             self._reestimation.cycle_ended(cycle, self._totals_at_rem, self._similar.blend)
-            end_s = epoch.start_s + (cycle.end - epoch.index) * EPOCH_S
-            events.append(CycleEnded(time_s=end_s, cycle=cycle.number, duration=cycle.minutes * 60))
+            events.append(cycle.event(epoch))
         if part := self._reestimation.hand_over(self._totals):
             events.append(Reestimated(time_s=epoch.start_s, reason=part.reason))
         return events

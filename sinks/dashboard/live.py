@@ -68,10 +68,12 @@ class Dashboard:
     async def _redraw(self, live: Live) -> None:
         size, looks = None, 0
         while True:
-            due = self._news or looks >= _LOOKS_PER_FRAME or size != live.console.size
+            now = self._stream.size()
+            due = self._news or looks >= _LOOKS_PER_FRAME or size != now
             if due and not self._stream.is_behind:
-                size, looks, self._news = live.console.size, 0, False
+                size, looks, self._news = now, 0, False
+                live.console.size = size
                 view = View(list(self._beds.values()), self._alerts, self._status(), self._zone)
-                live.update(screen(view, size.width, size.height), refresh=True)
+                live.update(screen(view, *size), refresh=True)
             looks += 1
             await asyncio.sleep(_LOOK_S)

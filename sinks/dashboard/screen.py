@@ -58,7 +58,7 @@ def _head(view: View, width: int) -> Text:
     beds = view.beds
     title = printable(beds[0].bed) if len(beds) == 1 else f"{len(beds)} beds" if beds else ""
     line = Text.assemble(("bedside  ", FAINT), (title, INK))
-    if view.status.simulated:
+    if view.status.simulated and width >= 60:
         line.append("  a made-up night, sped up", WARN)
     clock = f"{local(beds[0].time_s, view.zone):%H:%M}" if len(beds) == 1 and beds[0].night else ""
     return line.append(clock.rjust(width - line.cell_len), INK)

@@ -1,0 +1,56 @@
+"""The commands, in the order in which `--help` lists them."""
+
+from typing import Annotated
+
+import typer
+
+from bedside import __version__
+from bedside.cli.actogram import actogram
+from bedside.cli.alert import alert
+from bedside.cli.analyze import analyze
+from bedside.cli.check import check
+from bedside.cli.compare import compare
+from bedside.cli.data import config, delete, export
+from bedside.cli.demo import demo
+from bedside.cli.evaluate import evaluate
+from bedside.cli.nights import nights
+from bedside.cli.replay import replay
+from bedside.cli.run import run
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    demo,
+    run,
+    check,
+    replay,
+    analyze,
+    nights,
+    actogram,
+    evaluate,
+    compare,
+    export,
+    delete,
+    config,
+):
+    app.command()(command)
+app.command("test-alert")(alert)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"bedside {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _bedside(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """A sleep and leg-movement monitor that listens over MQTT. Try `bedside demo`."""

@@ -1,0 +1,111 @@
+"""`bedside analyze`, and the Python API beside it."""
+
+import pytest
+
+import bedside
+from stream.replay import as_json
+from tests.made_up import START, night, seconds, write_recording
+from tests.processes import ended_nights
+
+
+@pytest.fixture
+def recording(tmp_path):
+    return write_recording(tmp_path / "anna.jsonl", night(1200))
+
+
+def test_the_nights_folder(cli, recording, tmp_path):
+    result = cli("analyze", recording, "--out", "out", "--timezone", "Europe/Berlin")
+    assert (result.code, result.err) == (0, "")
+    (folder,) = ended_nights(tmp_path / "out")
+    assert result.out.startswith("out/nights/anna/2025-12-22_000000: 20 min in bed")
+    names = [
+        "annotations.edf",
+        "events.jsonl",
+        "hypnogram.csv",
+        "leg_movements.csv",
+        "report.html",
+        "summary.json",
+    ]
+    assert sorted(path.name for path in folder.path.iterdir()) == names
+    rows, movements = folder.table("hypnogram"), folder.table("leg_movements")
+    assert list(rows[0])[:3] == ["time", "live", "final"]
+    assert [seconds(row["time"]) for row in rows] == [START + 30 * i for i in range(40)]
+    assert list(movements[0].items())[:4] == [
+        ("time", "2025-12-22T00:01:00+01:00"),
+        ("duration", "2"),
+        ("leg", "left"),
+        ("periodic", "1"),
+    ]
+    plm = folder.summary["plm"]
+    keys = (
+        "movements",
+        "periodic_movements",
+        "index",
+        "series",
+        "ended_with_activity",
+        "ended_without_activity",
+    )
+    assert [plm[key] for key in keys] == [13, 12, 36, 2, 1, 1]
+    assert folder.events[-1]["summary"] == folder.summary
+
+
+def test_a_second_run_replaces_the_first(cli, recording, tmp_path):
+    cli("analyze", recording, "--out", "out")
+    assert cli("analyze", recording, "--out", "out", "--method", "trend", "--no-report").code == 0
+    (folder,) = ended_nights(tmp_path / "out")
+    assert [e["method"] for e in folder.events if e["type"] == "stage"] == ["trend"] * 40
+    assert not (folder.path / "report.html").exists()
+
+
+def test_recordings_of_one_name_keep_apart_and_a_bad_one_costs_no_other(cli, recording, tmp_path):
+    result = cli("analyze", recording, "missing.csv", recording, "--out", "out", "--no-report")
+    assert (result.code, len(result.err.splitlines())) == (2, 1)
+    assert [folder.summary["bed"] for folder in ended_nights(tmp_path / "out")] == [
+        "anna",
+        "anna-2",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("flags", "expected"),
+    [
+        (["--method", "guess"], "--method"),
+        (["--config", "none.toml"], "none.toml"),
+        (["--bed", "../x"], "not a bed name"),
+        (["--out", "anna.jsonl"], "anna.jsonl"),
+        (["--column", "Pulse"], "NAME=SIGNAL"),
+        (["anna.jsonl", "--bed", "anna"], "already has a night"),
+    ],
+)
+def test_a_mistake_gets_one_message(cli, recording, flags, expected):
+    result = cli("analyze", recording, "--out", "out", "--no-report", *flags)
+    assert (result.code, len(result.err.splitlines())) == (2, 1)
+    assert expected in result.err
+
+
+@pytest.mark.parametrize("name", ["psg-watch", "psg-ecg", "strap"])
+def test_every_real_night_goes_through(name, recordings, cli, tmp_path):
+    paths = sorted((recordings / name).iterdir())
+    assert cli("analyze", *paths, "--out", "out", "--no-report").code == 0
+    folders = ended_nights(tmp_path / "out")
+    assert [folder.summary["bed"] for folder in folders] == [path.name for path in paths]
+    for folder in folders:
+        assert folder.summary["sleep"]["total_sleep_min"] > 30
+        assert folder.summary["plm"] is None
+
+
+def test_the_python_api_gives_the_commands_events(cli, recording, tmp_path):
+    cli("analyze", recording, "--out", "out", "--no-report")
+    (tmp_path / "utc.toml").write_text("timezone = 'UTC'")
+    bed = bedside.Bed("anna", config=tmp_path / "utc.toml")
+    events = [event for sample in night(1200) for event in bed.feed(as_json(sample))]
+    assert events + bed.finish() == ended_nights(tmp_path / "out")[0].events
+
+
+def test_the_python_api_refuses_a_useless_sample_and_goes_on():
+    bed = bedside.Bed()
+    with pytest.raises(bedside.BedsideError, match="no time"):
+        bed.feed({"heart_rate": 58})
+    for second in range(60):
+        bed.feed({"time": second, "heart_rate": 58 + second % 3, "movement": "?"})
+    assert [e["signal"] for e in bed.tick(200) if e["type"] == "sensor_lost"] == ["heart_rate"]

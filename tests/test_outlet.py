@@ -1,0 +1,117 @@
+"""The queue in front of a sink, and the journal behind it."""
+
+import asyncio
+import sqlite3
+import time
+from contextlib import closing
+
+import pytest
+
+from detectors.errors import BedsideError
+from detectors.results import Notice
+from sinks.outlet import MAX_QUEUED, Outlet
+from stream.journal import Journal
+from stream.messages import Message
+from tests.made_up import Run, night
+
+
+def notice(number, bed="anna"):
+    return Notice.from_json({"id": str(number), "type": "alert", "bed": bed, "night": None})
+
+
+class Picky:
+    def __init__(self):
+        self.took, self.faults, self.errors = [], [], {}
+
+    def wants(self, output):
+        return True
+
+    async def handle(self, output):
+        if output.bed in self.errors:
+            raise self.errors[output.bed]
+        self.took.append(output)
+
+    def outlet(self, **options):
+        return Outlet("picky", self, lambda _, text: self.faults.append(text), **options)
+
+
+async def test_a_failure_holds_up_its_own_bed_alone_until_it_passes():
+    sink = Picky()
+    outlet, sink.errors["anna"] = sink.outlet(), OSError("disk full")
+    for output in (notice(1), notice(2), notice(3, "ben")):
+        outlet.put(output, time.time())
+    assert await outlet.flushed("ben")
+    assert not await outlet.flushed("anna", 0.01)
+    sink.errors.clear()
+    await outlet.flushed()
+    assert [each.id for each in sink.took] == ["3", "1", "2"]
+    assert (sink.faults[0], sink.faults[-1], outlet.incomplete) == ("disk full", None, set())
+
+
+async def test_a_fault_of_ours_is_not_tried_for_ever_and_is_remembered():
+    sink = Picky()
+    outlet, sink.errors["anna"] = sink.outlet(), KeyError("bug")
+    outlet.put(notice(1), time.time())
+    await outlet.flushed()
+    assert outlet.incomplete == {"anna"}
+
+
+async def test_the_queue_is_bounded_and_only_the_latest_state_waits():
+    sink, state = Picky(), Run().feed(night(60)).bed.state()
+    outlet = sink.outlet()
+    for number in range(MAX_QUEUED + 5):
+        outlet.put(notice(number), time.time())
+        outlet.put(state, time.time())
+    await outlet.flushed()
+    assert (len(sink.took), sink.took[0].id, sink.took[-1]) == (MAX_QUEUED + 1, "5", state)
+    assert outlet.incomplete == {"anna"}
+
+
+async def test_an_old_alert_expires_unsent():
+    sink, done = Picky(), []
+    outlet = sink.outlet(expiry_s=60, done=done.append)
+    outlet.put(notice(1), time.time() - 61)
+    outlet.put(notice(2), time.time())
+    await asyncio.wait_for(outlet.flushed(), 60)
+    assert (sink.took, done) == ([notice(2)], [notice(1), notice(2)])
+
+
+@pytest.fixture
+def journal(tmp_path):
+    with closing(Journal(tmp_path / "journal.sqlite")) as opened:
+        yield opened
+
+
+def test_an_event_is_due_to_each_sink_until_that_has_taken_it(journal):
+    assert journal.tell(notice(1), 5.0, ["mqtt", "phone"])
+    assert not journal.tell(notice(1), 6.0, ["mqtt", "phone"])
+    journal.delivered("1", "mqtt")
+    assert journal.undelivered() == [(notice(1), 5.0, ["phone"])]
+    journal.delivered("1", "phone")
+    assert journal.undelivered() == []
+    assert not journal.tell(notice(1), 7.0, ["mqtt"])
+
+
+def test_old_samples_go_unless_an_open_night_needs_them(journal):
+    for second in range(5000):
+        for bed in ("idle", "busy"):
+            journal.append(bed, second, Message("topic", b"", second))
+    journal.save_checkpoint("busy", 2000, "{}")
+    list(journal.prune(4000, ["busy"]))
+    assert [next(journal.of_bed(bed)).clock_s for bed in ("idle", "busy")] == [4000, 1000]
+
+
+def test_messages_after_all_were_pruned_still_follow_the_checkpoint(journal):
+    journal.append("anna", 0, Message("topic", b"old", 0))
+    journal.save_checkpoint("anna", journal.last_id, "{}")
+    list(journal.prune(1, []))
+    with closing(Journal(journal.path)) as reopened:
+        reopened.append("anna", 0, Message("topic", b"new", 2))
+        assert [entry.message.payload for entry in reopened.since_checkpoints()] == [b"new"]
+
+
+def test_a_journal_from_a_later_version_is_refused_untouched(journal):
+    with closing(sqlite3.connect(journal.path)) as db:
+        db.execute("PRAGMA user_version = 99")
+    with pytest.raises(BedsideError, match="Upgrade bedside"):
+        Journal(journal.path)
