@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.errors import BedsideError
-from detectors.samples import ACCELERATION, LEG_MOVEMENTS, SCORED_ELSEWHERE
+from detectors.samples import ACCELERATION, LEG_COUNTS, LEG_MOVEMENTS, SCORED_ELSEWHERE, VITALS
 from stream.files.collector import Collector
 from stream.files.dates import is_date, is_time_of_day
 from stream.files.names import GRAVITIES, SECONDS, Names, axis, key, listed, name_and_unit
@@ -26,6 +26,8 @@ Clock: TypeAlias = Callable[[Chunk], Floats]
 MAX_EPOCH_S = 60
 MAX_SHARED_EPOCH_S = 3600
 USUAL_BEAT_MS = (250, 2500)
+# Rows that are further apart than this, row after row, have their times in milliseconds.
+SLOWEST_STEP_S = dict.fromkeys(VITALS + LEG_COUNTS, 650) | dict.fromkeys(ACCELERATION, 4)
 
 _OFF_WRIST = re.compile("offwrist|nichtamhandgelenk|nietompols|fuoripolso|poignet|muneca|nonporte")
 _STATUS = re.compile("interval.*stat|(stat|estado).*interval")
@@ -139,11 +141,14 @@ def _clock(table: Table, roles: dict[str, int], into: Collector, known: Format) 
     elif (alone := roles.get("time", roles.get("date"))) is not None:
         columns = [alone]
     else:
-        raise BedsideError(
+        metadata = table.source.name.lower().endswith(".json")
+        raise (NotARecordingError if metadata else BedsideError)(
             f"{table.source.label} has no time among {listed(table.names)}; "
             "name its column with --column NAME=time"
         )
-    clock = TimeColumn(table, columns, unit_of(table, columns[-1]), into, known.date_order)
+    slowest_s = min((SLOWEST_STEP_S.get(role, math.inf) for role in roles), default=math.inf)
+    unit = unit_of(table, columns[-1])
+    clock = TimeColumn(table, columns, unit, into, known.date_order, slowest_s)
     keys = [key(name) for name in table.names]
     if "sensortimestampns" in keys and keys[columns[0]] == "phonetimestamp":
         return _SensorClock(table, keys.index("sensortimestampns"), clock)
@@ -183,7 +188,8 @@ class Signal:
         self._column = column
         self._into = into
         wanted = "a number from {:g} to {:g} ({})".format(*RANGES[name]) if name in RANGES else ""
-        self._numbers = Numbers(table, column, into.settings.decimal_mark, wanted)
+        mark = into.settings.decimal_mark
+        self._numbers = Numbers(table, column, mark, wanted, never_small=name == "rr_interval")
         self._scale = self._stated_scale()
 
     def _stated_scale(self) -> float | None:

@@ -41,12 +41,15 @@ _OVER_999 = re.compile(r"^ *\d{4,} *$", re.MULTILINE)
 
 
 class Numbers:
-    """Reads the numbers of one column."""
+    """One column's numbers. `never_small` says that 950 and 1.02 cannot both be in it."""
 
-    def __init__(self, table: Table, column: int, decimal_mark: str, wanted: str) -> None:
+    def __init__(
+        self, table: Table, column: int, decimal_mark: str, wanted: str, never_small: bool = False
+    ) -> None:
         self._table = table
         self._column = column
         self._wanted = wanted
+        self._never_small = never_small
         self._mark = {"point": ".", "comma": ","}.get(decimal_mark) if table.separator else "."
 
     def __call__(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
@@ -105,17 +108,21 @@ class Numbers:
                 if column == self._column:
                     hundreds = hundreds or bool(_HUNDREDS.search(text))
                     over_999 = over_999 or bool(_OVER_999.search(text))
-        if len(own) == 1:
-            return own.pop()
-        if over_999 and not own:  # the column does not mark its thousands
-            return seen
-        if len(others) == 1 and not own:
-            mark = others.pop()
-            # With 950 beside it, 1.020 may be a thousand, whatever the other columns do.
-            if (mark == seen) != hundreds:
-                return mark
-        elif not own and not hundreds and (seen == "." or self._table.separator == ";"):
-            return seen
+        if own:
+            marks = own
+        elif over_999:  # the column does not mark its thousands
+            marks = {seen}
+        elif hundreds and self._never_small:
+            marks = {".", ","} - {seen}
+        elif others:
+            marks = others
+        else:
+            # Our own format, or a spreadsheet's way; but with 950 beside it, 1.020 may be 1020.
+            plain = (self._table.separator, seen) == (",", ".")
+            usual = seen == "." or self._table.separator == ";"
+            marks = {seen} if plain or (usual and not hundreds) else set()
+        if len(marks) == 1:
+            return marks.pop()
         raise self._table.source.error(
             line,
             f"{quote(self._table.names[self._column])} is {quote(cell)}, which may have decimals "

@@ -20,8 +20,9 @@ from stream.files.source import Listing, NotARecordingError, Source, listing, pr
 from stream.files.store import Census
 from stream.files.withings import Withings, belongs_to_export, is_export
 
-# Nobody expects these to be read, so passing over them needs no warning.
+# Nobody expects these to be read, though they may well quote a table.
 NOTES = ("readme", "license", "licence", "copying", "notes", "thumbs.db", "desktop.ini")
+NOTE_SUFFIXES = (".md", ".rst", ".html", ".toml", ".py", ".r", ".ipynb", ".sh", ".bak")
 DATA_SUFFIXES = (*RECORDING_SUFFIXES, ".txt", ".json", ".dat", ".xls", ".xlsx", ".ods", ".zip")
 RAW_SUFFIXES = (".gz", ".edf", ".gt3x", ".ami")
 # Keeping one of each two is harmless for a rate, but not for these.
@@ -63,7 +64,8 @@ def _read(path: Path, found: Listing, into: Collector) -> Collector:
     withings = Withings(into)
     export = not found.single and is_export(found.files)
     passed_over: list[str] = []
-    for source in _without_copies(found.files, into):
+    files = [source for source in found.files if found.single or not _is_note(source)]
+    for source in _without_copies(files, into):
         before = into.count
         own = export and belongs_to_export(source)
         try:
@@ -87,8 +89,13 @@ def _read(path: Path, found: Listing, into: Collector) -> Collector:
 
 
 def _looks_like_data(source: Source) -> bool:
+    return source.name.lower().endswith(DATA_SUFFIXES + RAW_SUFFIXES)
+
+
+def _is_note(source: Source) -> bool:
     name = source.name.lower()
-    return name.endswith(DATA_SUFFIXES + RAW_SUFFIXES) and not name.startswith(NOTES)
+    noted = name.startswith(NOTES) and not name.endswith(RECORDING_SUFFIXES)
+    return noted or name.endswith(NOTE_SUFFIXES)
 
 
 def _without_copies(files: list[Source], into: Collector) -> Iterator[Source]:

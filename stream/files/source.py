@@ -105,7 +105,7 @@ class Source:
                 if len(rest) == MAX_LINE_CHARS:
                     raise BedsideError(f"{self.label} has a line of over {len(rest):,} characters")
                 # Joined files have byte-order marks inside, and DOS ended a file with Ctrl-Z.
-                block = (block + rest).replace("\ufeff", "").rstrip("\x1a")
+                block = (block + rest).replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
                 yield io.StringIO(block).readlines()
 
     def lines(self) -> Iterator[str]:

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from datetime import UTC, datetime
 from typing import NamedTuple
 
@@ -23,6 +22,7 @@ WANTED = "a date and time such as 2026-03-04T23:00:00, a Unix time, or seconds f
 SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100, as spreadsheets count them
 SPREADSHEET_1970 = 25_569
 MAX_DAY_STEP = 0.0035  # five minutes as a share of a day; as seconds, faster than any sensor
+MIN_ROWS_FOR_PACE = 20
 LONGEST_NIGHT_S = 18 * 3600
 
 _NUMBER = re.compile(r"[-+]?[\d\s'’]*([.,]\d{3})*([.,]\d*)?([eE][-+]?\d+)?")
@@ -46,12 +46,14 @@ class TimeColumn:
         unit: str,
         into: Collector,
         usual_order: str | None = None,
+        slowest_step_s: float = math.inf,
     ) -> None:
         self._table = table
         self._columns = columns
         self._unit = unit
         self._into = into
         self._usual_order = usual_order
+        self._slowest_step_s = slowest_step_s
         chosen = into.settings.date_order
         self._order: str | None = None if chosen == "auto" else chosen
         self._numbers = Numbers(table, columns[-1], into.settings.decimal_mark, WANTED)
@@ -88,18 +90,35 @@ class TimeColumn:
         cells = self._cells(chunk)
         first = next(filter(None, map(str.strip, cells)), "")
         if _NUMBER.fullmatch(first) and not split_moment(first):
-            with suppress(BedsideError):  # the slow way has the message, or finds mixed spellings
-                return self._counted(self._numbers(cells, chunk.lines), cells, chunk.lines)
-        elif written := _iso(cells):
-            return written
-        return self._spelled(cells, chunk.lines, midnights)
+            try:
+                numbers = self._numbers(cells, chunk.lines)
+            except BedsideError:  # the slow way has the message, or finds mixed spellings
+                return self._spelled(cells, chunk.lines, midnights)
+            if self._in_days is None:
+                self._judge_unit(np.unique(numbers[np.isfinite(numbers)]))
+            return self._counted(numbers, cells, chunk.lines)
+        return _iso(cells) or self._spelled(cells, chunk.lines, midnights)
+
+    def _judge_unit(self, distinct: Floats) -> None:
+        """Small numbers are seconds, unless their pace says that they cannot be."""
+        self._in_days = False
+        if self._unit in SECONDS or len(distinct) < 2 or distinct[-1] >= RELATIVE_BELOW_S:
+            return
+        step = float(np.median(np.diff(distinct)))
+        low, high = SPREADSHEET_DAYS
+        self._in_days = bool(low <= distinct[0] and distinct[-1] <= high and step < MAX_DAY_STEP)
+        if len(distinct) >= MIN_ROWS_FOR_PACE and step > self._slowest_step_s:
+            raise BedsideError(
+                f"{self._table.source.label}: its times are {step:g} apart, which is too slow "
+                'for seconds; name their column "time [ms]", or "time [s]" if they are seconds'
+            )
 
     def _counted(self, numbers: Floats, cells: Sequence[str], lines: Sequence[int]) -> Written:
         nothing = np.full(len(numbers), np.nan)
-        for row in np.flatnonzero((numbers < 0) | (numbers >= LATEST_TIME_S * 1e9))[:1]:
+        scale = SECONDS.get(self._unit, 1.0)
+        latest = LATEST_TIME_S * 1e9 / max(scale, 1)
+        for row in np.flatnonzero((numbers < 0) | (numbers >= latest))[:1]:
             raise self._unreadable(cells[row], lines[row])
-        if self._in_days is None:
-            self._in_days = self._unit not in SECONDS and _are_days(numbers)
         if self._in_days:
             for row in np.flatnonzero(abs(numbers - np.mean(SPREADSHEET_DAYS)) > 25_000)[:1]:
                 raise self._unreadable(cells[row], lines[row])
@@ -110,8 +129,8 @@ class TimeColumn:
             # A day's eighth decimal is a millisecond, and spreadsheets often save fewer.
             whole = len(np.unique(wall_s.round())) == len(np.unique(wall_s))
             return Written(wall_s.round(0 if whole else 3), nothing)
-        seconds = numbers * SECONDS.get(self._unit, 1.0)
-        for _ in ("ms", "µs", "ns", "hours of a size that no file has"):
+        seconds = numbers * scale
+        for _ in ("ms", "µs", "ns"):
             seconds = np.where(seconds >= LATEST_TIME_S, seconds / 1000, seconds)
         return Written(nothing, seconds)
 
@@ -181,15 +200,6 @@ def _iso(cells: Sequence[str]) -> Written | None:
         return None
     nothing = np.full(len(cells), np.nan)
     return Written(nothing, seconds) if epoch.tzinfo else Written(seconds, nothing)
-
-
-def _are_days(numbers: Floats) -> bool:
-    distinct = np.unique(numbers[~np.isnan(numbers)])
-    return (
-        len(distinct) > 1
-        and SPREADSHEET_DAYS[0] <= distinct[0] <= distinct[-1] <= SPREADSHEET_DAYS[1]
-        and float(np.median(np.diff(distinct))) < MAX_DAY_STEP
-    )
 
 
 class _Midnights:

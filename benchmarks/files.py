@@ -1,0 +1,100 @@
+"""Time and memory to open a recording and go through its samples: `python -m benchmarks.files`.
+
+Each file is read in a process of its own. `--large` adds 80 h of acceleration, a 750 MB file.
+"""
+
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from stream.files.recording import Recording
+from stream.files.settings import FileSettings
+
+START_S = 1_766_354_400
+NIGHT_S = 8 * 3600
+RATE_HZ = 50
+
+
+def write_vitals(path: Path, seconds: int, spell: Callable[[int], str]) -> None:
+    with path.open("w") as file:
+        file.write("time,heart_rate,movement,leg_left,leg_right\n")
+        for i in range(seconds):
+            legs = "," if i % 2 else f"{i % 7},{i % 5}"
+            file.write(f"{spell(START_S + i)},{55 + i % 13},{i % 97 / 10},{legs}\n")
+
+
+def write_acceleration(path: Path, seconds: int, shuffled: bool) -> None:
+    random = np.random.default_rng(0)
+    cells = [",".join(f"{g:.3f}" for g in row) for row in random.normal(0, 0.5, (997, 6))]
+    rows = random.permutation(seconds * RATE_HZ) if shuffled else np.arange(seconds * RATE_HZ)
+    with path.open("w") as file:
+        names = (f"leg_{leg}_{axis}" for leg in ("left", "right") for axis in "xyz")
+        file.write(f"time,{','.join(names)}\n")
+        for part in np.array_split(rows, seconds // 600):
+            file.writelines(
+                f"{START_S + i / RATE_HZ:.2f},{cells[i % 997]}\n" for i in part.tolist()
+            )
+
+
+def peak_mb() -> float:
+    # Linux carries ru_maxrss over from the parent process; VmHWM starts afresh.
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def read(path: Path) -> None:
+    began_s = time.process_time()
+    recording = Recording(path, FileSettings(), ZoneInfo("Europe/Berlin"))
+    opened_s = time.process_time()
+    count = sum(1 for _ in recording)
+    print(count, opened_s - began_s, time.process_time() - began_s, peak_mb())
+
+
+def measure(title: str, path: Path) -> float:
+    command = [sys.executable, "-m", "benchmarks.files", "--read", str(path)]
+    count, open_s, all_s, peak = map(float, subprocess.check_output(command).split())
+    print(f"{title:<36}{count:>12,.0f}{open_s:>8.2f}{all_s:>8.2f}{peak:>9.0f}", flush=True)
+    return all_s
+
+
+def main() -> None:
+    spellings: dict[str, Callable[[int], str]] = {
+        "Unix times": str,
+        "ISO times": lambda t: datetime.fromtimestamp(t, UTC).isoformat(),
+        "local ISO times": lambda t: f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S}",
+        "day-first dates": lambda t: f"{datetime.fromtimestamp(t, UTC):%d/%m/%Y %H:%M:%S}",
+    }
+    print(f"{'CPU seconds':<36}{'samples':>12}{'open':>8}{'in all':>8}{'peak MB':>9}")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "night.csv")
+        took_s = {}
+        for name, spell in spellings.items():
+            write_vitals(path, NIGHT_S, spell)
+            took_s[name] = measure(f"8 h, {name}", path)
+        write_vitals(path, 10 * NIGHT_S, spellings["ISO times"])
+        ratio = measure("80 h, ISO times", path) / took_s["ISO times"]
+        print(f"ten times the rows take {ratio:.1f} times as long")
+        for shuffled in (True, False):
+            write_acceleration(path, NIGHT_S, shuffled)
+            night_s = measure(f"8 h, two legs at 50 Hz{', shuffled' * shuffled}", path)
+        if "--large" in sys.argv:
+            write_acceleration(path, 10 * NIGHT_S, shuffled=False)
+            ratio = measure("80 h, two legs at 50 Hz", path) / night_s
+            print(f"ten times the rows take {ratio:.1f} times as long")
+
+
+if __name__ == "__main__":
+    if "--read" in sys.argv:
+        read(Path(sys.argv[-1]))
+    else:
+        main()
