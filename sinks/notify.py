@@ -9,7 +9,7 @@ from hashlib import blake2b
 from pathlib import Path
 from typing import Annotated
 
-from pydantic import BeforeValidator, ConfigDict, Field, SecretStr
+from pydantic import BeforeValidator, ConfigDict, Field, SecretStr, model_validator
 
 from detectors.errors import BedsideError
 from detectors.results import Notice, Output
@@ -35,6 +35,16 @@ class NotifySettings(Section):
     )
     urls_file: str = Field("", description="A file of more URLs, one a line, to keep them apart.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _urls_in_their_place(cls, table: object) -> object:
+        """Refused here as a whole table, so that no message quotes the misplaced URL."""
+        if isinstance(table, dict) and any(
+            "://" in str(v) for k, v in table.items() if k != "urls"
+        ):
+            raise ValueError('URLs go in urls = ["..."]; urls_file names a file of them')
+        return table
+
 
 class NotDeliveredError(BedsideError):
     """An alert did not reach a service."""
@@ -50,14 +60,14 @@ def _urls(settings: NotifySettings) -> dict[str, str]:
         for number, line in enumerate(_read_lines(settings.urls_file), 1):
             if line.strip() and not line.lstrip().startswith("#"):
                 urls.setdefault(line.strip(), f"notify.urls_file, line {number}")
+        if not urls:
+            raise BedsideError(f"notify.urls_file: {settings.urls_file} has no URL in it")
     if len(urls) > MAX_URLS:
         raise BedsideError(f"[notify] has {len(urls)} URLs, but may have {MAX_URLS} at most")
     return urls
 
 
 def _read_lines(path: str) -> list[str]:
-    if "://" in path:
-        raise BedsideError("notify.urls_file holds a URL, but must name a file; use notify.urls")
     try:
         with Path(path).expanduser().open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
@@ -81,9 +91,11 @@ class Service:
     def __init__(self, url: str, source: str, timeout_s: float) -> None:
         import apprise
 
-        # Both libraries quote URLs in their log lines.
-        for name in ("apprise", "urllib3"):
-            logging.getLogger(name).propagate = False
+        # These quote URLs and tokens in their log lines.
+        for name in ("apprise", "urllib3", "oauthlib", "requests_oauthlib"):
+            logger = logging.getLogger(name)
+            logger.disabled = True
+            logger.setLevel(logging.CRITICAL + 1)  # for the loggers below it
         # Parsed by itself: `add` would split the text at commas, and keep the parts that it likes.
         plugin = apprise.Apprise.instantiate(
             url, asset=apprise.AppriseAsset(async_mode=False, app_id="bedside", app_desc="bedside")

@@ -90,9 +90,9 @@ class Devices:
             return given_s is not None and abs(time_s - given_s) <= STAND_IN_AFTER_S
         return signal in device.mapping.signals and not (signal == "in_bed" and device.offline)
 
-    async def run(self, deliver: Deliver, fault: Fault) -> None:
-        """Read the devices that do not publish, and repeat on-change values, until cancelled."""
-        direct = {each.mapping().topic: each for each in self._settings if each.host}
+    async def run(self, deliver: Deliver, fault: Fault, *, connect: bool = True) -> None:
+        """Connect to devices that do not publish, and repeat on-change values, until cancelled."""
+        direct = {each.mapping().topic: each for each in self._settings if each.host and connect}
         async with asyncio.TaskGroup() as tasks:
             for topic, each in direct.items():
                 read = poll_emfit if each.known().link == "http" else read_murata

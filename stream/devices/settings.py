@@ -47,11 +47,21 @@ class DeviceSettings(Section):
     availability: str = Field("", description="The topic on which it says online or offline.")
     ignore: tuple[str, ...] = Field((), description="Signals not to take from this device.")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _only_known_keys(cls, table: object) -> object:
+        if isinstance(table, dict):
+            _known("a device", map(str, table), cls.model_fields)
+        return table
+
     @model_validator(mode="after")
     def _usable(self) -> Self:
         if not is_bed_name(self.bed):
             raise ValueError(f"bed is {quote(self.bed)}, but must be {BED_NAME_RULE}")
         mapping = self.mapping()
+        for signal, text in self.fields.items():
+            if signal not in SIGNALS and text in SIGNALS:
+                raise ValueError(f'fields has the signal first: {text} = "{quote(signal)[1:-1]}"')
         _known("fields", mapping.places, SIGNALS)
         _known("ignore", self.ignore, mapping.places)
         _known("scale", self.scale, [signal for signal in mapping.places if signal in RANGES])
@@ -64,11 +74,15 @@ class DeviceSettings(Section):
                 raise ValueError(f'"not" is for in_bed only, and {signal} has it')
             if place.subtopic and self.host:
                 raise ValueError(f"{self.preset} has no topics, and {signal} names one")
+        return self
+
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        mapping = self.mapping()
         if mapping.on_change and mapping.time:
             raise ValueError("on_change goes by the time of arrival; remove time or on_change")
-        if not self.host:
-            for topic in mapping.topics:
-                _check_topic(topic)
+        for topic in () if self.host else mapping.topics:
+            _check_topic(topic)
         return self
 
     def known(self) -> Preset:
@@ -141,12 +155,12 @@ class DeviceSettings(Section):
 
 
 def _known(key: str, names: Iterable[str], allowed: Iterable[str]) -> None:
-    choices = list(allowed)
+    choices, verb = list(allowed), "be" if key == "preset" else "have"
     for name in names:
         if name not in choices:
             near = difflib.get_close_matches(name[:40].lower(), choices, n=1, cutoff=0.7)
             fix = f"did you mean {near[0]}?" if near else f"it takes {', '.join(choices) or 'none'}"
-            raise ValueError(f"{key} cannot have {quote(name)}; {fix}")
+            raise ValueError(f"{key} cannot {verb} {quote(name)}; {fix}")
 
 
 def _check_topic(topic: str) -> None:

@@ -1,0 +1,191 @@
+"""What `bedside check` hears, read exactly as the monitor would read it."""
+
+import asyncio
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
+from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
+from dataclasses import dataclass, field
+from itertools import pairwise
+from secrets import token_hex
+from statistics import median
+
+import aiomqtt
+
+from bedside.settings import Settings
+from detectors.samples import Value
+from stream.connection import BrokerAwayError, connect
+from stream.devices.hub import Devices
+from stream.devices.recognise import advice_for
+from stream.intake import Intake
+from stream.messages import Message, parse_json
+from stream.schema import BadValueError
+
+MAX_BEDS = 50
+MAX_TOPICS = 200
+MAX_REFUSALS = 20
+MAX_TIMES = 2000  # for one signal's pace
+MAX_QUEUED = 10_000
+MAX_STRAY_BYTES = 256 * 1024
+RETAINED_WAIT_S = 0.5  # for the broker to say whether a monitor is running
+
+
+@dataclass(slots=True)
+class Heard:
+    """One signal of one bed."""
+
+    latest: Value
+    ahead_s: float = 0.0  # its latest time, less the time of arrival
+    readings: int = 0
+    times_s: deque[float] = field(default_factory=lambda: deque(maxlen=MAX_TIMES))
+
+    @property
+    def pace_s(self) -> float | None:
+        steps_s = [b - a for a, b in pairwise(sorted(set(self.times_s)))]
+        return median(steps_s) if steps_s else None
+
+
+class Survey:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.devices = Devices(settings.devices, settings.zone)
+        self.own_broker = False
+        self.monitor_running = False
+        self.messages = 0
+        self.beds: dict[str, dict[str, Heard]] = {}
+        self.at_monitor: dict[str, dict[str, str]] = {}  # each bed's sensors, as it reports them
+        self.topics: set[str] = set()  # of the configured devices
+        self.refusals: Counter[str] = Counter()
+        self.strays: dict[str, str] = {}  # topics that nothing takes, with advice if there is any
+        self.faults: dict[str, str] = {}
+        self.cut_short: set[str] = set()  # the lists that reached their cap
+        self._intake = Intake(self.devices, settings.beds, settings.zone)
+        self._every_bed = Intake(self.devices, (), settings.zone)
+
+    def hear(self, message: Message) -> None:
+        if self._is_output(message):
+            return
+        self.messages += 1
+        try:
+            beds = self._intake.beds_for(message)
+            others = () if beds else self._every_bed.beds_for(message)
+        except BadValueError as error:
+            self._refuse(message.topic, str(error))
+            return
+        if others:
+            self._stray(message.topic, f"the setting `beds` leaves out {others[0]}")
+        elif not beds:
+            self._stray(message.topic, advice_for(message.topic, message.payload[:MAX_STRAY_BYTES]))
+        for bed in beds:
+            self._read(bed, message)
+
+    def fault(self, name: str, text: str | None) -> None:
+        if text is None:
+            self.faults.pop(name, None)
+        else:
+            self.faults[name] = text
+
+    def _is_output(self, message: Message) -> bool:
+        """Whether a monitor or Home Assistant sent it, rather than a sensor."""
+        match message.topic.split("/"):
+            case ["bedside", "status"]:
+                self.monitor_running = message.payload == b"online"
+            case ["bedside", bed, "state"]:
+                with suppress(BadValueError):
+                    state = parse_json(message.payload)
+                    sensors = state.get("sensors") if isinstance(state, dict) else None
+                    if isinstance(sensors, dict):
+                        if any(each.bed == bed for each in self.settings.devices):
+                            self.at_monitor[bed] = {name: str(s) for name, s in sensors.items()}
+                        return True
+                return not message.payload
+            case ["bedside", _, "events", _]:
+                pass
+            case [first, *_, "config" | "status"] if first == self.settings.home_assistant.prefix:
+                return not self.devices.beds_for(message.topic)
+            case _:
+                return False
+        return True
+
+    def _read(self, bed: str, message: Message) -> None:
+        decoded = self._intake.decode(bed, message)
+        own = self._intake.is_own(message)
+        if not own and len(self.topics) < MAX_TOPICS:
+            self.topics.add(message.topic)
+        for problem in decoded.problems:
+            self._refuse(message.topic if own else "", problem)
+        nothing = not decoded.samples and not decoded.problems
+        if nothing and own and message.retained and message.payload:
+            self._refuse(message.topic, "a retained reading with no time is of unknown age")
+        if not decoded.samples or not self._has_room(self.beds, bed, MAX_BEDS, "beds"):
+            return
+        signals = self.beds.setdefault(bed, {})
+        for time_s, values in decoded.samples:
+            for signal, value in values.items():
+                heard = signals.setdefault(signal, Heard(value))
+                heard.latest, heard.ahead_s = value, time_s - message.arrived_s
+                heard.readings += 1
+                heard.times_s.append(time_s)
+
+    def _refuse(self, topic: str, problem: str) -> None:
+        text = f"{topic[:100]}: {problem}" if topic else problem
+        if self._has_room(self.refusals, text, MAX_REFUSALS, "refusals"):
+            self.refusals[text] += 1
+
+    def _stray(self, topic: str, advice: str) -> None:
+        # A busy home's other topics must not crowd out the sensor's.
+        if self._has_room(self.strays, topic, MAX_TOPICS * (2 if advice else 1), "topics"):
+            self.strays[topic] = self.strays.get(topic) or advice
+
+    def _has_room(self, kept: Mapping[str, object], key: str, cap: int, what: str) -> bool:
+        if key in kept or len(kept) < cap:
+            return True
+        self.cut_short.add(what)
+        return False
+
+
+async def listen(survey: Survey, seconds: float, started: Callable[[], None]) -> None:
+    """Listen as a guest: under a name of its own, with no will, and publishing nothing."""
+    broker = survey.settings.broker
+
+    def join() -> AbstractAsyncContextManager[aiomqtt.Client]:
+        name = f"bedside-check-{token_hex(4)}"
+        return connect(broker, name, max_queued_incoming_messages=MAX_QUEUED)
+
+    async with AsyncExitStack() as stack:
+        try:
+            client = await stack.enter_async_context(join())
+        except BrokerAwayError:
+            if not broker.embedded:
+                raise
+            from stream.broker import embedded
+
+            await stack.enter_async_context(embedded(broker))
+            survey.own_broker = True
+            client = await stack.enter_async_context(join())
+        await _subscribe(client, survey)
+        started()
+        reading = asyncio.create_task(_read_devices(survey))
+        stack.callback(reading.cancel)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                async for each in client.messages:
+                    survey.hear(Message(each.topic.value, each.payload, time.time(), each.retain))
+
+
+async def _subscribe(client: aiomqtt.Client, survey: Survey) -> None:
+    """To everything, or on a broker that forbids it, to what the monitor takes."""
+    if any(getattr(code, "is_failure", False) for code in await client.subscribe("#")):
+        survey.fault("the broker", "it does not let this user see every topic")
+        for topic_filter in ("bedside/#", *survey.devices.filters):
+            await client.subscribe(topic_filter)
+
+
+async def _read_devices(survey: Survey) -> None:
+    await asyncio.sleep(RETAINED_WAIT_S)
+    await survey.devices.run(
+        lambda topic, payload: survey.hear(Message(topic, payload, time.time())),
+        survey.fault,
+        # A small device may serve one client only, and that must stay the monitor.
+        connect=not survey.monitor_running,
+    )

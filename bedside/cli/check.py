@@ -1,0 +1,42 @@
+"""`bedside check`."""
+
+from contextlib import suppress
+from typing import Annotated
+
+import typer
+
+from bedside.cli import options
+from bedside.cli.console import out, warn
+from bedside.settings import load_settings
+from detectors.errors import BedsideError
+from sinks.terminal import printable
+
+LONGEST_S = 3600
+
+
+def check(
+    config: options.Config = None,
+    broker: options.Broker = None,
+    port: options.Port = None,
+    seconds: Annotated[float, typer.Option(help="How long to listen.")] = 10,
+) -> None:
+    """Listen, and tell what arrives, what is refused, and what can be computed."""
+    from bedside.check.findings import findings
+    from bedside.check.survey import Survey, listen
+    from bedside.monitor.foreground import run_async
+
+    if not 0 < seconds <= LONGEST_S:
+        raise BedsideError(f"--seconds is {seconds:g}, but must be over 0 and at most {LONGEST_S}")
+    settings = load_settings(config, **{"broker.url": broker, "broker.port": port})
+    survey, address = Survey(settings), settings.broker.address()
+
+    def started() -> None:
+        own = " (the built-in broker, started for this check)" if survey.own_broker else ""
+        warn(f"Listening on {address}{own} for {seconds:g} s")
+
+    with suppress(KeyboardInterrupt):  # what was heard so far is still worth telling
+        run_async(listen(survey, seconds, started))
+    monitor = "A monitor is running" if survey.monitor_running else "No monitor is running"
+    heard = f"{survey.messages} message{'s' * (survey.messages != 1)}"
+    for line in (f"{heard} on {address}. {monitor} there.", *findings(survey)):
+        out.print(printable(line), soft_wrap=True)

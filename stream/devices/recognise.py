@@ -1,0 +1,87 @@
+"""What a message that no mapping takes looks like, and the settings that would take it."""
+
+import json
+import re
+
+from stream.devices.mapping import ABSENT, Place, keys_of, pick
+from stream.devices.payloads import json_or_word
+from stream.devices.presets import PRESETS
+from stream.schema import SIGNALS, BadValueError
+
+MAX_KEYS = 100
+
+# The usual names of each signal. "rr" is left out: makers use it for two different things.
+_NAMES = {
+    "heart_rate": re.compile(r"hr|bpm|pulse|.*heart.?(rate|beat)"),
+    "breathing_rate": re.compile(r"br|.*(breath|respirat)\w*.?rate"),
+    "in_bed": re.compile(r"in.?bed|bed.?(occupancy|presence|occupied)"),
+}
+
+
+def advice_for(topic: str, payload: bytes) -> str:
+    """What to do to have this message taken; empty if it does not look like a sleep sensor's.
+
+    Names of fields may be quoted, but never values: other topics may carry secrets.
+
+    >>> print(advice_for("mat", b'{"pulse": 58}'))
+    may be a sensor; if so, add
+    [[devices]]
+    topic = "mat"
+    fields = { heart_rate = "pulse" }
+    """
+    try:
+        content = json_or_word(payload)
+    except BadValueError:
+        content = None
+    if topic.lower().strip("/ ").startswith("bedside"):
+        return "the monitor takes only bedside/<bed>/in and bedside/<bed>/in/<signal>"
+    if found := _preset(topic, content):
+        preset, own_topic = found
+        lines = [f"looks like {preset}; add", "[[devices]]", f'preset = "{preset}"']
+        if own_topic != PRESETS[preset].topic:
+            lines.append(f"topic = {_toml(own_topic)}")
+        if preset == "sensor-logger":
+            lines.append('worn_on = "left-ankle"  # or "right-ankle", "wrist", "mattress"')
+        return "\n".join(lines)
+    if isinstance(content, dict):
+        places = {_signal(key): key for key in list(content)[:MAX_KEYS] if key.isidentifier()}
+    else:
+        places = {_signal(topic.removesuffix("/state").rpartition("/")[2]): "."}
+    if fields := ", ".join(f"{s} = {_toml(place)}" for s, place in places.items() if s):
+        table = f"[[devices]]\ntopic = {_toml(topic)}\nfields = {{ {fields} }}"
+        return f"may be a sensor; if so, add\n{table}"
+    return ""
+
+
+def _preset(topic: str, content: object) -> tuple[str, str] | None:
+    """The preset that fits, and its `topic`."""
+    for name, preset in PRESETS.items():
+        if preset.link != "mqtt":
+            continue
+        places = [Place.parse(text) for text in preset.fields.values()]
+        for place in places:
+            if place.subtopic and topic.endswith(place.subtopic):
+                return name, topic.removesuffix(place.subtopic)
+        if preset.rows:
+            rows = pick(content, keys_of(preset.rows))
+            fits = isinstance(rows, list) and pick(rows, ("0", "values")) is not ABSENT
+        elif preset.time:
+            timed = pick(content, keys_of(preset.time)) is not ABSENT
+            fits = timed and places[0].find(content) is not ABSENT
+        else:  # a weather sensor has a `pressure` too, but as a number
+            fits = not places[0].subtopic and isinstance(places[0].find(content), bool)
+            # A motion detector has an `occupancy` too, and only its name tells it from a pad.
+            fits = fits and re.search("bed(?!room)|pad|mat", topic.lower()) is not None
+        if fits:
+            return name, topic
+    return None
+
+
+def _signal(name: str) -> str:
+    if name in SIGNALS and name not in ("stage", "night", "activity", "movement"):
+        return name
+    return next((s for s, usual in _NAMES.items() if usual.fullmatch(name[:100].lower())), "")
+
+
+def _toml(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
