@@ -120,9 +120,13 @@ def actogram_png(
     )
     for row in range(rows):
         _draw_row(axes, days, row)
-    _label(axes, days, relative=minutes[0].start_s < RELATIVE_BELOW_S)
+    relative = 0 <= minutes[0].start_s < RELATIVE_BELOW_S
+    _label(axes, days, relative=relative)
 
-    note = f"{note} · a full bar is {days.full_bar:,.0f} counts a minute or more"
+    clock = (
+        "time from the start" if relative else f"times in {local(minutes[0].start_s, zone).tzinfo}"
+    )
+    note = f"{note} · {clock} · a full bar is {days.full_bar:,.0f} counts a minute or more"
     for text, down_in, size, colour in ((title, 0.42, 15, _INK), (note, 0.7, 9.5, _MUTED)):
         figure.text(0.105, 1 - down_in / height_in, text, size=size, c=colour, parse_math=False)
     keys = {

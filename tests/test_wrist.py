@@ -109,6 +109,14 @@ def test_hours_of_zeros_are_an_unworn_device():
     assert live[193:215] == "s" + "?" * 21
 
 
+def test_a_nudge_does_not_turn_an_idle_device_into_a_sleeper():
+    night = ([0] * 20 + [4]) * 5
+    idle = [0] * 40 + [9] + [0] * 180 + [9, 9, 0, 0, 9] + [0] * 30
+    stager, _ = run(night + idle + [9] * 4 + [0] * 100)
+    unworn = [i for i, minute in enumerate(stager.minutes()) if minute.unworn]
+    assert unworn == list(range(len(night), len(night + idle)))
+
+
 @pytest.mark.parametrize(("zeros", "pulse"), [(179, False), (400, True)])
 def test_shorter_stillness_or_a_pulse_is_sleep(zeros, pulse):
     stager, _ = run([900] * 10 + [0] * zeros + [900] * 10, pulse=pulse)
@@ -147,14 +155,14 @@ def test_live_rescoring_is_the_rules_that_look_back(bouts):
 
 
 def test_sleep_periods_join_a_broken_night_and_leave_out_still_minutes_by_day():
-    night = "s" * 200 + "w" * 20 + "?" * 5 + "w" * 5 + "s" * 100 + "?" * 9 + "s" * 100
-    day = "w" * 100 + "s" * 14 + "w" * 10 + night + "w" * 60 + "s" * 40 + "w" * 500
+    night = "s" * 200 + "w" * 19 + "?" * 5 + "w" * 5 + "s" * 100 + "?" * 9 + "s" * 100
+    day = "w" * 100 + "s" * 19 + "w" * 10 + night + "w" * 30 + "s" * 40 + "w" * 500
     minutes = [Minute(60 * i, 0, STATES[letter]) for i, letter in enumerate(day * 2)]
     first, second = sleep_periods(minutes, PeriodSettings())
-    assert (first.start_s, first.end_s) == (60 * 124, 60 * (124 + len(night)))
+    assert (first.start_s, first.end_s) == (60 * 129, 60 * (129 + len(night)))
     assert (first.sleep_min, first.wake_min, first.unknown_min, first.awakenings) == (
         400,
-        25,
+        24,
         14,
         1,
     )

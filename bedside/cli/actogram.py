@@ -51,11 +51,10 @@ def actogram(
 
     method = wrist.algorithm + (", rescored" if wrist.rescore else "")
     title = printable(recording.name)
-    clock = "time from the start" if recording.relative else f"times in {zone}"
     files: dict[str, str | bytes] = {
         "sleep_wake.csv": sleep_wake_csv(minutes, zone),
         "sleep_periods.csv": sleep_periods_csv(periods, zone),
-        "actogram.png": actogram_png(minutes, periods, zone, title, f"{method} · {clock}"),
+        "actogram.png": actogram_png(minutes, periods, zone, title, method),
     }
     try:
         out.mkdir(parents=True, exist_ok=True)

@@ -1,8 +1,9 @@
-"""What is made of a row of scored minutes: Webster's rescoring, and the sleep periods."""
+"""What is made of a row of minutes: time off the wrist, rescoring, sleep periods."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from math import isnan
 from typing import Literal, NamedTuple, TypeAlias
 
 from pydantic import Field, PositiveInt
@@ -21,6 +22,49 @@ class Minute(NamedTuple):
     activity: float | None  # None unless the whole minute was counted
     state: State
     unworn: bool = False
+
+
+class Unworn(Section):
+    """When a device is taken to be off the wrist."""
+
+    zeros_min: int = Field(
+        180,
+        ge=10,
+        description="This many minutes of zeros with no heart rate are time off the wrist.",
+    )
+    nudge_min: int = Field(
+        3,
+        ge=0,
+        le=30,
+        description="Up to this many minutes with counts may be nudges to an idle device.",
+    )
+    beyond_nudge_min: int = Field(
+        30, ge=1, description="Time off the wrist goes on past a nudge into this many more zeros."
+    )
+
+    def spans(self, counts: Sequence[float], pulses: Sequence[int]) -> list[range]:
+        """The minutes off the wrist. A hole (NaN) neither lengthens a run of zeros nor ends it.
+
+        >>> counts = [0] * 200 + [5] + [0] * 40 + [5] + [0] * 10
+        >>> Unworn().spans(counts, pulses=[False] * len(counts))
+        [range(0, 241)]
+        """
+        known = (i for i, count in enumerate(counts) if pulses[i] or not isnan(count))
+        chains: list[tuple[range, int]] = []  # runs of zeros joined by nudges, and the longest
+        for silent, group in groupby(known, lambda i: not (counts[i] or pulses[i])):
+            run = list(group)
+            if not silent or len(run) < min(self.beyond_nudge_min, self.zeros_min):
+                continue
+            start, longest = run[0], len(run)
+            if chains:
+                earlier, its_longest = chains[-1]
+                gap = slice(earlier.stop, start)
+                moved_min = sum(count > 0 for count in counts[gap])
+                if moved_min <= self.nudge_min and not any(pulses[gap]):
+                    start, longest = earlier.start, max(longest, its_longest)
+                    chains.pop()
+            chains.append((range(start, run[-1] + 1), longest))
+        return [span for span, longest in chains if longest >= self.zeros_min]
 
 
 class Webster(Section):
@@ -61,10 +105,10 @@ class PeriodSettings(Section):
     """How days of minutes are divided into sleep periods."""
 
     onset_min: int = Field(
-        15, ge=1, le=120, description="A period begins and ends with this much unbroken sleep."
+        20, ge=1, le=120, description="A period begins and ends with this much unbroken sleep."
     )
     break_min: int = Field(
-        60, ge=1, le=1440, description="This long without such sleep separates two periods."
+        30, ge=1, le=1440, description="This many minutes not asleep between two such runs end it."
     )
     shortest_min: int = Field(120, ge=1, le=1440, description="A shorter period is not listed.")
 
@@ -93,7 +137,8 @@ def sleep_periods(minutes: Sequence[Minute], settings: PeriodSettings) -> list[S
     for state, span in _bouts(states):
         if state != "sleep" or len(span) < settings.onset_min:
             continue
-        joined = spans and span.start - spans[-1].stop < settings.break_min
+        gap = states[spans[-1].stop : span.start] if spans else None
+        joined = gap is not None and len(gap) - gap.count("sleep") < settings.break_min
         spans.append(range(spans.pop().start, span.stop) if joined else span)
     periods = []
     for span in spans:

@@ -17,7 +17,7 @@ from detectors.staging.actigraphy import (
     Sadeh,
     SadehActiLife,
 )
-from detectors.staging.sleep_wake import MINUTE_S, Minute, PeriodSettings, State, Webster
+from detectors.staging.sleep_wake import MINUTE_S, Minute, PeriodSettings, State, Unworn, Webster
 from detectors.staging.stager import UNKNOWN, Estimate, Indices
 
 # Counts cannot tell stages apart: `light` stands for any sleep, as `WristStager.classes` says.
@@ -40,16 +40,11 @@ class WristSettings(Section):
         "sadeh-actilife for ActiGraph counts.",
     )
     rescore: bool = Field(False, description="Apply Webster's rescoring rules.")
-    unworn_min: int = Field(
-        180,
-        ge=10,
-        description="This many minutes of zeros with no heart rate mean that the device is off "
-        "the wrist.",
-    )
     cole_kripke: ColeKripke = ColeKripke()
     cole_kripke_actilife: ColeKripkeActiLife = ColeKripkeActiLife()
     sadeh: Sadeh = Sadeh()
     sadeh_actilife: SadehActiLife = SadehActiLife()
+    unworn: Unworn = Unworn()
     webster: Webster = Webster()
     periods: PeriodSettings = PeriodSettings()
 
@@ -92,10 +87,9 @@ class WristStager:
         self._spacings_s: deque[float] = deque(maxlen=_MAX_SPACINGS)
         # An entry a closed minute: the recording is their cap. NaN is a hole, in here only.
         self._counts = array("d")
-        self._unworn = bytearray()
+        self._pulses = bytearray()
         self._first_counted: int | None = None
         self._lone: int | None = None
-        self._zeros_from = 0
         self._zeros_min = 0
         # The live answer, and the bouts that lead up to it.
         self._state: State = "unknown"
@@ -134,10 +128,13 @@ class WristStager:
 
     def minutes(self) -> list[Minute]:
         """Every minute so far, scored with hindsight. Changes no state."""
-        counts, unworn = self._counts[:], self._unworn[:]
+        counts, pulses = self._counts[:], self._pulses[:]
         if (self._first_epoch_s + self._epochs * EPOCH_S) % MINUTE_S:
             counts.append(self._open_count())
-            unworn.append(counts[-1] == 0 and not self._pulse and unworn[-1:] == b"\1")
+            pulses.append(self._pulse)
+        unworn = bytearray(len(counts))
+        for span in self._settings.unworn.spans(counts, pulses):
+            unworn[span.start : span.stop] = [True] * len(span)
         counted = [i for i, count in enumerate(counts) if not isnan(count)]
         ends = range(counted[0], counted[-1] + 1) if counted else range(0)
         states: list[State] = [
@@ -174,27 +171,17 @@ class WristStager:
         elif self._readings and not self._spacings_s:
             self._lone = now
         self._counts.append(count)
-        self._unworn.append(False)
-        self._watch_for_unworn(count, now)
+        self._pulses.append(self._pulse)
+        self._zeros_min = 0 if count > 0 or self._pulse else self._zeros_min + (count == 0)
         self._sum, self._readings, self._pulse = 0.0, 0, False
 
         state: State = "unknown"
-        if not isnan(count) and not self._unworn[now]:
+        if not isnan(count) and self._zeros_min < self._settings.unworn.zeros_min:
             if self._first_counted is None:
                 self._first_counted = now
             ends = range(self._first_counted, now + 1)
             state, self._score = self._scored(self._counts, now - self._formula.after, ends)
         self._state = self._rescored(state) if self._settings.rescore else state
-
-    def _watch_for_unworn(self, count: float, now: int) -> None:
-        """A hole neither lengthens a run of zeros nor ends it."""
-        if count > 0 or self._pulse:
-            self._zeros_from, self._zeros_min = now + 1, 0
-        elif count == 0:
-            self._zeros_min += 1
-            if self._zeros_min >= self._settings.unworn_min:
-                self._unworn[self._zeros_from :] = b"\1" * (now + 1 - self._zeros_from)
-                self._zeros_from = now + 1
 
     def _scored(self, counts: "array[float]", minute: int, ends: range) -> tuple[State, float]:
         """`ends` are the minutes from the first count to the last."""
