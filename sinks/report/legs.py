@@ -25,7 +25,7 @@ _FIGURES = (
     ("Series", "series", 0),
     ("Ended with activity", "ended_with_activity", 0),
     ("Ended without activity", "ended_without_activity", 0),
-    ("Interrupted, of those", "interrupted", 0),
+    ("Of these, interrupted", "interrupted", 0),
     ("Mean movements a series", "mean_movements_per_series", 1),
     ("Time in series, s", "series_total_s", 0),
     ("Mean series length, s", "series_mean_s", 0),

@@ -21,7 +21,9 @@ from sinks.report.timeline import ENDINGS, timeline
 from sinks.report.trust import verdicts
 from sinks.report.words import STAGE_NAMES, Clock, length
 
-MAX_PRINTED_SERIES = 60  # what the second page has room for; the screen shows all
+# What two pages have room for. The screen shows all.
+MAX_PRINTED_SERIES = 80
+MAX_PRINTED_SERIES_WITHOUT_SLEEP = 200
 
 
 def render_report(record: NightRecord, settings: ReportSettings) -> str:
@@ -31,6 +33,7 @@ def render_report(record: NightRecord, settings: ReportSettings) -> str:
     age_years = settings.age_years.get(record.bed)
     # Without stages of our own, the legs go by those that came with the recording.
     names = stage_names(summary) if sleep_measured(summary) else STAGE_NAMES
+    shares = stage_shares(summary, age_years)
     chart = timeline(record)
     title, span = _heading(record)
     return render(
@@ -51,14 +54,14 @@ def render_report(record: NightRecord, settings: ReportSettings) -> str:
         alerts=[mark for mark in record.marks if isinstance(mark, Alert)],
         stage_names=names,
         wake_measured=wake_measured(summary),
-        shares=stage_shares(summary, age_years),
+        shares=shares,
         age_years=age_years,
         youngest_years=YOUNGEST_YEARS,
         bed_as_toml=json.dumps(record.bed, ensure_ascii=False),
         plm=plm,
         tables=leg_tables(plm, names) if plm else None,
         endings=ENDINGS,
-        max_printed_series=MAX_PRINTED_SERIES,
+        max_printed_series=MAX_PRINTED_SERIES if shares else MAX_PRINTED_SERIES_WITHOUT_SLEEP,
         verdicts=verdicts(summary),
     )
 

@@ -79,7 +79,7 @@ def _sleep(summary: Json) -> str:
     latency_min = sleep["sleep_latency_min"]
     if latency_min is None:
         return f"{text}."
-    if latency_min < 1:
+    if not latency_min:
         return f"{text}, and were asleep from the start."
     return f"{text}, and fell asleep after {length(latency_min)}."
 
@@ -101,7 +101,8 @@ def _course(summary: Json) -> str:
         return f"Deep sleep and REM were not measured, and {woke}."
     rem = _about(sleep["stages"]["rem"]["minutes"])
     if "deep" not in names:
-        return f"{rem.capitalize()} of your sleep looked like REM (deep sleep was not measured); {woke}."
+        lacking = "(deep sleep was not measured)"
+        return f"{rem.capitalize()} of your sleep looked like REM {lacking}; {woke}."
     deep = _about(sleep["stages"]["deep"]["minutes"])
     return f"{deep.capitalize()} of your sleep looked deep and {rem} like REM; {woke}."
 

@@ -1,19 +1,20 @@
 """How far each figure of a night can be trusted, given its method and its signals.
 
-The verdicts are coarse on purpose. docs/accuracy.md has the measurements behind them.
+The verdicts are coarse on purpose. docs/learned.md and docs/accuracy.md have the measurements
+behind them, and these texts must follow when those change.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from typing import Literal, NamedTuple
 
 from detectors.events import Json
-from sinks.report.stages import sleep_measured, stage_names
+from sinks.report.stages import sleep_measured, wake_measured
 from sinks.report.words import length, listed, number, signal_name
 
 COMPLETE_PCT = 95
 PATCHY_PCT = 80
 
-Level = Literal["good", "fair", "rough", "untested"]
+Level = Literal["good", "fair", "rough", "poor", "untested"]
 
 
 class Verdict(NamedTuple):
@@ -29,15 +30,41 @@ def verdicts(summary: Json) -> list[Verdict]:
 def _sleep(summary: Json) -> Iterator[Verdict]:
     if not sleep_measured(summary):
         return
-    yield Verdict("Sleep and wake", "fair", "Estimated from the body's signals, not the brain's.")
-    if "rem" in stage_names(summary):
-        yield Verdict("Stages", "rough", "Estimated from the body's signals, not the brain's.")
+    staging, signals = summary["settings"]["staging"], summary["coverage"]["signals"]
+    if summary["sleep"]["method"] != "learned":
+        yield from _published_method(summary)
+    elif staging["model"]:
+        reason = "They come from your own model: go by what training measured for it."
+        yield Verdict("Sleep and stages", "untested", reason)
+    else:
+        yield from _shipped_model(signals.keys())
+
+
+def _published_method(summary: Json) -> Iterator[Verdict]:
+    if wake_measured(summary):
+        reason = "Much wake is missed, above all when lying still. Never tested on a bed sensor."
+        yield Verdict("Sleep and wake", "rough", reason)
+    reason = (
+        f"Against a sleep lab, the {summary['sleep']['method']} method's stages were little better"
+        " than chance. The default method, learned, does better."
+    )
+    yield Verdict("Stages", "poor", reason)
+
+
+def _shipped_model(signals: Set[str]) -> Iterator[Verdict]:
+    yield Verdict("Sleep and wake", "rough", "Lying awake and still is often taken for sleep.")
+    yield Verdict("Stages", "rough", "Read the night's shape, not the single minute.")
 
 
 def _legs(plm: Json | None) -> Iterator[Verdict]:
     if not plm or plm["index"] is None:
         return
-    yield Verdict("PLM index", "untested", "Nights differ much, so judge by several.")
+    several = "Nights differ much, so look at several."
+    if plm["input"] == "timed":
+        reason = f"It is as good as the movements, which were timed elsewhere. {several}"
+    else:
+        reason = f"{plm['reading'] or several} bedside itself is untested on real ankle recordings."
+    yield Verdict("PLM index", "untested", reason)
 
 
 def _recording(coverage: Json) -> Iterator[Verdict]:

@@ -14,6 +14,7 @@ from sinks.report.stages import stage_names, wake_measured
 from sinks.report.words import length, number
 
 MIN_STAGED_PCT = 80  # with less, a night's sleep is too far below its true length to compare
+MIN_NIGHT_H = 2  # anything shorter is a nap
 NIGHTS_AROUND_NOTE = 14
 DAYS_AROUND_NOTE = 60  # nights further away say little about it
 MIN_NIGHTS_TO_COMPARE = 3
@@ -45,6 +46,10 @@ class NightRow:
     plm_series: int | None
     plm_ended_with_activity: int | None
     stages: Sequence[tuple[Stage, int]]  # runs, with their lengths in epochs
+
+    @property
+    def nap(self) -> bool:
+        return self.time_in_bed_min < 60 * MIN_NIGHT_H
 
     @property
     def patchy(self) -> bool:
@@ -102,8 +107,8 @@ class BedHistory:
         return next((note.text for note in self.notes if note.date == row.date), "")
 
     def comparable(self) -> list[NightRow]:
-        """Each date's longest finished night, so no nap counts; no simulated one among real."""
-        rows = [row for row in self.rows if row.date and not row.paused]
+        """Each date's longest finished night; no nap, and no simulated night among real ones."""
+        rows = [row for row in self.rows if row.date and not (row.paused or row.nap)]
         rows = [row for row in rows if not row.simulated] or rows
         by_date = groupby(rows, key=lambda row: row.date)
         return [max(same, key=lambda row: row.time_in_bed_min) for _, same in by_date]

@@ -18,7 +18,19 @@ from sinks.report.across.figures import (
     NightRow,
     spread,
 )
-from sinks.report.chart import Chart, Key, Lane, Mark, Scale, Shape, Tick, box, line, value_axis
+from sinks.report.chart import (
+    Chart,
+    Key,
+    Lane,
+    Mark,
+    Scale,
+    Shape,
+    Span,
+    Tick,
+    box,
+    line,
+    value_axis,
+)
 from sinks.report.words import STAGE_NAMES, day
 
 MAX_COLUMNS = 731  # two years; more would be thinner than a pixel
@@ -37,9 +49,9 @@ def nights_chart(bed: BedHistory) -> Chart:
     lanes = [
         drawing.notes(),
         drawing.raster(),
-        drawing.measure(SLEEP, "hours", "light", per=60),
-        drawing.measure(EFFICIENCY, "%", "breathing_rate"),
-        drawing.measure(PLM_INDEX, "per hour", "periodic"),
+        drawing.measure(SLEEP, "hours", "light", shown=(6, 8), per=60),
+        drawing.measure(EFFICIENCY, "%", "breathing_rate", shown=(80, 100)),
+        drawing.measure(PLM_INDEX, "per hour", "periodic", shown=(0, 10)),
     ]
     return Chart([lane for lane in lanes if lane], drawing.ticks())
 
@@ -117,8 +129,13 @@ class _Columns:
             ],
         )
 
-    def measure(self, measure: Measure, unit: str, style: str, per: float = 1) -> Lane | None:
-        """A dot a night, over the band in which the middle half of the nights lie."""
+    def measure(
+        self, measure: Measure, unit: str, style: str, shown: Span, per: float = 1
+    ) -> Lane | None:
+        """A dot a night, over the band in which the middle half of the nights lie.
+
+        The axis always holds `shown`, so that small differences look small.
+        """
         points = [
             (column, value / per)
             for column, row in self.measured
@@ -127,7 +144,7 @@ class _Columns:
         found = spread([value for _, value in points])
         if found is None:
             return None
-        y, ticks = value_axis(0 if measure is PLM_INDEX else found.lowest, found.highest, 3)
+        y, ticks = value_axis(min(shown[0], found.lowest), max(shown[1], found.highest), 3)
         shapes, keys = [self._noted()], []
         if self.dates and found.middle_half:
             lower, upper = found.middle_half

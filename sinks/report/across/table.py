@@ -11,7 +11,7 @@ from sinks.report.across.figures import BedHistory, Measure, NightRow, Spread
 from sinks.report.words import NOT_MEASURED, counted, number, sexagesimal
 from sinks.terminal import printable
 
-NO_CAUSE = "Nights differ by themselves: a difference after a note does not show what caused it."
+NO_CAUSE = "Nights vary anyway: a difference after a note does not show what caused it."
 
 CSV_COLUMNS = (
     "bed",
@@ -42,9 +42,9 @@ _COLUMNS: Mapping[str, Callable[[NightRow], str]] = {
     "In bed": lambda row: sexagesimal(row.time_in_bed_min),
     "Asleep": lambda row: sexagesimal(row.total_sleep_min),
     "Eff.": lambda row: number(row.efficiency_pct, 0, "%"),
+    "PLM/h": lambda row: number(row.plm_index, 1),
     "Deep": lambda row: sexagesimal(row.deep_min),
     "REM": lambda row: sexagesimal(row.rem_min),
-    "PLM/h": lambda row: number(row.plm_index, 1),
 }
 
 
@@ -71,7 +71,7 @@ def nights_table(bed: BedHistory) -> Table:
     """Oldest first, without the columns in which nothing was measured."""
     all_simulated = all(row.simulated for row in bed.rows)
     columns = {
-        "Night": [str(row.date or row.bed) for row in bed.rows],
+        "Night": [str(row.date or f"{n}. {row.bed}") for n, row in enumerate(bed.rows, 1)],
         **{name: [write(row) for row in bed.rows] for name, write in _COLUMNS.items()},
         "Note": [_remarks(row, bed.note_on(row), all_simulated) for row in bed.rows],
     }
@@ -93,6 +93,7 @@ def _remarks(row: NightRow, note: str, all_simulated: bool) -> str:
     remarks = {
         "simulated": row.simulated and not all_simulated,  # else the heading says so
         "paused": row.paused,
+        "nap": row.nap and not row.paused and row.date is not None,
         f"{number(row.staged_pct)}% scored": row.patchy,
     }
     return " ".join([*(f"({text})" for text, applies in remarks.items() if applies), note]).strip()

@@ -1,0 +1,117 @@
+"""How long the reports take to make, how large they are, and whether memory stays flat.
+
+python -m benchmarks.report [FOLDER]
+
+With a folder, the pages and the history of 365 simulated nights are kept there.
+"""
+
+import gc
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from random import Random
+from zoneinfo import ZoneInfo
+
+from bedside.pipeline import score
+from bedside.settings import Settings
+from detectors.results import NightRecord
+from detectors.times import iso
+from sinks.history import FILE_NAME, History, Note
+from sinks.report.night import render_report
+from sinks.report.settings import ReportSettings
+from stream.simulation.night import simulated_night
+
+ZONE = "Europe/Berlin"
+FIRST_EVENING = datetime(2025, 3, 3, 22, 50, tzinfo=ZoneInfo(ZONE))
+DIFFERENT_NIGHTS = 12  # the year repeats these at other times: scoring 365 would take minutes
+
+# All that a fresh process does for one report, its imports included.
+_COLD = """
+import pickle, sys
+from sinks.report.night import render_report
+from sinks.report.settings import ReportSettings
+page = render_report(pickle.load(sys.stdin.buffer), ReportSettings(age_years={"simulated": 45}))
+sys.stdout.buffer.write(page.encode())
+"""
+
+
+def scored_night(seed: int, hours: float, *, beats: bool = False) -> NightRecord:
+    samples = simulated_night(seed, FIRST_EVENING.timestamp(), hours, vitals_every_s=5, beats=beats)
+    (record,) = score(samples, Settings(timezone=ZONE), bed="simulated")
+    return record
+
+
+def year_of_nights() -> Iterator[NightRecord]:
+    random = Random(0)
+    scored = [scored_night(seed, random.uniform(6.5, 8.5)) for seed in range(DIFFERENT_NIGHTS)]
+    for day in range(365):
+        evening = FIRST_EVENING + timedelta(days=day)
+        late_min = random.gauss(75 if evening.weekday() in (4, 5) else 0, 25)
+        record = random.choice(scored)
+        start_s = evening.timestamp() + 60 * round(late_min)
+        end_s = start_s + record.end_s - record.start_s
+        times = {"start": iso(start_s, record.zone), "end": iso(end_s, record.zone)}
+        yield replace(
+            record, night=str(day), start_s=start_s, end_s=end_s, summary=record.summary | times
+        )
+
+
+def timed(*arguments: str, given: bytes = b"") -> tuple[float, bytes]:
+    began_s = time.perf_counter()
+    done = subprocess.run(
+        [sys.executable, *arguments], input=given, capture_output=True, check=True
+    )
+    return time.perf_counter() - began_s, done.stdout
+
+
+def one_night(folder: Path) -> None:
+    record = scored_night(1, 8, beats=True)
+    cold_s, page = timed("-c", _COLD, given=pickle.dumps(record))
+    (folder / "report.html").write_bytes(page)
+    print(f"report of 8 h, new process: {cold_s:.2f} s, {len(page) / 1000:.0f} kB")
+
+    settings = ReportSettings()
+    render_report(record, settings)
+    began_s = time.perf_counter()
+    render_report(record, settings)
+    print(f"the same in a running monitor: {time.perf_counter() - began_s:.3f} s")
+
+    tracemalloc.start()
+    for _ in range(20):
+        render_report(record, settings)
+    gc.collect()
+    kept, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    print(f"20 reports: {peak / 1e6:.1f} MB at the peak, {kept / 1000:.0f} kB kept")
+
+
+def a_year(folder: Path) -> None:
+    history = History(folder / FILE_NAME)
+    for record in year_of_nights():
+        history.store(record)
+    history.set_note(Note("simulated", date(2025, 9, 1), "started iron"))
+    print(f"history of 365 nights: {history.path.stat().st_size / 1e6:.1f} MB")
+    command = ("-m", "bedside", "nights", "--data-dir", str(folder))
+    print(f"bedside nights: {timed(*command)[0]:.2f} s")
+    page = folder / "nights.html"
+    page_s, _ = timed(*command, "--html", str(page))
+    print(f"bedside nights --html: {page_s:.2f} s, {page.stat().st_size / 1000:.0f} kB")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(sys.argv[1] if sys.argv[1:] else scratch)
+        folder.mkdir(parents=True, exist_ok=True)
+        one_night(folder)
+        a_year(folder)
+
+
+if __name__ == "__main__":
+    main()
