@@ -62,6 +62,10 @@ def test_decimals_that_should_tie_do():
     assert tenths.wilcoxon == whole.wilcoxon
 
 
+def test_four_rows_in_the_same_order_prove_little():
+    assert compare([1, 3, 20, 31], [2, 4, 22, 30]).spearman_p == pytest.approx(2 / 24)
+
+
 def test_a_tie_across_the_classes_counts_half_and_the_sensitive_cutoff_wins():
     roc = compare([0, 5, 10, 20], [1, 2, 2, 3]).roc
     assert (roc.area, roc.cutoff, roc.sensitivity, roc.specificity) == (0.875, 1, 1, 0.5)

@@ -7,6 +7,7 @@ shape of `bedside compare --json`.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from typing import TypeAlias
 
 import numpy as np
@@ -25,6 +26,7 @@ Z_95 = 1.96
 
 # Typed decimals that should cancel differ in their last bits. This share of a value is no change.
 _FLOAT_NOISE = 1e-12
+_EXACT_UP_TO_PAIRS = 8
 
 
 class _UndefinedError(Exception):
@@ -156,7 +158,7 @@ def comparison(pairs: Pairs, positive_from: float) -> Comparison:
         ]
     else:
         pearson, pearson_p = map(float, stats.pearsonr(x, y))
-        spearman, spearman_p = map(float, stats.spearmanr(x, y))
+        spearman, spearman_p = _spearman(x, y)
         line = stats.linregress(x, y)
         least_squares = LeastSquares(float(line.slope), float(line.intercept), pearson**2)
         try:
@@ -211,6 +213,15 @@ def _column(name: str, values: Floats) -> Column:
 def _bland_altman(differences: Floats) -> BlandAltman:
     bias, sd = float(differences.mean()), float(differences.std(ddof=1))
     return BlandAltman(bias, sd, bias - Z_95 * sd, bias + Z_95 * sd)
+
+
+def _spearman(x: Floats, y: Floats) -> tuple[float, float]:
+    rho, p = map(float, stats.spearmanr(x, y))
+    if len(x) <= _EXACT_UP_TO_PAIRS:
+        # The usual approximation gives p = 0 for four rows in the same order. Count instead.
+        a, b = (stats.rankdata(values) - (len(x) + 1) / 2 for values in (x, y))
+        p = float(np.mean(np.abs(np.array(list(permutations(a))) @ b) >= abs(a @ b)))
+    return rho, p
 
 
 def _wilcoxon(x: Floats, y: Floats) -> Wilcoxon | None:
