@@ -3,16 +3,13 @@
 The night is simulated: 8 h of vitals, ankle counts and beats. Its budget is 4 s.
 """
 
-import csv
-import resource
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from benchmarks.measure import analysis_cost, show, write_csv
 from detectors.epochs import NO_READINGS, Epoch, EpochBuilder, Readings
 from detectors.samples import Sample
 from detectors.staging.autonomic import AutonomicSettings, AutonomicStager
@@ -23,28 +20,6 @@ from stream.simulation.night import simulated_night
 BUDGET_S = 4
 REPEATS = 3
 SIGNALS = ("heart_rate", "breathing_rate", "movement", "leg_left", "leg_right")
-
-
-def write(path: Path, samples: Sequence[Sample], signals: Sequence[str]) -> None:
-    with path.open("w", newline="") as file:
-        rows = csv.writer(file)
-        rows.writerow(["time", *signals])
-        for time_s, values in samples:
-            cells = [values.get(signal) for signal in signals]
-            if isinstance(cells[0], tuple):
-                rows.writerows([time_s, interval] for interval in cells[0])
-            elif any(cell is not None for cell in cells):
-                rows.writerow([time_s, *cells])
-
-
-def analyze_s(recording: Path) -> tuple[float, float]:
-    """The wall time and the processor time of the whole command, start-up included."""
-    with tempfile.TemporaryDirectory() as out:
-        command = ["-m", "bedside", "analyze", str(recording), "--out", out, "--no-report"]
-        before, started = resource.getrusage(resource.RUSAGE_CHILDREN), time.perf_counter()
-        subprocess.run([sys.executable, *command], check=True, stdout=subprocess.DEVNULL)
-        wall_s, after = time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN)
-    return wall_s, after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def epoch_us(new: Callable[[], Stager], epochs: Sequence[Epoch]) -> float:
@@ -79,7 +54,7 @@ def stagers(samples: Sequence[Sample]) -> None:
         ("wrist, counts", wrist, counts),
         ("wrist, none", wrist, empty),
     ):
-        print(f"{name}: {min(epoch_us(new, epochs) for _ in range(REPEATS)):.0f} µs an epoch")
+        show(name, min(epoch_us(new, epochs) for _ in range(REPEATS)), "µs/epoch")
 
 
 def main() -> None:
@@ -87,14 +62,14 @@ def main() -> None:
     stagers(samples)
     with tempfile.TemporaryDirectory() as folder:
         night = Path(folder)
-        write(night / "vitals.csv", samples, SIGNALS)
-        _, plain_cpu_s = min(analyze_s(night) for _ in range(REPEATS))
-        write(night / "beats.csv", samples, ["rr_interval"])
-        wall_s, cpu_s = min(analyze_s(night) for _ in range(REPEATS))
-    print(
-        f"analyze with beats: {wall_s:.2f} s of {BUDGET_S} s; processor {cpu_s:.2f} s, "
-        f"{cpu_s / plain_cpu_s:.2f} times the same night without"
-    )
+        write_csv(night / "vitals.csv", samples, SIGNALS)
+        plain = analysis_cost(night, "--no-report", repeats=REPEATS)
+        write_csv(night / "beats.csv", samples, ["rr_interval"])
+        cost = analysis_cost(night, "--no-report", repeats=REPEATS)
+    show("analyze, 8 h with beats", cost.wall_s, "s", f"under {BUDGET_S}")
+    show("  processor time", cost.cpu_s, "s")
+    show("  over the same night without beats", cost.cpu_s / plain.cpu_s, "times")
+    show("  peak memory", cost.peak_mb, "MB")
 
 
 if __name__ == "__main__":
