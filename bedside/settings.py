@@ -175,6 +175,8 @@ def _explained(error: ErrorDetails, origins: Mapping[str, str], path: Path | Non
         reason = f"must be a table: write [{key}] on a line of its own, and its keys below"
     elif error["type"] == "tuple_type":
         reason = "must be a list, in square brackets"
+        if isinstance(error["input"], dict):
+            reason = f"write [[{key}]], with two brackets"
     secret = isinstance(error["input"], dict) or any(name in _SECRETS for name in names[-1:])
     if secret or error["type"] == "model_type":
         return f"{where}: {key}: {reason}"

@@ -8,7 +8,7 @@ from detectors.samples import RELATIVE_BELOW_S
 
 def local(time_s: float, zone: tzinfo) -> datetime:
     """The time in the user's zone. A relative recording has no zone, and starts at midnight UTC."""
-    return datetime.fromtimestamp(time_s, zone if time_s >= RELATIVE_BELOW_S else UTC)
+    return datetime.fromtimestamp(time_s, UTC if 0 <= time_s < RELATIVE_BELOW_S else zone)
 
 
 def iso(time_s: float, zone: tzinfo) -> str:

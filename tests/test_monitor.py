@@ -106,6 +106,13 @@ def test_bare_values_take_their_arrival_time(monitor):
     assert running.night("anna").events[-1]["reason"] == "marked"
 
 
+def test_an_empty_bed_has_a_state(monitor):
+    with Client(monitor().port, "bedside/anna/state") as client:
+        client.publish("bedside/anna/in/in_bed", "false")
+        state = wait_for(lambda: client.on("state"))[0]
+    assert (state["in_bed"], state["night"], state["asleep"]) == (False, None, False)
+
+
 BAD = [
     b"",
     b"\xff\xfe",

@@ -81,6 +81,15 @@ def test_a_night_in_bed_outlasts_any_silence():
     assert scored([at(0, in_bed=True), at(8 * HOUR, in_bed=False)], **FAST).spans == [(0, 8 * HOUR)]
 
 
+def test_a_short_lie_down_between_nights_days_apart_is_no_wrong_clock():
+    blip = [at(40 * HOUR, in_bed=True, heart_rate=60.0), at(40 * HOUR + 60, in_bed=False)]
+    first, last = (
+        [at(s, in_bed=True), *vitals(600, s), at(s + 600, in_bed=False)] for s in (0, 80 * HOUR)
+    )
+    run = scored(first + blip + last)
+    assert (len(run.nights), run.events("alert", "clock_wrong")) == (3, [])
+
+
 def test_a_stuck_pad_does_not_hold_a_night_open_for_ever():
     run = Run(night={"longest_h": 2}).feed([at(0, in_bed=True), *vitals(600)]).wait(2 * HOUR)
     assert run.spans == [(0, 591)]

@@ -248,14 +248,12 @@ class Ward:
         bed, now_s, beds = slot.bed, time.monotonic(), len(self._slots)
         outputs = bed.tick(self._ticked_s)
         # States and files are refreshed as often as the number of beds allows.
-        if outputs or (
-            (slot.changed or bed.in_night) and now_s - slot.state_s >= max(1, beds / 30)
-        ):
+        if outputs or (slot.changed and now_s - slot.state_s >= max(1, beds / 30)):
             if (state := bed.state()).time_s or state.night:
                 self._delivery.send(outputs)
                 self._delivery.send([state])
                 outputs = []
-            slot.changed, slot.state_s = False, now_s
+            slot.changed, slot.state_s = bed.is_active, now_s
         due = bed.epochs != slot.recorded_epochs and now_s - slot.record_s >= max(2, beds / 3)
         if due and (record := bed.record()):
             slot.recorded_epochs, slot.record_s = bed.epochs, now_s

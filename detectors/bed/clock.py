@@ -123,7 +123,7 @@ class BedClock:
                 continue
             before = proven is None or run.first_s < proven.first_s
             alone = len(runs) == 1 and self.latest_s is None
-            if run is proven or alone or (before and self._is_believable(run)):
+            if run is proven or alone or (before and self._is_believable(run, proven)):
                 if self.latest_s is not None and run.last_s < self.latest_s:
                     self.reset(None, clock_s)
                 passed += self._pass(run.samples, clock_s)
@@ -184,12 +184,14 @@ class BedClock:
         lively = {signal for signal, time_s in self._seen_s.items() if time_s >= recent_s}
         return span_s >= CERTAIN_RUN_S or lively - {"in_bed"} <= run.signals
 
-    def _is_believable(self, run: _Run) -> bool:
+    def _is_believable(self, run: _Run, proven: _Run | None) -> bool:
         if len(run.samples) >= RUN_SAMPLES and run.last_s - run.first_s >= RUN_S:
             return True
         is_change = "in_bed" in run.signals  # a pad may say nothing for a whole night or day
         if self.latest_s is None:
             return is_change or len(run.samples) >= RUN_SAMPLES
+        if proven and run.first_s > self.latest_s and (is_change or len(run.samples) > 1):
+            return True  # it lies in order between two times that are right
         return 0 < run.first_s - self.latest_s < (_DAY_S if is_change else self.gap_s)
 
     def _refute_runs(self, time_s: float) -> None:
