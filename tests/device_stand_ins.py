@@ -2,14 +2,7 @@
 
 import asyncio
 import contextlib
-import socket
 import time
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def emfit_page(counter, present=1, heart_rate=62, ending="<br>\r\n"):

@@ -13,11 +13,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bedside.check.findings import findings
-from bedside.check.survey import Survey
+from bedside.check.survey import Survey, listen
 from bedside.settings import Settings
 from stream.broker import free_port
 from stream.messages import Message
-from tests.device_stand_ins import murata_row, serving
+from tests.device_stand_ins import murata_row, serving, until
 from tests.processes import BEDSIDE, Client, wait_for
 
 T = 1_766_354_400
@@ -177,6 +177,30 @@ async def test_beside_a_monitor_it_takes_nothing_from_it(tmp_path, monitor):
     assert "left to the running monitor" in out and "nothing takes" not in out
     assert connections == [0]
     assert night.summary["coverage"]["signals"]["heart_rate"]["minutes"] == 1
+
+
+async def test_a_broker_that_forbids_the_wildcard_is_asked_for_our_topics_only():
+    asked = []
+
+    async def as_broker(number, reader, writer):
+        while True:
+            kind, length = await reader.readexactly(2)
+            body = await reader.readexactly(length)
+            if kind == 0x10:  # CONNECT
+                writer.write(b"\x20\x02\0\0")
+            elif kind == 0x82:  # SUBSCRIBE
+                asked.append(body[4:-1].decode())
+                writer.write(b"\x90\x03" + body[:2] + (b"\x80" if asked[-1] == "#" else b"\0"))
+            else:
+                asked.append(kind)
+
+    async with serving(as_broker) as host:
+        devices = [{"preset": "polar-sensor-logger"}]
+        survey = Survey(Settings(broker={"url": f"mqtt://{host}"}, devices=devices))
+        await listen(survey, 0.05, lambda: None)
+        await until(lambda: len(asked) > 3)
+    assert asked == ["#", "bedside/#", "psl/hr", 0xE0]  # then DISCONNECT, and nothing published
+    assert "does not let this user see every topic" in "".join(findings(survey))
 
 
 def test_a_broker_that_is_not_there_is_the_users_mistake(cli):

@@ -7,12 +7,14 @@ import time
 from functools import cache, partial
 
 import pytest
+from paho.mqtt import publish
 
 from bedside.check.findings import computable
 from bedside.pipeline import score
 from bedside.settings import Settings
 from detectors.events import SLEEP_STAGES
 from detectors.samples import Sample
+from stream.broker import free_port
 from stream.devices.hub import Devices
 from stream.messages import Message
 from stream.simulation.night import simulated_night
@@ -130,15 +132,18 @@ async def test_every_device_through_the_real_monitor(monitor):
         writer.write(b"garbage\r\n" + murata_row(number, 61) if number else b"1,2")
 
     def play(config):
-        running, now = monitor(config=config), int(time.time())
+        websocket_port = free_port()
+        running = monitor(config=f"broker.websocket_port = {websocket_port}\n{config}")
+        now = int(time.time())
         with Client(running.port, "bedside/+/events/#", "bedside/+/state") as client:
             client.publish("psl/hr", b"{")
             client.publish("psl/hr", {"timeStamp": now * 1000, "hr": 64, "rr": [938]})
             client.publish("radar/sensor/real-time_heart_rate/state", "63.00")
             client.publish("sleepypod/p/state/biometrics/left", {"ts": now * 1000, "heartRate": 60})
             client.publish("zigbee2mqtt/pad", {"occupancy": True})
-            for batch in ankle_batches(now - 180):
-                client.publish("sensor-logger", batch, wait=False)
+            batches = [("sensor-logger", json.dumps(each)) for each in ankle_batches(now - 180)]
+            # The app has no other way to connect.
+            publish.multiple(batches, "127.0.0.1", websocket_port, transport="websockets")
             rates = {"polar": 64, "radar": 63, "emfit": 62, "murata": 61, "pod": 60, "pad": None}
             for bed, rate in rates.items():
                 wait_for(partial(client.on, f"/{bed}/events/night_started"), bed)

@@ -17,7 +17,8 @@ from detectors.errors import BedsideError
 from detectors.events import Alert, NightStarted
 from detectors.results import Notice
 from sinks.notify import Notifier, NotifySettings
-from tests.device_stand_ins import free_port, http, serving, until
+from stream.broker import free_port
+from tests.device_stand_ins import http, serving, until
 from tests.processes import Client
 
 SECRET = "s3cr3tT0ken"
