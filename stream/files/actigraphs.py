@@ -92,10 +92,10 @@ def awd(source: Source, into: Collector) -> Found:
     start_s = _start_s(source, into, f"{head[at]} {head[at + 1]}", at + 1, None)
     skip, longer = at - 1 + AWD_HEADER_LINES, at - 1 + ACTICAL_HEADER_LINES
     # Actical's further lines are not marked: its serial number or their shape gives them away.
-    shapes = [re.sub(r"\d+|[\sM]", "", line) for line in head]
+    shapes = [re.sub(r"\d+|[\sM]|NaN", "", line) for line in head]
+    later = [shape for shape, line in zip(shapes[longer:], head[longer:], strict=True) if line]
     actical = "".join(head[at + 4 : at + 5]).startswith(("B", "C"))
-    unlike = sum(shape != shapes[-1] for shape in shapes[skip:longer])
-    if len(head) > longer and (actical or unlike > 1):
+    if later and (actical or sum(shape not in later for shape in shapes[skip:longer]) > 1):
         skip = longer
         into.warn(f"{source.label}: read as Actical's, with {ACTICAL_HEADER_LINES} header lines")
     table = Table(source, ["activity"], partial(_awd_chunks, source, skip))

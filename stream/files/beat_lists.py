@@ -10,8 +10,9 @@ from stream.files.collector import Collector
 from stream.files.columns import USUAL_BEAT_MS, Signal
 from stream.files.dates import moment_in_name
 from stream.files.names import Names, name_and_unit
-from stream.files.rows import Header, table_at
+from stream.files.rows import Header, split, table_at
 from stream.files.source import NotARecordingError, Source
+from stream.schema import SIGNALS, quote
 
 MAX_HOLE_MS = 3_600_000  # a longer "interval" is a sensor's garbage, not time that passed
 MAX_TITLE_LINES = 20
@@ -29,6 +30,9 @@ def is_beat_list(source: Source) -> bool:
     found = [index for index, _ in _first_numbers(source)]
     if not found or found[0] > MAX_TITLE_LINES:
         return False
+    above = [line for line in source.head[: found[0]] if line.strip()]
+    if above and len(split(above[-1], ",")) > 1 and len(split(source.head[found[0]], ",")) > 1:
+        return False  # "0,58" below "time,pulse" is two cells, not a decimal comma
     return len(found) > sum(bool(line.strip()) for line in source.head[found[0] : 200]) / 2
 
 
@@ -38,6 +42,8 @@ def read_beat_list(source: Source, into: Collector) -> None:
     titles = [line.strip(' \t",;') for line in source.head[: indices[0]] if line.strip(" \t,;`")]
     name = titles[-1] if titles else "rr_interval"
     role = Names(into.settings.columns, source.name).role(name)
+    if role and role[0] not in SIGNALS:
+        raise NotARecordingError(f"{source.label} has no signal, only {quote(name)}")
     if role and role[0] != "rr_interval":
         raise NotARecordingError(f"{source.label} has no times for its {role[0]}; add a column")
     named = titles and (role or name_and_unit(name)[0] == "rr")
@@ -48,6 +54,8 @@ def read_beat_list(source: Source, into: Collector) -> None:
             f"{source.label} is a list of numbers with no times, and they are no usual beat "
             "intervals; if they are, give their unit with --rr-unit ms or --rr-unit s"
         )
+    if titles and not named:
+        into.warn(f"{source.label}: the numbers below {quote(name)} were read as beat intervals")
     separator = "," if source.head[indices[0]].rstrip().endswith(",") else ";"
     table = table_at(source, Header(indices[0], separator, [name if named else "rr_interval"]))
     beats = Signal(table, 0, "rr_interval", into)

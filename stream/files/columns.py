@@ -79,7 +79,8 @@ def read_table(table: Table, into: Collector, known: Format) -> None:
             elif signal.name == "in_bed" and in_bed:
                 in_bed.add(chunk.lines, times_s, values)
             else:
-                into.add(source, lines[rows].tolist(), signal.name, times_s[rows], values)
+                own = chunk.lines if isinstance(rows, slice) else lines[rows].tolist()
+                into.add(source, own, signal.name, times_s[rows], values)
     if in_bed and "in_bed" in roles:
         in_bed.finish()
 

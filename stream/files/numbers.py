@@ -65,7 +65,7 @@ class Numbers:
             plain = text.replace(",", ".").split("\n")
         if plain is not None and len(plain) == len(cells) and "_" not in text:
             try:
-                filled = [cell or "nan" for cell in plain] if "" in plain else plain
+                filled = plain if all(plain) else [cell or "nan" for cell in plain]
                 return np.fromiter(map(float, filled), np.float64, len(cells))
             except ValueError:
                 pass

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, islice, repeat
 from typing import NamedTuple
 
 from stream.files.source import Source
@@ -121,7 +121,7 @@ def table_at(source: Source, header: Header, *, ragged: bool = False) -> Table:
 
 
 def _are_units(row: list[str], header: Header) -> bool:
-    usual = re.compile(r"[(\[].*[)\]]|units?|m?s|sec(ond)?s?|bpm|counts?|m?g|.*/(min|h)", re.I)
+    usual = re.compile(r"[(\[].*[)\]]|units?|-|m?s|sec(ond)?s?|bpm|counts?|m?g|.*/(min|h)", re.I)
     return (
         row != header.names
         and not any(map(is_numeric, row))
@@ -130,15 +130,46 @@ def _are_units(row: list[str], header: Header) -> bool:
 
 
 def _chunks(source: Source, header: Header, skip: int, ragged: bool) -> Iterator[Chunk]:
+    blocks = source.blocks()
+    passed = 0
+    for block in blocks:
+        rows, passed = block[max(skip - passed, 0) :], passed + len(block)
+        if not rows:
+            continue
+        if columns := _plain_columns(rows, header):
+            yield Chunk(range(passed - len(rows) + 1, passed + 1), columns)
+        else:
+            yield from _any_rows(source, header, chain([rows], blocks), passed - len(rows), ragged)
+
+
+def _plain_columns(lines: list[str], header: Header) -> list[list[str]] | None:
+    """The quick way, for whole rows of one width with no quotes and nothing to tidy."""
+    text, separator, width = "".join(lines), header.separator, len(header.names)
+    if '"' in text or separator == " " or f"{separator} " in text or not text.endswith("\n"):
+        return None
+    if set(map(str.count, lines, repeat(separator))) != {width - 1}:
+        return None
+    cells = text[:-1].replace("\n", separator).split(separator)
+    columns = [cells[column::width] for column in range(width)]
+    return columns if _all_begin_with_digits(columns[0]) else None
+
+
+def _all_begin_with_digits(cells: Sequence[str]) -> bool:
+    return min(cells)[:1] >= "0" and max(cells)[:1] <= "9"
+
+
+def _any_rows(
+    source: Source, header: Header, blocks: Iterator[list[str]], skip: int, ragged: bool
+) -> Iterator[Chunk]:
     finished = True
 
-    def blocks() -> Iterator[list[str]]:
+    def watched() -> Iterator[list[str]]:
         nonlocal finished
-        for block in filter(None, source.blocks()):
+        for block in filter(None, blocks):
             finished = block[-1].endswith("\n")
             yield block
 
-    lines = chain(islice(chain.from_iterable(blocks()), skip, None), [_END])
+    lines = chain(chain.from_iterable(watched()), [_END])
     reader = csv.reader(lines, delimiter=header.separator, skipinitialspace=True)
     rows: list[list[str]] = []
     numbers: list[int] = []
@@ -162,11 +193,12 @@ def _chunks(source: Source, header: Header, skip: int, ragged: bool) -> Iterator
             raise source.error(line, 'a quote (") is never closed')
         yield from _tidy(source, header, rows, numbers, ragged)
         yield Chunk([line], [], unfinished=True)
-    elif finished or len(rows) < 2:
+    elif finished or not rows:
         yield from _tidy(source, header, rows, numbers, ragged)
     else:
         yield from _tidy(source, header, rows[:-1], numbers[:-1], ragged)
-        short = not ragged and len(rows[-1]) < min(len(rows[-2]), len(header.names))
+        whole = min(len(header.names), *(len(row) for row in rows[-2:-1] or [header.names]))
+        short = not ragged and len(rows[-1]) < whole
         for chunk in _tidy(source, header, rows[-1:], numbers[-1:], ragged):
             yield Chunk(chunk.lines, [] if short else chunk.columns, unfinished=True)
 
@@ -194,8 +226,7 @@ def _tidy(
     width = len(header.names)
     if len(set(map(len, rows))) == 1 and len(rows[0]) >= width:
         columns = list(zip(*rows, strict=True))
-        starts = {cell[:1] for cell in columns[0]}
-        if all(map(str.isdigit, starts)) and (ragged or not any(map(any, columns[width:]))):
+        if _all_begin_with_digits(columns[0]) and (ragged or not any(map(any, columns[width:]))):
             yield Chunk(numbers, columns[:width])
             return
     kept, kept_numbers = [], []

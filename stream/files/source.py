@@ -15,7 +15,7 @@ from typing import IO
 
 from detectors.errors import BedsideError
 
-BLOCK_CHARS = 1 << 17
+BLOCK_CHARS = 1 << 16
 MAX_LINE_CHARS = 1 << 24
 HEAD_LINES = 5000  # an Actiware export of some months has this many above its epochs
 MAX_HEAD_CHARS = 1 << 20

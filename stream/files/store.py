@@ -9,7 +9,7 @@ import tempfile
 import weakref
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -122,10 +122,10 @@ class Store:
         for window in self._windows():
             times_s, signals = window["time_s"], window["signal"]
             starts = np.flatnonzero(np.diff(times_s, prepend=-np.inf))
-            names, values = _NAMES[signals].tolist(), _values(window)
-            bounds = pairwise([*starts.tolist(), len(window)])
-            for time_s, (a, b) in zip(times_s[starts].tolist(), bounds, strict=True):
-                yield Sample(time_s, dict(zip(names[a:b], values[a:b])))  # noqa: B905 (speed)
+            counts = np.diff(starts, append=len(window)).tolist()
+            pairs = zip(_NAMES[signals].tolist(), _values(window), strict=True)
+            values = (dict(islice(pairs, count)) for count in counts)
+            yield from map(Sample, times_s[starts].tolist(), values)
 
 
 def _in_order(parts: list[Readings]) -> Readings:
