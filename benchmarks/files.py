@@ -3,6 +3,7 @@
 Each file is read in a process of its own. `--large` adds 80 h of acceleration, a 750 MB file.
 """
 
+import json
 import resource
 import subprocess
 import sys
@@ -81,6 +82,9 @@ def main() -> None:
         for name, spell in spellings.items():
             write_vitals(path, NIGHT_S, spell)
             took_s[name] = measure(f"8 h, {name}", path)
+        rows = [json.dumps({"time": t, **v}) for t, v in Recording(path, FileSettings(), UTC)]
+        path.write_text("\n".join(rows))
+        measure("8 h, JSON Lines", path)
         write_vitals(path, 10 * NIGHT_S, spellings["ISO times"])
         ratio = measure("80 h, ISO times", path) / took_s["ISO times"]
         print(f"ten times the rows take {ratio:.1f} times as long")

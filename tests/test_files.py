@@ -123,6 +123,7 @@ REFUSED = {
     "word": (CLEAN.replace("false", "maybe"), "line 4: in_bed is 'maybe'.*true or false"),
     "time": (CLEAN.replace("03-25", "03-35"), "line 4: 'time' is '2026-03-35.*Unix time"),
     "date alone": ("time,heart_rate\n2026-03-24,58\n", "line 2: 'time' is '2026-03-24'"),
+    "minutes and seconds": ("time,heart_rate\n0:30,58\n25:30,58\n", "line 3: 'time' is '25:30'"),
     "negative time": ("time,heart_rate\n-1,58\n", "line 2: 'time' is '-1'"),
     "no time in a row": (CLEAN + ",60,,\n", "line 5: .*heart_rate, but no time"),
     "no time column": ("when,heart_rate\n0,58\n", "--column NAME=time"),

@@ -223,7 +223,8 @@ def actiware(source: Source, into: Collector) -> Found:
         if counts or any(map(names.given, header.names)):
             break
     if found and (branded or "activity" in found[1].values()):
-        return table_at(source, found[0]), Format(found[1], device=True)
+        device = branded or any("interval" in key(name) for name in found[0].names)
+        return table_at(source, found[0]), Format(found[1], device=device)
     if branded:
         raise NotARecordingError(
             f"{source.label} is an Actiware export with no epochs; export it again with the "

@@ -55,7 +55,9 @@ def split_moment(text: str) -> Moment | None:
     hour = int(hours)
     if match.start() and not day:  # a negative time
         return None
-    if int(minutes) > 59 or int(seconds or 0) > 60 or (half and hour > 12) or (day and hour > 24):
+    # 25:00:00 is time since the start, but 25:00 may as well be minutes and seconds.
+    latest_hour = 12 if half else 24 if day or not seconds else 999
+    if int(minutes) > 59 or int(seconds or 0) > 60 or hour > latest_hour:
         return None
     if half:
         hour = hour % 12 + (12 if half in "pP" else 0)
