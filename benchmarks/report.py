@@ -7,7 +7,6 @@ With a folder, the pages and the history of 365 simulated nights are kept there.
 
 import gc
 import pickle
-import subprocess
 import sys
 import tempfile
 import time
@@ -21,6 +20,7 @@ from zoneinfo import ZoneInfo
 
 from bedside.pipeline import score
 from bedside.settings import Settings
+from benchmarks.measure import cost_of, show
 from detectors.results import NightRecord
 from detectors.times import iso
 from sinks.history import FILE_NAME, History, Note
@@ -34,11 +34,12 @@ DIFFERENT_NIGHTS = 12  # the year repeats these at other times: scoring 365 woul
 
 # All that a fresh process does for one report, its imports included.
 _COLD = """
-import pickle, sys
+import pathlib, pickle, sys
 from sinks.report.night import render_report
 from sinks.report.settings import ReportSettings
-page = render_report(pickle.load(sys.stdin.buffer), ReportSettings(age_years={"simulated": 45}))
-sys.stdout.buffer.write(page.encode())
+record, page = map(pathlib.Path, sys.argv[1:])
+settings = ReportSettings(age_years={"simulated": 45})
+page.write_bytes(render_report(pickle.loads(record.read_bytes()), settings).encode())
 """
 
 
@@ -63,25 +64,20 @@ def year_of_nights() -> Iterator[NightRecord]:
         )
 
 
-def timed(*arguments: str, given: bytes = b"") -> tuple[float, bytes]:
-    began_s = time.perf_counter()
-    done = subprocess.run(
-        [sys.executable, *arguments], input=given, capture_output=True, check=True
-    )
-    return time.perf_counter() - began_s, done.stdout
-
-
 def one_night(folder: Path) -> None:
-    record = scored_night(1, 8, beats=True)
-    cold_s, page = timed("-c", _COLD, given=pickle.dumps(record))
-    (folder / "report.html").write_bytes(page)
-    print(f"report of 8 h, new process: {cold_s:.2f} s, {len(page) / 1000:.0f} kB")
+    record, page = scored_night(1, 8, beats=True), folder / "report.html"
+    with tempfile.TemporaryDirectory() as scratch:
+        pickled = Path(scratch) / "record"
+        pickled.write_bytes(pickle.dumps(record))
+        cold = cost_of("-c", _COLD, pickled, page, repeats=3)
+    show("report of 8 h in a new process", cold.wall_s, "s", "under 3")
+    show("its size", page.stat().st_size / 1000, "kB", "under 1,500")
 
     settings = ReportSettings()
     render_report(record, settings)
     began_s = time.perf_counter()
     render_report(record, settings)
-    print(f"the same in a running monitor: {time.perf_counter() - began_s:.3f} s")
+    show("the same in a running monitor", time.perf_counter() - began_s, "s")
 
     tracemalloc.start()
     for _ in range(20):
@@ -89,20 +85,20 @@ def one_night(folder: Path) -> None:
     gc.collect()
     kept, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    print(f"20 reports: {peak / 1e6:.1f} MB at the peak, {kept / 1000:.0f} kB kept")
+    show("20 more reports: memory at the peak", peak / 1e6, "MB")
+    show("20 more reports: memory kept", kept / 1e6, "MB")
 
 
 def a_year(folder: Path) -> None:
-    history = History(folder / FILE_NAME)
+    history, page = History(folder / FILE_NAME), folder / "nights.html"
     for record in year_of_nights():
         history.store(record)
     history.set_note(Note("simulated", date(2025, 9, 1), "started iron"))
-    print(f"history of 365 nights: {history.path.stat().st_size / 1e6:.1f} MB")
+    show("history of 365 nights", history.path.stat().st_size / 1e6, "MB")
     command = ("-m", "bedside", "nights", "--data-dir", str(folder))
-    print(f"bedside nights: {timed(*command)[0]:.2f} s")
-    page = folder / "nights.html"
-    page_s, _ = timed(*command, "--html", str(page))
-    print(f"bedside nights --html: {page_s:.2f} s, {page.stat().st_size / 1000:.0f} kB")
+    show("bedside nights on it", cost_of(*command).wall_s, "s")
+    show("bedside nights --html", cost_of(*command, "--html", page).wall_s, "s", "under 3")
+    show("its size", page.stat().st_size / 1000, "kB", "under 1,500")
 
 
 def main() -> None:
