@@ -4,24 +4,27 @@ Each file is read in a process of its own. `--large` adds 80 h of acceleration, 
 """
 
 import json
-import resource
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from benchmarks.measure import START_S, cost_of, show
 from stream.files.recording import Recording
 from stream.files.settings import FileSettings
 
-START_S = 1_766_354_400
 NIGHT_S = 8 * 3600
 RATE_HZ = 50
+READ = """
+import pathlib, sys, zoneinfo
+from stream.files.recording import FileSettings, Recording
+for path in sys.argv[1:]:
+    for _ in Recording(pathlib.Path(path), FileSettings(), zoneinfo.ZoneInfo("Europe/Berlin")):
+        pass
+"""
 
 
 def write_vitals(path: Path, seconds: int, spell: Callable[[int], str]) -> None:
@@ -45,27 +48,11 @@ def write_acceleration(path: Path, seconds: int, shuffled: bool) -> None:
             )
 
 
-def peak_mb() -> float:
-    # Linux carries ru_maxrss over from the parent process; VmHWM starts afresh.
-    status = Path("/proc/self/status")
-    if status.exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-
-
-def read(path: Path) -> None:
-    began_s = time.process_time()
-    recording = Recording(path, FileSettings(), ZoneInfo("Europe/Berlin"))
-    opened_s = time.process_time()
-    count = sum(1 for _ in recording)
-    print(count, opened_s - began_s, time.process_time() - began_s, peak_mb())
-
-
-def measure(title: str, path: Path) -> float:
-    command = [sys.executable, "-m", "benchmarks.files", "--read", str(path)]
-    count, open_s, all_s, peak = map(float, subprocess.check_output(command).split())
-    print(f"{title:<36}{count:>12,.0f}{open_s:>8.2f}{all_s:>8.2f}{peak:>9.0f}", flush=True)
-    return all_s
+def measure(title: str, path: Path, start_up_s: float) -> float:
+    cost = cost_of("-c", READ, path)
+    show(f"{title}: CPU beyond start-up", cost.cpu_s - start_up_s, "s")
+    show(f"{title}: peak memory", cost.peak_mb, "MB")
+    return cost.cpu_s - start_up_s
 
 
 def main() -> None:
@@ -75,30 +62,27 @@ def main() -> None:
         "local ISO times": lambda t: f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S}",
         "day-first dates": lambda t: f"{datetime.fromtimestamp(t, UTC):%d/%m/%Y %H:%M:%S}",
     }
-    print(f"{'CPU seconds':<36}{'samples':>12}{'open':>8}{'in all':>8}{'peak MB':>9}")
+    start_up_s = cost_of("-c", READ, repeats=3).cpu_s
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "night.csv")
         took_s = {}
         for name, spell in spellings.items():
             write_vitals(path, NIGHT_S, spell)
-            took_s[name] = measure(f"8 h, {name}", path)
+            took_s[name] = measure(f"8 h, {name}", path, start_up_s)
         rows = [json.dumps({"time": t, **v}) for t, v in Recording(path, FileSettings(), UTC)]
         path.write_text("\n".join(rows))
-        measure("8 h, JSON Lines", path)
+        measure("8 h, JSON Lines", path, start_up_s)
         write_vitals(path, 10 * NIGHT_S, spellings["ISO times"])
-        ratio = measure("80 h, ISO times", path) / took_s["ISO times"]
-        print(f"ten times the rows take {ratio:.1f} times as long")
+        ratio = measure("80 h, ISO times", path, start_up_s) / took_s["ISO times"]
+        show("ten times the rows", ratio, "x as long")
         for shuffled in (True, False):
             write_acceleration(path, NIGHT_S, shuffled)
-            night_s = measure(f"8 h, two legs at 50 Hz{', shuffled' * shuffled}", path)
+            night_s = measure(f"8 h, two legs at 50 Hz{', shuffled' * shuffled}", path, start_up_s)
         if "--large" in sys.argv:
             write_acceleration(path, 10 * NIGHT_S, shuffled=False)
-            ratio = measure("80 h, two legs at 50 Hz", path) / night_s
-            print(f"ten times the rows take {ratio:.1f} times as long")
+            ratio = measure("80 h, two legs at 50 Hz", path, start_up_s) / night_s
+            show("ten times the rows", ratio, "x as long")
 
 
 if __name__ == "__main__":
-    if "--read" in sys.argv:
-        read(Path(sys.argv[-1]))
-    else:
-        main()
+    main()
