@@ -4,9 +4,7 @@ Prints what a night costs in `bedside analyze`, how its movements compare with t
 truth, and what `bedside run` costs in real time. Takes about four minutes, and needs Linux.
 """
 
-import csv
 import os
-import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
@@ -14,14 +12,14 @@ from itertools import islice
 from pathlib import Path
 from statistics import mean
 
+from benchmarks.measure import START_S, cost_of, show, write_csv
 from detectors.accelerometer.front_end import Accelerometers
 from detectors.accelerometer.settings import AccelerometerSettings
 from detectors.samples import ACCELERATION, Sample
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
-from tests.processes import BEDSIDE, Client, Monitor, ended_nights
+from tests.processes import Client, Monitor, ended_nights
 
-START_S = 1_766_354_400
 RATE_HZ = 50
 COLUMNS = (*ACCELERATION[:6], "heart_rate", "breathing_rate", "movement")
 SAME_ONSET_S = 0.5
@@ -34,22 +32,11 @@ def night(start_s: float = START_S) -> Iterator[Sample]:
 
 
 def analyze(folder: Path) -> None:
-    path = folder / "night.csv"
-    with path.open("w", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(("time", *COLUMNS))
-        writer.writerows((time_s, *map(values.get, COLUMNS)) for time_s, values in night())
-    began_s = time.perf_counter()
-    command = [*BEDSIDE, "analyze", str(path), "--out", str(folder), "--no-report"]
-    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-    _, status, used = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit("bedside analyze failed")
-    print(
-        f"analyze, 8 h ({path.stat().st_size / 1e6:.0f} MB of CSV): "
-        f"{used.ru_utime + used.ru_stime:.1f} s of CPU, {time.perf_counter() - began_s:.1f} s in "
-        f"all, {used.ru_maxrss / 1024:.0f} MB at most"
-    )
+    path = write_csv(folder / "night.csv", night(), COLUMNS)
+    cost = cost_of("-m", "bedside", "analyze", path, "--out", folder, "--no-report")
+    show("analyze, 8 h of two ankles at 50 Hz", cost.wall_s, "s", "target 30")
+    show("  its CPU time", cost.cpu_s, "s")
+    show("  its peak memory", cost.peak_mb, "MB", "target 250")
     plm = ended_nights(folder)[0].summary["plm"]
     series = true_night().series
     for key, true in (
@@ -83,7 +70,7 @@ def front_end() -> None:
         for (leg, onset_s), duration_s in found.items()
         if leg == true.leg and abs(onset_s - true.onset_s) <= SAME_ONSET_S
     ]
-    print(f"front end alone, 8 h: {used_s:.1f} s of CPU")
+    show("the front end alone, CPU time for 8 h", used_s, "s")
     print(
         f"  simulated movements: {len(errors_s)} of {len(movements)} found, "
         f"{len(found) - len(errors_s)} false"
@@ -114,17 +101,15 @@ def live(folder: Path, per_message: int) -> None:
     finally:
         monitor.stop()
     (began_s, before_s), (ended_s, after_s) = marks
-    print(
-        f"run with the built-in broker, {RATE_HZ / per_message:g} messages a second: "
-        f"{(after_s - before_s) / (ended_s - began_s):.1%} of a core"
-    )
+    what = f"run with the built-in broker, messages at {RATE_HZ / per_message:g} Hz"
+    show(what, 100 * (after_s - before_s) / (ended_s - began_s), "% of a core", "target 3")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         os.environ["BEDSIDE_DATA_DIR"] = str(folder / "data")  # never the user's own history
-        analyze(folder)  # first, as a child's peak memory starts from its parent's
+        analyze(folder)
         front_end()
         for per_message in (RATE_HZ, 1):
             live(folder / f"live-{per_message}", per_message)
