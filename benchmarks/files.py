@@ -49,7 +49,8 @@ def write_acceleration(path: Path, seconds: int, shuffled: bool) -> None:
 
 
 def measure(title: str, path: Path, start_up_s: float) -> float:
-    cost = cost_of("-c", READ, path)
+    # A short run is mostly start-up, whose noise would hide it.
+    cost = cost_of("-c", READ, path, repeats=5 if path.stat().st_size < 1e7 else 1)
     show(f"{title}: CPU beyond start-up", cost.cpu_s - start_up_s, "s")
     show(f"{title}: peak memory", cost.peak_mb, "MB")
     return cost.cpu_s - start_up_s
@@ -62,7 +63,7 @@ def main() -> None:
         "local ISO times": lambda t: f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S}",
         "day-first dates": lambda t: f"{datetime.fromtimestamp(t, UTC):%d/%m/%Y %H:%M:%S}",
     }
-    start_up_s = cost_of("-c", READ, repeats=3).cpu_s
+    start_up_s = cost_of("-c", READ, repeats=5).cpu_s
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "night.csv")
         took_s = {}
