@@ -1,14 +1,16 @@
 """Time and memory to open a recording and go through its samples: `python -m benchmarks.files`.
 
-Each file is read in a process of its own. `--large` adds 80 h of acceleration, a 750 MB file.
+Memory is that of a process of its own. `--large` adds 80 h of acceleration, a 750 MB file.
 """
 
 import json
 import sys
 import tempfile
+import time
 from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -48,12 +50,18 @@ def write_acceleration(path: Path, seconds: int, shuffled: bool) -> None:
             )
 
 
-def measure(title: str, path: Path, start_up_s: float) -> float:
-    # A short run is mostly start-up, whose noise would hide it.
-    cost = cost_of("-c", READ, path, repeats=5 if path.stat().st_size < 1e7 else 1)
-    show(f"{title}: CPU beyond start-up", cost.cpu_s - start_up_s, "s")
-    show(f"{title}: peak memory", cost.peak_mb, "MB")
-    return cost.cpu_s - start_up_s
+def cpu_s(path: Path) -> float:
+    began_s = time.process_time()
+    for _ in Recording(path, FileSettings(), ZoneInfo("Europe/Berlin")):
+        pass
+    return time.process_time() - began_s
+
+
+def measure(title: str, path: Path) -> float:
+    took_s = min(cpu_s(path) for _ in range(3 if path.stat().st_size < 2e7 else 1))
+    show(f"{title}: CPU", took_s, "s")
+    show(f"{title}: peak memory", cost_of("-c", READ, path).peak_mb, "MB")
+    return took_s
 
 
 def main() -> None:
@@ -63,25 +71,24 @@ def main() -> None:
         "local ISO times": lambda t: f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S}",
         "day-first dates": lambda t: f"{datetime.fromtimestamp(t, UTC):%d/%m/%Y %H:%M:%S}",
     }
-    start_up_s = cost_of("-c", READ, repeats=5).cpu_s
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "night.csv")
         took_s = {}
         for name, spell in spellings.items():
             write_vitals(path, NIGHT_S, spell)
-            took_s[name] = measure(f"8 h, {name}", path, start_up_s)
+            took_s[name] = measure(f"8 h, {name}", path)
         rows = [json.dumps({"time": t, **v}) for t, v in Recording(path, FileSettings(), UTC)]
         path.write_text("\n".join(rows))
-        measure("8 h, JSON Lines", path, start_up_s)
+        measure("8 h, JSON Lines", path)
         write_vitals(path, 10 * NIGHT_S, spellings["ISO times"])
-        ratio = measure("80 h, ISO times", path, start_up_s) / took_s["ISO times"]
+        ratio = measure("80 h, ISO times", path) / took_s["ISO times"]
         show("ten times the rows", ratio, "x as long")
         for shuffled in (True, False):
             write_acceleration(path, NIGHT_S, shuffled)
-            night_s = measure(f"8 h, two legs at 50 Hz{', shuffled' * shuffled}", path, start_up_s)
+            night_s = measure(f"8 h, two legs at 50 Hz{', shuffled' * shuffled}", path)
         if "--large" in sys.argv:
             write_acceleration(path, 10 * NIGHT_S, shuffled=False)
-            ratio = measure("80 h, two legs at 50 Hz", path, start_up_s) / night_s
+            ratio = measure("80 h, two legs at 50 Hz", path) / night_s
             show("ten times the rows", ratio, "x as long")
 
 
