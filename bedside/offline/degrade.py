@@ -158,7 +158,7 @@ def at_random(night: ScoredNight, rng: Generator) -> ScoredNight:
 
 
 def _kicks(night: ScoredNight, rng: Generator) -> np.ndarray:
-    """A value a second, in units of a middling movement: series that fill about a third of sleep."""
+    """A value a second, where 1 is a middling movement: series through about a third of sleep."""
     values = np.zeros(len(night.epochs) * EPOCH_S)
     height = 10 ** rng.uniform(0, 1.2)
     for _ in range(1 + len(night.epochs) // 130):

@@ -14,5 +14,5 @@ def fingerprint(reference: Sequence[str | None]) -> str:
     >>> fingerprint(["W", "N2", "N2"]) == fingerprint(["W", "N2", "R"])
     False
     """
-    stages = " ".join(FROM_LAB[stage] for stage in reference if stage in FROM_LAB)
+    stages = " ".join(FROM_LAB[stage] for stage in reference if stage)
     return blake2b(stages.encode(), digest_size=8).hexdigest()
