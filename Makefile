@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench model
 
 demo: .venv/has-run
 	$(BIN)/bedside demo
@@ -18,6 +18,17 @@ lint: .venv/has-lint
 
 bench: .venv/has-test
 	$(BIN)/python -m benchmarks
+
+define CREDIT
+Trained on sleep-accel 1.0.0 (Walch, Huang, Forger and Goldstein, Sleep 42(12), 2019) and slpdb \
+1.0.0 (Ichimaru and Moody, Psychiatry Clin Neurosci 53(2), 1999), both under ODC-By 1.0, from \
+PhysioNet (Goldberger et al., Circulation 101(23), 2000).
+endef
+
+model: .venv/has-run
+	$(if $(RECORDINGS_DIR),,$(error Set RECORDINGS_DIR to the folder of the public recordings))
+	$(BIN)/bedside train "$(RECORDINGS_DIR)/psg-watch" "$(RECORDINGS_DIR)/psg-ecg" \
+		--seed 0 --out bedside/stager.json --credit "$(CREDIT)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -6,7 +6,7 @@ from pathlib import Path
 from detectors.errors import BedsideError
 from detectors.staging.learned.model import Model
 
-SHIPPED = Path(__file__).with_name("stager.npz")
+SHIPPED = Path(__file__).with_name("stager.json")
 
 
 @lru_cache(maxsize=4)

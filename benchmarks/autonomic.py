@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from bedside.offline.people import person_of
+from bedside.offline.scored import person_of
 from detectors.epochs import Epoch, EpochBuilder, Readings
 from detectors.staging.autonomic import AutonomicSettings, AutonomicStager
 from detectors.staging.beat_indices import BeatIndices

@@ -6,6 +6,8 @@ from hypothesis import HealthCheck, settings
 
 from tests.processes import MOSQUITTO, EmbeddedBroker, Monitor, Mosquitto, run_bedside
 
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line sets it
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -30,7 +30,7 @@ class Result(NamedTuple):
     err: str
 
 
-def run_bedside(*args, cwd=None, env=None, stdin=""):
+def run_bedside(*args, cwd=None, env=None, stdin="", timeout_s=5 * PATIENCE_S):
     done = subprocess.run(
         [*BEDSIDE, *map(str, args)],
         cwd=cwd,
@@ -38,7 +38,7 @@ def run_bedside(*args, cwd=None, env=None, stdin=""):
         input=stdin,
         capture_output=True,
         text=True,
-        timeout=5 * PATIENCE_S,
+        timeout=timeout_s,
     )
     return Result(done.returncode, done.stdout, done.stderr)
 

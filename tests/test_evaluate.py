@@ -9,7 +9,7 @@ import pytest
 
 from bedside.offline.evaluate import score_sets
 from bedside.offline.evaluate_figures import figures
-from bedside.offline.fingerprint import fingerprint
+from bedside.offline.fingerprint import fingerprints
 from bedside.pipeline import open_recording, score
 from bedside.settings import load_settings
 from detectors.events import FROM_LAB
@@ -99,8 +99,8 @@ def test_similar_nights_come_from_other_people_only(lab, sets):
 
 def test_the_model_is_not_graded_on_people_it_was_trained_on(sets):
     def trained_on(*nights):
-        known = {fingerprint(night.reference) for night in nights}
-        return figures(sets, METHODS, AutonomicSettings(), known.__contains__)["sets"][0]
+        known = {mark for night in nights for mark in fingerprints(night.reference)}
+        return figures(sets, METHODS, AutonomicSettings(), known)["sets"][0]
 
     assert trained_on()["methods"]["learned"]["nights"] == list(NAMES)
     one = trained_on(sets["lab"][0])

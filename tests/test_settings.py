@@ -63,7 +63,7 @@ def test_a_file_saved_on_windows(config, encoding):
         (b"beds = 'anna'", "must be a list"),
         (b"broker = 'mqtt://a:hunter2@b'", "write [broker]"),
         (b"[notify]\nurls = [['hunter2']]", "notify.urls[1]"),
-        (b"[[devices]]\nprest = 'x'", "devices.preset"),
+        (b"[[devices]]\nprest = 'x'", "cannot have 'prest'; did you mean preset?"),
         (b"[devices]\nbed = 'x'", "write [[devices]]"),
         (b"\nport 1883", "line 2"),
         (b"\n# Zo\xeb", "line 2: not UTF-8"),

@@ -16,6 +16,7 @@ from bedside.cli.evaluate import evaluate
 from bedside.cli.nights import nights
 from bedside.cli.replay import replay
 from bedside.cli.run import run
+from bedside.cli.train import train
 
 app = typer.Typer(
     add_completion=False,
@@ -32,6 +33,7 @@ for command in (
     nights,
     actogram,
     evaluate,
+    train,
     compare,
     export,
     delete,

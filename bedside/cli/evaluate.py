@@ -39,7 +39,7 @@ def evaluate(
     settings = load_settings(config, **file_flags(column, date_order, rr_unit, timezone))
     model = load_model(settings.staging.model)
     sets = score_sets(recordings, settings, methods, track)
-    found = figures(sets, methods, settings.staging.autonomic, model.trained_on)
+    found = figures(sets, methods, settings.staging.autonomic, model.fingerprints)
     if as_json:
         print(json.dumps(found, indent=2, allow_nan=False))
         return

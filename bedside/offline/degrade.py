@@ -15,24 +15,18 @@ from detectors.events import FROM_LAB
 
 
 @dataclass(frozen=True)
-class ScoredNight:
+class LabNight:
     """A night's epochs, and the sleep lab's stage for each."""
 
-    name: str
-    person: str
     epochs: Sequence[Epoch]
     reference: Sequence[str | None]
-
-    def has(self, *signals: str) -> bool:
-        """Whether any of these signals was ever read."""
-        return any(getattr(epoch, signal).values for epoch in self.epochs for signal in signals)
 
 
 _MOVEMENT = ("movement", "activity")
 _HEART = ("heart_rate", "rr_interval")
 
 
-def without(night: ScoredNight, *signals: str, during: range | None = None) -> ScoredNight:
+def _without(night: LabNight, *signals: str, during: range | None = None) -> LabNight:
     """The night with these signals silent, throughout or in some epochs."""
     silent = dict.fromkeys(signals, NO_READINGS)
     epochs = [
@@ -42,17 +36,7 @@ def without(night: ScoredNight, *signals: str, during: range | None = None) -> S
     return replace(night, epochs=epochs)
 
 
-def heart_rate_alone(night: ScoredNight) -> ScoredNight:
-    """No movement and no beat intervals."""
-    return without(night, "rr_interval", *_MOVEMENT)
-
-
-def movement_alone(night: ScoredNight) -> ScoredNight:
-    """Nothing from the heart."""
-    return without(night, *_HEART)
-
-
-def paced(night: ScoredNight, every_s: float, mean_of_s: float, phase_s: float = 0) -> ScoredNight:
+def paced(night: LabNight, every_s: float, mean_of_s: float, phase_s: float = 0) -> LabNight:
     """Heart rate in whole beats at another pace, each reading the mean of the seconds before it."""
     times_s, values = _joined(night, "heart_rate")
     at_s = np.arange(phase_s, len(night.epochs) * EPOCH_S, every_s)
@@ -62,10 +46,10 @@ def paced(night: ScoredNight, every_s: float, mean_of_s: float, phase_s: float =
     first = np.minimum(np.searchsorted(times_s, at_s - mean_of_s, side="right"), last - 1)
     sums = np.concatenate([[0], values.cumsum()])
     means = np.round((sums[last] - sums[first]) / (last - first))
-    return _with(without(night, "rr_interval"), "heart_rate", at_s[fresh], means[fresh])
+    return _with(_without(night, "rr_interval"), "heart_rate", at_s[fresh], means[fresh])
 
 
-def as_bed_sensor(night: ScoredNight, rng: Generator, kicks: bool = False) -> ScoredNight:
+def as_bed_sensor(night: LabNight, rng: Generator, kicks: bool = False) -> LabNight:
     """Movement at 1 Hz, in a random unit, over a noisy floor; with `kicks`, PLM series in sleep."""
     levels = _levels(night)
     moved = levels[levels > 0]
@@ -84,10 +68,10 @@ def as_bed_sensor(night: ScoredNight, rng: Generator, kicks: bool = False) -> Sc
     values += np.abs(floor * rng.normal(1, rng.uniform(0.1, 0.4), len(values)))
     read = np.flatnonzero(~np.isnan(values))
     unit = 10 ** rng.uniform(-2, 3)
-    return _with(without(night, "activity"), "movement", read.astype(float), values[read] * unit)
+    return _with(_without(night, "activity"), "movement", read.astype(float), values[read] * unit)
 
 
-def with_kicks(night: ScoredNight, rng: Generator) -> ScoredNight:
+def with_kicks(night: LabNight, rng: Generator) -> LabNight:
     """PLM series in sleep, added to one movement reading an epoch."""
     levels = _levels(night)
     moved = levels[levels > 0]
@@ -95,32 +79,27 @@ def with_kicks(night: ScoredNight, rng: Generator) -> ScoredNight:
         return night
     levels += np.median(moved) * _kicks(night, rng).reshape(-1, EPOCH_S).mean(axis=1)
     read = np.flatnonzero(~np.isnan(levels))
-    return _with(without(night, "activity"), "movement", read * float(EPOCH_S), levels[read])
+    return _with(_without(night, "activity"), "movement", read * float(EPOCH_S), levels[read])
 
 
-def movement_by_minute(night: ScoredNight) -> ScoredNight:
+def movement_by_minute(night: LabNight) -> LabNight:
     """One movement reading a minute, given when the minute is over."""
     levels = _levels(night)
     sums = levels[:-1:2] + levels[1::2]
     read = np.flatnonzero(~np.isnan(sums))
-    return _with(without(night, "activity"), "movement", read * 60.0 + 59, sums[read])
+    return _with(_without(night, "activity"), "movement", read * 60.0 + 59, sums[read])
 
 
-def with_holes(night: ScoredNight, rng: Generator) -> ScoredNight:
+def with_holes(night: LabNight, rng: Generator) -> LabNight:
     """The heart, the movement or both drop out, about once an hour, for 1 to 40 minutes."""
     for _ in range(1 + len(night.epochs) // 120):
         start = int(rng.integers(len(night.epochs)))
         signals = (_HEART, _MOVEMENT, _HEART + _MOVEMENT)[rng.integers(3)]
-        night = without(night, *signals, during=range(start, start + int(80 ** rng.random()) + 1))
+        night = _without(night, *signals, during=range(start, start + int(80 ** rng.random()) + 1))
     return night
 
 
-def begun_late(night: ScoredNight, rng: Generator) -> ScoredNight:
-    """The sensor was switched on some time in the night's first half."""
-    return _spliced(night, range(int(rng.integers(len(night.epochs) // 2 + 1)), len(night.epochs)))
-
-
-def begun_awake(night: ScoredNight, rng: Generator) -> ScoredNight:
+def begun_awake(night: LabNight, rng: Generator) -> LabNight:
     """Up to two more hours awake in bed first, pieced together from the night's own wake."""
     awake = [i for i, stage in enumerate(night.reference) if stage == "W"]
     lasting = [i for i in awake if set(night.reference[i : i + 6]) == {"W"}]
@@ -131,33 +110,7 @@ def begun_awake(night: ScoredNight, rng: Generator) -> ScoredNight:
     return _spliced(night, [*evening, *range(len(night.epochs))])
 
 
-def at_random(night: ScoredNight, rng: Generator) -> ScoredNight:
-    """A mix of all these changes, for training."""
-    start, heart, body = rng.random(3)
-    if start < 0.15:
-        night = begun_late(night, rng)
-    elif start < 0.35:
-        night = begun_awake(night, rng)
-    if heart < 0.2:
-        night = paced(night, 60, rng.choice([1, 60]), rng.uniform(0, 60))
-    elif heart < 0.3:
-        night = paced(night, rng.choice([10, 15, 30]), rng.uniform(1, 30), rng.uniform(0, 10))
-    elif heart < 0.55:
-        night = paced(night, rng.choice([1, 5]), rng.uniform(1, 15), rng.uniform(0, 5))
-    elif heart > 0.93 and night.has(*_MOVEMENT):
-        return movement_alone(night)
-    if body < 0.3:
-        night = without(night, *_MOVEMENT)
-    elif body < 0.6:
-        night = as_bed_sensor(night, rng, kicks=body < 0.42)
-    elif body < 0.72:
-        night = with_kicks(night, rng)
-    elif body < 0.8:
-        night = movement_by_minute(night)
-    return with_holes(night, rng) if rng.random() < 0.3 else night
-
-
-def _kicks(night: ScoredNight, rng: Generator) -> np.ndarray:
+def _kicks(night: LabNight, rng: Generator) -> np.ndarray:
     """A value a second, where 1 is a middling movement: series through about a third of sleep."""
     values = np.zeros(len(night.epochs) * EPOCH_S)
     height = 10 ** rng.uniform(0, 1.2)
@@ -172,13 +125,13 @@ def _kicks(night: ScoredNight, rng: Generator) -> np.ndarray:
     return values
 
 
-def _levels(night: ScoredNight) -> np.ndarray:
+def _levels(night: LabNight) -> np.ndarray:
     """Each epoch's mean movement, or NaN."""
     readings = (epoch.activity.values or epoch.movement.values for epoch in night.epochs)
     return np.array([sum(values) / len(values) if values else np.nan for values in readings])
 
 
-def _joined(night: ScoredNight, signal: str) -> tuple[np.ndarray, np.ndarray]:
+def _joined(night: LabNight, signal: str) -> tuple[np.ndarray, np.ndarray]:
     readings = [getattr(epoch, signal) for epoch in night.epochs]
     return (
         np.array([time_s for part in readings for time_s in part.times_s]),
@@ -186,7 +139,7 @@ def _joined(night: ScoredNight, signal: str) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def _with(night: ScoredNight, signal: str, times_s: np.ndarray, values: np.ndarray) -> ScoredNight:
+def _with(night: LabNight, signal: str, times_s: np.ndarray, values: np.ndarray) -> LabNight:
     edges = np.searchsorted(times_s, np.arange(len(night.epochs) + 1) * EPOCH_S)
     epochs = [
         replace(epoch, **{signal: Readings(times_s[a:b].tolist(), values[a:b].tolist())})  # type: ignore[arg-type]
@@ -195,7 +148,7 @@ def _with(night: ScoredNight, signal: str, times_s: np.ndarray, values: np.ndarr
     return replace(night, epochs=epochs)
 
 
-def _spliced(night: ScoredNight, order: Sequence[int]) -> ScoredNight:
+def _spliced(night: LabNight, order: Sequence[int]) -> LabNight:
     """A night made of these epochs, one after the other."""
 
     def moved(readings: Readings, by_s: float) -> Readings:

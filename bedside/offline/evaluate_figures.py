@@ -1,6 +1,6 @@
 """The figures of `bedside evaluate`, as `--json` gives them."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence, Set
 
 from bedside.offline.agreement import (
     CLASSES,
@@ -11,7 +11,7 @@ from bedside.offline.agreement import (
     total_sleep_error,
 )
 from bedside.offline.evaluate import WITH_SIMILAR_NIGHTS, ScoredNight
-from bedside.offline.fingerprint import fingerprint
+from bedside.offline.fingerprint import fingerprints
 from detectors.events import FROM_LAB, Json
 from detectors.staging.autonomic import AutonomicSettings, deep_epochs
 from detectors.staging.stager import UNKNOWN, Estimate
@@ -39,14 +39,12 @@ def figures(
     sets: Mapping[str, Sequence[ScoredNight]],
     methods: Collection[str],
     autonomic: AutonomicSettings,
-    trained_on: Callable[[str], bool],
+    taught: Set[str],
 ) -> Json:
-    """Every figure for these methods. `trained_on` knows the model's nights by fingerprint."""
+    """Every figure for these methods. `taught` holds the fingerprints of the model's nights."""
     return {
         "format": FORMAT,
-        "sets": [
-            _set(name, nights, methods, autonomic, trained_on) for name, nights in sets.items()
-        ],
+        "sets": [_set(name, nights, methods, autonomic, taught) for name, nights in sets.items()],
     }
 
 
@@ -55,7 +53,7 @@ def _set(
     nights: Sequence[ScoredNight],
     methods: Collection[str],
     autonomic: AutonomicSettings,
-    trained_on: Callable[[str], bool],
+    taught: Set[str],
 ) -> Json:
     light = Estimate("light", "N2")
     floor = [Night(n.name, n.person, n.reference, [light] * len(n.reference)) for n in nights]
@@ -63,7 +61,7 @@ def _set(
         FLOOR: {"nights": [n.name for n in nights], **dict.fromkeys(PASSES, _pass(floor, 6))}
     }
     notes = [f"{night.name}: {warning}" for night in nights for warning in night.warnings]
-    known = {night.person for night in nights if trained_on(fingerprint(night.reference))}
+    known = {night.person for night in nights if taught & fingerprints(night.reference)}
     seen = [night.name for night in nights if night.person in known]
     for method, classes in _CLASSES.items():
         if ("trend" if method == WITH_SIMILAR_NIGHTS else method) not in methods:

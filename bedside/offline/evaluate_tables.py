@@ -1,12 +1,13 @@
 """The figures of `bedside evaluate` as tables that fit 80 columns."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
 from bedside.offline.evaluate_figures import FLOOR, PASSES
+from bedside.offline.tables import counted, new_table, number, ranged
 from detectors.events import Json
 from sinks.terminal import printable
 
@@ -27,8 +28,8 @@ def tables(figures: Json) -> Iterator[RenderableType]:
     for each in figures["sets"]:
         epochs = each["methods"][FLOOR]["live"]["classes"]["2"]["epochs"]
         heading = (
-            f"{each['name']}: {_count(each['nights'], 'night', 'nights')} of "
-            f"{_count(each['people'], 'person', 'people')}, {epochs:,} scored epochs"
+            f"{each['name']}: {counted(each['nights'], 'night', 'nights')} of "
+            f"{counted(each['people'], 'person', 'people')}, {epochs:,} scored epochs"
         )
         yield Text(printable(heading), style="bold underline")
         yield Text(_KEY)
@@ -56,7 +57,7 @@ def _rows(each: Json) -> Iterator[tuple[str, str, Json]]:
 
 
 def _agreement(each: Json, classes: str) -> Table:
-    table = _table(
+    table = new_table(
         _CLASS_NAMES[classes], ["method", ""], ["kappa", "acc. %", "kappa by night", "% by night"]
     )
     for method, which, result in _rows(each):
@@ -64,23 +65,23 @@ def _agreement(each: Json, classes: str) -> Table:
             table.add_row(
                 method,
                 which,
-                _ranged({"mean": found["kappa"], "interval": found["kappa_interval"]}, 2),
-                _number(found["accuracy"], 0, scale=100),
-                _ranged(found["by_night"]["kappa"], 2),
-                _ranged(found["by_night"]["accuracy"], 0, scale=100),
+                ranged({"mean": found["kappa"], "interval": found["kappa_interval"]}, 2),
+                number(found["accuracy"], 0, scale=100),
+                ranged(found["by_night"]["kappa"], 2),
+                ranged(found["by_night"]["accuracy"], 0, scale=100),
             )
     return table
 
 
 def _total_sleep(each: Json) -> Table:
-    table = _table(
+    table = new_table(
         "Total sleep time less the lab's, min",
         ["method", ""],
         ["mean error", "mean absolute error"],
     )
     for method, which, result in _rows(each):
         error = result["total_sleep_error_min"]
-        table.add_row(method, which, _ranged(error["signed"], 0), _ranged(error["absolute"], 0))
+        table.add_row(method, which, ranged(error["signed"], 0), ranged(error["absolute"], 0))
     return table
 
 
@@ -88,7 +89,7 @@ def _confusion(method: str, result: Json) -> Table:
     classes = "4" if "4" in result["live"]["classes"] else "2"
     said = result["live"]["classes"][classes]["confusion"]["method"]
     title = f"{method}: epochs by the lab's stage (rows) and the method's"
-    table = _table(title, ["", "lab"], [*said, "sensitivity", "precision"])
+    table = new_table(title, ["", "lab"], [*said, "sensitivity", "precision"])
     for which in PASSES:
         found = result[which]["classes"][classes]
         for at, (stage, shares) in enumerate(found["stages"].items()):
@@ -96,48 +97,15 @@ def _confusion(method: str, result: Json) -> Table:
                 "" if at else which,
                 stage,
                 *(f"{count:>6}" for count in found["confusion"]["counts"][at]),
-                _number(shares["sensitivity"], 2),
-                _number(shares["precision"], 2),
+                number(shares["sensitivity"], 2),
+                number(shares["precision"], 2),
             )
     return table
 
 
 def _deep_within_nrem(deep: Json) -> Table:
     title = "autonomic: deep sleep within the lab's own NREM"
-    table = _table(title, [""], ["mean by night", "Shirouzu 2013"])
+    table = new_table(title, [""], ["mean by night", "Shirouzu 2013"])
     for name, figure in deep["figures"].items():
-        table.add_row(name, _ranged(figure, 3), _number(figure["published"], 3))
+        table.add_row(name, ranged(figure, 3), number(figure["published"], 3))
     return table
-
-
-def _table(title: str, labels: Sequence[str], numbers: Sequence[str]) -> Table:
-    table = Table(
-        title=Text(title, style="bold"),
-        title_justify="left",
-        min_width=len(title),
-        box=None,
-        header_style="dim",
-        collapse_padding=True,
-        pad_edge=False,
-    )
-    # Folded in a narrow window, never cut: a cut number is a wrong one.
-    for heading in labels:
-        table.add_column(heading, overflow="fold")
-    for heading in numbers:
-        table.add_column(heading, justify="right", overflow="fold")
-    return table
-
-
-def _ranged(figure: Json, digits: int, scale: float = 1) -> Text:
-    text = _number(figure["mean"], digits, scale)
-    if figure["interval"]:
-        text += f" [{', '.join(_number(end, digits, scale) for end in figure['interval'])}]"
-    return Text(text)
-
-
-def _number(value: float | None, digits: int, scale: float = 1) -> str:
-    return "–" if value is None else f"{value * scale:z.{digits}f}"
-
-
-def _count(number: int, one: str, many: str) -> str:
-    return f"{number} {one if number == 1 else many}"

@@ -44,8 +44,9 @@ class Staging:
         self._had_movement = False
         self._method = settings.method
         self._cycles = CycleFinder(settings.trend.rem_gap_min)
-        if model is not None:
-            self._stagers["learned"] = LearnedStager(model)
+        self._learned = model and LearnedStager(model)
+        if self._learned:
+            self._stagers["learned"] = self._learned
 
     def update(self, epoch: Epoch) -> Scored:
         """Score the next epoch live."""
@@ -69,8 +70,8 @@ class Staging:
         final = self.trends.final()
         final["wrist"] = self._wrist.final()
         final["autonomic"] = self._autonomic.final(sleep_wake=final["wrist"])
-        if learned := self._stagers.get("learned"):
-            final["learned"] = learned.final()
+        if self._learned:
+            final["learned"] = self._learned.final()
         return final
 
     def classes(self, method: str) -> int:
@@ -80,10 +81,17 @@ class Staging:
         """
         if method in TREND_METHODS:
             return 6
-        return {"wrist": self._wrist.classes, "autonomic": self._autonomic.classes}.get(method, 4)
+        if method == "learned":
+            return self._learned.classes if self._learned else 4
+        return self._wrist.classes if method == "wrist" else self._autonomic.classes
 
     def warnings(self, method: str) -> list[str]:
         """What a reader of this method's figures has to know tonight."""
+        if method == "learned" and self.classes(method) == 2:
+            return [
+                "For most of the night there was movement but no heart rate. That tells sleep "
+                "from wake, but not one stage from another: all of that sleep is shown as light."
+            ]
         if self._had_movement or method not in ("trend", "trend-plain", "autonomic"):
             return []
         return [

@@ -24,7 +24,8 @@ def sleep_statistics(
 ) -> Json:
     """The figures of a night whose first epoch holds `start_s`. None is "not measured".
 
-    With 3 classes the method could not tell light from deep sleep, so neither is measured.
+    With 3 classes the method could not tell light from deep sleep, so neither is measured. With
+    2, nor is REM.
 
     >>> from datetime import UTC
     >>> night = sleep_statistics(["wake", "light", "unknown", "deep", "wake", "rem"], 0, UTC)
@@ -56,7 +57,7 @@ def sleep_statistics(
                 "minutes": _minutes(counts[stage]),
                 "share_pct": _percent(counts[stage], staged),
             }
-            if measured and (classes > 3 or stage in ("wake", "rem"))
+            if measured and (classes > 3 or stage in ("wake", "rem")[: classes - 1])
             else {"minutes": None, "share_pct": None}
             for stage in ("wake", *SLEEP_STAGES)
         },
@@ -75,7 +76,7 @@ def sleep_statistics(
             sleep_onset=clock(onset),
             final_wake=clock(end),
         )
-        if counts["rem"]:
+        if counts["rem"] and classes > 2:
             figures["rem_latency_min"] = _latency(stages[onset : stages.index("rem")])
     return figures
 

@@ -1,84 +1,83 @@
-"""What the network sees of an epoch: its measures, set against the night around it."""
+"""All that the stager sees of an epoch, and which signals it came from."""
 
-from array import array
-from math import exp, isnan, log, log1p, nan
+from enum import Flag, auto
+from math import exp, isnan, log, nan
 
 import numpy as np
-from numpy.typing import NDArray
 
-from detectors.epochs import EPOCH_S, Epoch
-from detectors.staging.learned.heart import Pulse, PulseMeter, Rhythm, RhythmMeter
+from detectors.epochs import EPOCH_S, Epoch, heart_rate_of
+from detectors.staging.learned.fading import FadingMeans, Floats, over
 from detectors.staging.learned.movement import MovementMeter
-
-Floats = NDArray[np.float32]
-
-MEASURES = (*Pulse._fields, *Rhythm._fields, "movement")
-MEMORIES_EPOCHS = (2, 6, 18, 54)
+from detectors.staging.learned.pulse import PULSE, Grid, PulseFeatures
+from detectors.staging.learned.rhythm import Rhythm, RhythmMeter
 
 
-class Meters:
-    """Turns each epoch into MEASURES."""
+class Signals(Flag):
+    """What an epoch has to be staged from."""
 
-    def __init__(self) -> None:
-        self._pulse, self._rhythm = PulseMeter(), RhythmMeter()
-        self._wrist, self._bed = MovementMeter(), MovementMeter()
-
-    def update(self, epoch: Epoch) -> list[float]:
-        wrist = self._wrist.update(epoch.activity, epoch.leg_movements)
-        bed = self._bed.update(epoch.movement, epoch.leg_movements)
-        return [
-            *self._pulse.update(epoch.heart_rate, (epoch.index + 1) * EPOCH_S),
-            *self._rhythm.update(epoch.rr_interval),
-            bed if isnan(wrist) else wrist,
-        ]
+    PULSE = auto()  # a heart rate at any pace
+    FAST = auto()  # several times an epoch
+    BEATS = auto()
+    MOVEMENT = auto()
 
 
-class Context:
-    """Fading means of the measures, each against the mean of the night so far."""
+_MOVING = ("movement", "new_movement", "rousing_movement")
+_MOVEMENT = tuple(over(_MOVING))
+_BEATS = (*over(Rhythm._fields), "usual_beat_change")
+FEATURES = ("epochs", "log_epochs", "just_begun", *PULSE, *_MOVEMENT, *_BEATS)
 
-    def __init__(self) -> None:
-        self._keep = np.array([0, *(1 - 1 / n for n in MEMORIES_EPOCHS), 1])[:, None]
-        self._sums = np.zeros((len(self._keep), len(MEASURES)))
-        self._weights = self._sums.copy()
-        self._epochs = 0
-        self._still = [0, 0, 0]
+_LONGEST_NIGHT_EPOCHS = 960  # of the training nights: nothing is known of what later hours add
+_NO_PULSE, _NO_MOVEMENT, _NO_BEATS = (np.full(len(of), nan) for of in (PULSE, _MOVEMENT, _BEATS))
 
-    def update(self, measures: list[float]) -> Floats:
-        values = np.array(measures)
-        read = ~np.isnan(values)
-        self._sums = self._sums * self._keep + np.where(read, values, 0)
-        self._weights = self._weights * self._keep + read
-        means = self._sums / np.where(self._weights > 1e-3, self._weights, nan)
-        self._still = [
-            0 if measures[-1] > size else n + 1
-            for size, n in zip((0.1, 0.5, 0.85), self._still, strict=True)
-        ]
-        epochs = min(self._epochs, 960)
-        self._epochs += 1
-        rest = [log1p(n) if read[-1] else nan for n in self._still]
-        rest += [epochs, log(epochs + 4), exp(-epochs / 30)]
-        parts = [(means[:-1] - means[-1]).ravel(), read[[0, 6, 8, -1]], rest]
-        return np.concatenate(parts, dtype=np.float32)
+
+def features_from(signals: Signals) -> list[str]:
+    """The features that are worth reading where there are just these signals."""
+
+    def needs(name: str) -> Signals:
+        if name in _BEATS or name == "usual_wander":  # sizes that only beats give true
+            return Signals.BEATS
+        if name in _MOVEMENT:
+            return Signals.MOVEMENT | Signals.PULSE if "rousing" in name else Signals.MOVEMENT
+        return Signals.PULSE if name in PULSE else Signals(0)
+
+    return [name for name in FEATURES if needs(name) in signals]
 
 
 class Features:
-    """One night's features: live as each epoch closes, and with hindsight."""
+    """One night's features, each from its own epoch and the past."""
 
     def __init__(self) -> None:
-        self._meters, self._context = Meters(), Context()
-        self._measures = array("f")
+        self._grid, self._pulse = Grid(), PulseFeatures()
+        self._wrist, self._bed = MovementMeter(), MovementMeter()
+        self._movement, self._recent_size = FadingMeans(len(_MOVING)), 0.0
+        self._rhythm, self._beats = RhythmMeter(), FadingMeans(len(Rhythm._fields))
 
-    def update(self, epoch: Epoch) -> Floats | None:
-        """The next epoch's features; None if there is too little signal to stage it."""
-        self._measures.extend(self._meters.update(epoch))
-        measures = self._measures[-len(MEASURES) :].tolist()
-        features = self._context.update(measures)
-        return None if isnan(measures[0]) and isnan(measures[-1]) else features
+    def update(self, epoch: Epoch) -> tuple[Floats, Signals]:
+        """The next epoch's FEATURES. Those of a signal that is missing are NaN."""
+        signals, pulse, movement, beats = Signals(0), _NO_PULSE, _NO_MOVEMENT, _NO_BEATS
+        heart_rate, surging = epoch.heart_rate, False
+        if rhythm := self._rhythm.update(epoch.rr_interval):
+            signals |= Signals.BEATS
+            recent, usual = self._beats.update(rhythm)
+            beats = np.append(recent - usual, usual[0])
+            if len(heart_rate.values) < 2:
+                heart_rate = heart_rate_of(epoch.rr_interval)
 
-    def hindsight(self) -> tuple[Floats, NDArray[np.bool_]]:
-        """A row for every epoch so far, and which of them can be staged."""
-        measures = np.array(self._measures).reshape(-1, len(MEASURES))
-        ahead, back = Context(), Context()
-        past = [ahead.update(row) for row in measures.tolist()]
-        future = [back.update(row) for row in measures[::-1].tolist()]
-        return np.hstack([past, future[::-1]]), ~np.isnan(measures[:, [0, -1]]).all(axis=1)
+        if values := self._grid.update(heart_rate, (epoch.index + 1) * EPOCH_S):
+            signals |= Signals.PULSE | Signals.FAST if self._grid.fast else Signals.PULSE
+            pulse, surging = self._pulse.update(values), self._pulse.surging
+
+        wrist = self._wrist.update(epoch.activity, epoch.leg_movements)
+        bed = self._bed.update(epoch.movement, epoch.leg_movements)
+        meter, size = (self._bed, bed) if isnan(wrist) else (self._wrist, wrist)
+        # Without a pulse, only a movement shows that anyone is there.
+        if not isnan(size) and (values or meter.has_moved):
+            signals |= Signals.MOVEMENT
+            # Kicks go on at one size and leave the heart calm; waking up does neither.
+            new = max(size - self._recent_size, 0)
+            self._recent_size += (size - self._recent_size) / 4
+            movement = self._movement.update([size, new, size * surging])[0].ravel()
+
+        epochs = min(epoch.index, _LONGEST_NIGHT_EPOCHS)
+        clock = (epochs, log(epochs + 4), exp(-epochs / 30))
+        return np.concatenate([clock, pulse, movement, beats]), signals

@@ -17,6 +17,8 @@ _RANGE = 100  # a movement this many times smaller than a large one is next to n
 _LARGEST = 4  # times a large movement: beyond it, size tells no more
 _NOISE_WIDTHS = 5  # of the distance from the 10th to the 40th percentile, which is about one SD
 
+_STILL_EPOCHS = 240  # no sleeper lies still for longer: the sensor has no one on it
+
 _KICK_S = 10  # the longest leg movement that can be periodic
 _KICK_MARGIN_S = 1  # a bed rings on, and two sensors' clocks differ
 _KICK_GAP_EPOCHS = 3  # periodic movements are at most 90 s apart
@@ -40,13 +42,24 @@ class MovementMeter:
         self._levels = array("d")  # sorted
         self._size = nan
         self._epoch = 0
+        self._moved_at = 0
         self._read_at: deque[int] = deque(maxlen=2)  # the last epochs with a reading
         self._kicked_at: deque[int] = deque(maxlen=3)  # the last in which an ankle saw a kick
         self._jolts: deque[tuple[int, float]] = deque(maxlen=3)  # epochs and heights
 
+    @property
+    def has_moved(self) -> bool:
+        return self._moved_at > 0
+
     def update(self, readings: Readings, legs: Readings) -> float:
         """The next epoch's size, or NaN. `legs` holds onsets and durations seen at the ankles."""
         self._epoch += 1
+        size = self._measure(readings, legs)
+        if size > 0:
+            self._moved_at = self._epoch
+        return size if self._epoch - self._moved_at < _STILL_EPOCHS else nan
+
+    def _measure(self, readings: Readings, legs: Readings) -> float:
         kicks = [(at_s, for_s) for at_s, for_s in zip(*legs, strict=True) if for_s <= _KICK_S]
         if kicks:
             self._kicked_at.append(self._epoch)

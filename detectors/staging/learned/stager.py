@@ -1,42 +1,72 @@
 """The learned stager: features in, calibrated probabilities and a stage out."""
 
-from collections.abc import Sequence
+from array import array
+
+import numpy as np
 
 from detectors.epochs import Epoch
-from detectors.events import Stage
-from detectors.staging.learned.features import Features
-from detectors.staging.learned.model import Model
+from detectors.staging.learned.fading import Floats
+from detectors.staging.learned.features import Features, Signals
+from detectors.staging.learned.model import Expert, Model
+from detectors.staging.learned.recall import STAGES, Recall, with_hindsight
 from detectors.staging.stager import UNKNOWN, Estimate, Indices
 
-STAGES: tuple[Stage, ...] = ("wake", "light", "deep", "rem")
+_UNSTAGED = np.zeros(len(STAGES))
+
+
+class Judge:
+    """Stages one night from its features. Cross-validation drives it with stored ones."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._recall = Recall()
+        self._first = array("d")
+        self.experts: list[Expert | None] = []  # that staged each epoch
+
+    def update(self, features: Floats, signals: Signals) -> Estimate:
+        expert = next((each for each in self._model.experts if each.signals in signals), None)
+        first = expert.first.probabilities(features) if expert else _UNSTAGED
+        self.experts.append(expert)
+        self._first.extend(first.tolist())
+        past = self._recall.update(first)
+        return estimate_of(expert.signals, expert.live.probabilities(past)) if expert else UNKNOWN
+
+    def final(self) -> list[Estimate]:
+        if not self.experts:
+            return []
+        rows = with_hindsight(np.array(self._first).reshape(-1, len(STAGES)))
+        return [
+            estimate_of(expert.signals, expert.final.probabilities(row)) if expert else UNKNOWN
+            for expert, row in zip(self.experts, rows, strict=True)
+        ]
 
 
 class LearnedStager:
     """Stages one night with a trained model."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
-        self._features = Features()
-        self._epochs = 0
+        self._features, self._judge = Features(), Judge(model)
 
     def update(self, epoch: Epoch, indices: Indices) -> Estimate:
         """Score the next epoch from it and the past."""
-        self._epochs += 1
-        features = self._features.update(epoch)
-        if features is None:
-            return UNKNOWN
-        return estimate(self._model.live.probabilities(features).tolist())
+        return self._judge.update(*self._features.update(epoch))
 
     def final(self) -> list[Estimate]:
         """Score every epoch so far again, with hindsight."""
-        if not self._epochs:
-            return []
-        features, usable = self._features.hindsight()
-        rows = self._model.final.probabilities(features).tolist()
-        return [estimate(row) if ok else UNKNOWN for row, ok in zip(rows, usable, strict=True)]
+        return self._judge.final()
+
+    @property
+    def classes(self) -> int:
+        """4, or 2 if most of the night was staged from movement alone."""
+        with_pulse = [Signals.PULSE in expert.signals for expert in self._judge.experts if expert]
+        return 2 if 2 * sum(with_pulse) < len(with_pulse) else 4
 
 
-def estimate(probabilities: Sequence[float]) -> Estimate:
-    """The likeliest stage."""
-    wake, light, deep, rem = probabilities
-    return Estimate(STAGES[probabilities.index(max(probabilities))], None, (wake, light, deep, rem))
+def estimate_of(signals: Signals, probabilities: Floats) -> Estimate:
+    """The likeliest stage that these signals can tell."""
+    wake, light, deep, rem = listed = probabilities.tolist()
+    if Signals.PULSE in signals:
+        stage = STAGES[listed.index(max(listed))]
+    else:  # lying still does not say which stage it is
+        stage = "wake" if wake > 0.5 else "light"
+    return Estimate(stage, None, (wake, light, deep, rem))

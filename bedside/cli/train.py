@@ -1,0 +1,53 @@
+"""`bedside train`: a stager from the user's own scored nights."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bedside.cli import options
+from bedside.cli.console import out as printed
+from bedside.cli.console import track, warn
+from detectors.errors import BedsideError
+
+
+def train(
+    recordings: options.Recordings,
+    out: Annotated[Path, typer.Option(help="The model file to write.")] = Path("model.json"),
+    seed: Annotated[
+        int, typer.Option(min=0, help="Draws the folds and the degraded copies of the nights.")
+    ] = 0,
+    credit: Annotated[
+        str, typer.Option(help="Whose recordings these are, to be kept in the model.")
+    ] = "",
+    as_json: options.AsJson = False,
+    config: options.Config = None,
+    column: options.Column = None,
+    date_order: options.DateOrder = None,
+    rr_unit: options.RrUnit = None,
+    timezone: options.Timezone = None,
+) -> None:
+    """Fit a stager to scored nights, and measure it on people that it has not seen."""
+    from bedside.offline import train as training
+    from bedside.offline.train_figures import figures, tables
+    from bedside.pipeline import file_flags
+    from bedside.settings import load_settings
+    from sinks.files import write_whole
+
+    settings = load_settings(config, **file_flags(column, date_order, rr_unit, timezone))
+    out = out / "model.json" if out.is_dir() else out
+    if out.is_file() and out.stat().st_size and not out.read_bytes().startswith(b'{"format"'):
+        raise BedsideError(f"{out} is there already and is not a model: choose another --out.")
+    out.parent.mkdir(parents=True, exist_ok=True)
+    trained = training.train(recordings, settings, seed, track)
+    write_whole(out, replace(trained.model, credit=credit).to_bytes())
+    found = figures(trained)
+    if as_json:
+        print(json.dumps(found, indent=2, allow_nan=False))
+    else:
+        for table in tables(found):
+            printed.print(table)
+            printed.print()
+    warn(f"To use the model, set model = {json.dumps(str(out.resolve()))} under [staging].")

@@ -1,0 +1,158 @@
+"""What the heart rate says, at any pace. All of it is in logarithms, so changes are ratios.
+
+Deep sleep is a steady rate long after the last surge. REM wanders over minutes, and lies high
+among the night's rates. Nearly every feature is set against the same sleeper's night so far.
+"""
+
+from array import array
+from math import inf, log, log1p, nan
+
+import numpy as np
+
+from detectors.epochs import EPOCH_S, Readings
+from detectors.staging.learned.fading import FadingMeans, Floats, over
+
+# Every sensor is brought to a value each 5 s, so that a strap looks like a watch.
+_STEP_S = 5
+_STEPS = EPOCH_S // _STEP_S
+_SLOWEST_PACE_S = 60
+_FAST_PACE_S = 20
+_LEAST_SWING = 0.003  # stands for "none", since sensors round
+
+_SHAPE_EPOCHS = (2, 5, 10, 20, 40)
+_RANK_EPOCHS = (20, 60, 120, 240, 960)
+_WANDER_EPOCHS = (6, 12, 24, 48)
+_WANDER_LAG_EPOCHS = 4
+_SURGES_PCT = (8, 15, 25)
+# A band is the difference of two smoothings, over n and 2n steps: n = 1, 4 and 8.
+_SMOOTHING_STEPS = (1, 2, 4, 8, 16)
+_BANDS = (0, 2, 3)
+
+_FADING = ("step", "quick_band", "middle_band", "slow_band")
+_WINDOWED = (*over(["wander"], _WANDER_EPOCHS), *over(["rise", "sag"], _SHAPE_EPOCHS))
+PULSE = (
+    *over(_FADING),
+    *_WINDOWED,
+    *over(["above_lowest"], _SHAPE_EPOCHS),
+    *over(["rank"], _RANK_EPOCHS),
+    *over(["since_surge"], _SURGES_PCT),
+    "usual_wander",
+)
+
+
+def swing(size: float) -> float:
+    """The logarithm of a relative change."""
+    return log(abs(size) + _LEAST_SWING)
+
+
+class Grid:
+    """Six log heart rates an epoch. A value is held until the sensor's next one is overdue.
+
+    >>> grid = Grid()
+    >>> round(grid.update(Readings([10.0], [60.0]), end_s=30)[-1], 2)
+    4.09
+    >>> [grid.update(Readings(), end_s) is not None for end_s in (60, 90, 120)]
+    [True, True, False]
+    """
+
+    def __init__(self) -> None:
+        self._value = nan
+        self._last_s = -inf
+        self._pace_s: float = _SLOWEST_PACE_S
+
+    @property
+    def fast(self) -> bool:
+        """Whether the readings are close enough to show what happens within an epoch."""
+        return self._pace_s < _FAST_PACE_S
+
+    def update(self, readings: Readings, end_s: float) -> list[float] | None:
+        """The epoch that ends `end_s` into the night; None if the sensor is silent."""
+        if not readings.values:
+            held = end_s - self._last_s <= 1.5 * self._pace_s
+            return [self._value] * _STEPS if held else None
+        times_s = readings.times_s
+        sums, counts = [0.0] * _STEPS, [0] * _STEPS
+        for time_s, value in zip(*readings, strict=True):
+            step = int(time_s // _STEP_S) % _STEPS
+            sums[step] += value
+            counts[step] += 1
+        if times_s[0] - self._last_s > 2 * _SLOWEST_PACE_S:
+            self._value = log(readings.values[0])
+        filled, gap_s = _STEPS - counts.count(0), times_s[0] - self._last_s
+        self._pace_s = EPOCH_S / filled if filled > 1 else min(gap_s, _SLOWEST_PACE_S)
+        self._last_s = times_s[-1]
+        values = []
+        for total, count in zip(sums, counts, strict=True):
+            if count:
+                self._value = log(total / count)
+            values.append(self._value)
+        return values
+
+
+class PulseFeatures:
+    """The features named in PULSE. Silent epochs are left out, so the windows span a hole."""
+
+    def __init__(self) -> None:
+        self._values = array("d")  # every 5 s
+        self._levels = array("d")  # every epoch
+        self._wanders = array("d")
+        self._smoothed: list[float] = []
+        self._since_surge = [0] * len(_SURGES_PCT)
+        self._fading = FadingMeans(len(_FADING))
+        self._windowed = FadingMeans(len(_WINDOWED), ())
+
+    @property
+    def surging(self) -> bool:
+        """Whether the latest epoch's heart rate leapt as it does on waking."""
+        return self._since_surge[1] == 0
+
+    def update(self, values: list[float]) -> Floats:
+        """The features once this epoch's values from the `Grid` have come."""
+        level = sum(values) / _STEPS
+        levels = self._levels or [level]
+        recent, usual = self._fading.update([swing(level - levels[-1]), *self._bands(values)])
+
+        wander = abs(level - levels[-min(_WANDER_LAG_EPOCHS, len(levels))])
+        wanders = _latest(self._wanders, [wander], _WANDER_EPOCHS[-1]).tolist()
+        windowed = [swing(_quantile(sorted(wanders[-n:]), 0.5)) for n in _WANDER_EPOCHS]
+        series = _latest(self._values, values, _SHAPE_EPOCHS[-1] * _STEPS)
+        medians, above_lowest = [], []
+        for epochs in _SHAPE_EPOCHS:
+            ordered = np.sort(series[-epochs * _STEPS :]).tolist()
+            medians.append(median := _quantile(ordered, 0.5))
+            windowed += [swing(ordered[-1] - median), swing(median - _quantile(ordered, 0.1))]
+            above_lowest.append(level - ordered[0])
+        _, usual_windowed = self._windowed.update(windowed)
+
+        earlier = _latest(self._levels, [level], _RANK_EPOCHS[-1])[::-1]
+        lower = np.sign((medians[1] - earlier).round(9)).cumsum()  # than the last 2.5 min
+        ranks = [lower[n - 1] / n for n in (min(epochs, len(lower)) for epochs in _RANK_EPOCHS)]
+        surge_pct = 100 * (max(values) - medians[2])  # over the last 5 min
+        self._since_surge = [
+            0 if surge_pct > least_pct else epochs + 1
+            for least_pct, epochs in zip(_SURGES_PCT, self._since_surge, strict=True)
+        ]
+        rest = [*above_lowest, *ranks, *map(log1p, self._since_surge), usual_windowed[1]]
+        return np.concatenate([(recent - usual).ravel(), windowed - usual_windowed, rest])
+
+    def _bands(self, values: list[float]) -> list[float]:
+        smoothed = self._smoothed = self._smoothed or [values[0]] * len(_SMOOTHING_STEPS)
+        sizes = [0.0] * len(_BANDS)
+        for value in values:
+            for at, steps in enumerate(_SMOOTHING_STEPS):
+                smoothed[at] += (value - smoothed[at]) / steps
+            for band, at in enumerate(_BANDS):
+                sizes[band] += abs(smoothed[at] - smoothed[at + 1])
+        return [swing(2 * size / _STEPS) for size in sizes]
+
+
+def _latest(kept: "array[float]", new: list[float], most: int) -> Floats:
+    kept.extend(new)
+    del kept[:-most]
+    return np.array(kept)
+
+
+def _quantile(ordered: list[float], share: float) -> float:
+    below, part = divmod(share * (len(ordered) - 1), 1)
+    low = ordered[int(below)]
+    return low + part * (ordered[int(below) + 1] - low) if part else low

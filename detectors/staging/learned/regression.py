@@ -1,0 +1,34 @@
+"""A multinomial logistic regression from features to the four stages."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from detectors.staging.learned.fading import Floats
+
+_LIMIT_SD = 4  # a feature further from the training data than this tells no more
+
+
+class Regression(NamedTuple):
+    columns: NDArray[np.intp]  # the features that it reads
+    centre: Floats
+    scale: Floats
+    weights: Floats  # a row for each feature
+    bias: Floats
+
+    def inputs(self, features: Floats) -> Floats:
+        """In standard deviations from the training mean, at which a missing feature is put."""
+        inputs = (features[..., self.columns] - self.centre) / self.scale
+        return np.where(inputs == inputs, inputs.clip(-_LIMIT_SD, _LIMIT_SD), 0)
+
+    def probabilities(self, features: Floats) -> Floats:
+        """Of wake, light, deep and REM: for one epoch's features, or for rows of them."""
+        return softmax(self.inputs(features) @ self.weights + self.bias)
+
+
+def softmax(scores: Floats) -> Floats:
+    """Probabilities along the last axis."""
+    odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    probabilities: Floats = odds / odds.sum(axis=-1, keepdims=True)
+    return probabilities
