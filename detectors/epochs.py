@@ -93,8 +93,10 @@ class EpochBuilder:
     def _sorted(self, readings: list[tuple[float, Value]]) -> Readings:
         times_s: list[float] = []
         values: list[float] = []
+        origin_s = self.origin_s
         for time_s, value in sorted(dict.fromkeys(readings), key=itemgetter(0)):
-            elapsed_s = round(time_s - self.origin_s, TIME_DECIMALS)
+            if (elapsed_s := time_s - origin_s) % 1:  # rounding is slow
+                elapsed_s = round(elapsed_s, TIME_DECIMALS)
             if isinstance(value, tuple):
                 times_s.extend([elapsed_s] * len(value))
                 values.extend(value)

@@ -9,4 +9,4 @@ class Section(BaseModel):
     Each field's description becomes its comment in config.toml.
     """
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)

@@ -28,6 +28,8 @@ class _OpenNight:
 
 
 class NightFolders:
+    gather_s = 0.05
+
     def __init__(self, root: Path, report: ReportSettings | None, *, resume: bool) -> None:
         """With `resume`, a night that has a folder is continued; otherwise it is written anew."""
         self._root = root
@@ -41,23 +43,36 @@ class NightFolders:
     async def handle(self, output: Output) -> None:
         await asyncio.to_thread(self.write, output)
 
+    async def handle_all(self, notices: Sequence[Notice]) -> None:
+        await asyncio.to_thread(self.append, notices)
+
     def write(self, output: Output) -> None:
-        if isinstance(output, BedState) or output.night is None:
-            return
-        folder = night_folder(self._root, output.bed, output.night)
-        night = self._open.get(output.bed)
-        if night is None or night.name != output.night or not folder.is_dir():
-            night = self._open[output.bed] = self._enter(folder, output.night)
         if isinstance(output, Notice):
-            if output.id not in night.written:
-                line = json.dumps(output.body, ensure_ascii=False) + "\n"
-                append_whole(folder / "events.jsonl", line, durable=output.type == "night_ended")
-        elif output.status == "withdrawn":
-            shutil.rmtree(folder)
-            with suppress(OSError):
-                folder.parent.rmdir()
-        else:
-            self._write_record(folder, night, output)
+            self.append([output])
+        elif isinstance(output, NightRecord):
+            folder, night = self._night(output.bed, output.night)
+            if output.status == "withdrawn":
+                shutil.rmtree(folder)
+                with suppress(OSError):
+                    folder.parent.rmdir()
+            else:
+                self._write_record(folder, night, output)
+
+    def append(self, notices: Sequence[Notice]) -> None:
+        """Add events of one night."""
+        if notices[0].night is None:
+            return
+        folder, night = self._night(notices[0].bed, notices[0].night)
+        new = [notice for notice in notices if notice.id not in night.written]
+        if lines := "".join(json.dumps(each.body, ensure_ascii=False) + "\n" for each in new):
+            ended = any(notice.type == "night_ended" for notice in new)
+            append_whole(folder / "events.jsonl", lines, durable=ended)
+
+    def _night(self, bed: str, name: str) -> tuple[Path, _OpenNight]:
+        folder, night = night_folder(self._root, bed, name), self._open.get(bed)
+        if night is None or night.name != name or not folder.is_dir():
+            night = self._open[bed] = self._enter(folder, name)
+        return folder, night
 
     def _enter(self, folder: Path, name: str) -> _OpenNight:
         folder.mkdir(parents=True, exist_ok=True)

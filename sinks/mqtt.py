@@ -1,9 +1,11 @@
 """Events and each bed's retained state, on MQTT."""
 
+import asyncio
 import json
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Sequence
 from datetime import tzinfo
+from itertools import groupby
 
 from detectors.events import Json
 from detectors.results import BedState, NightRecord, Notice, Output
@@ -16,6 +18,8 @@ _VITALS = ("time", "heart_rate", "breathing_rate", "movement", "plm")
 
 
 class MqttSink:
+    gather_s = 0.0
+
     def __init__(
         self, publish: Publish, zone: tzinfo, filed: Callable[[str], Awaitable[None]]
     ) -> None:
@@ -36,6 +40,16 @@ class MqttSink:
             await self._publish(topic, json.dumps(output.body), False)
         elif isinstance(output, BedState):
             await self._publish_state(output)
+
+    async def handle_all(self, notices: Sequence[Notice]) -> None:
+        """In order, but without waiting for the broker's answer to each."""
+        for ends, alike in groupby(notices, lambda notice: notice.type == "night_ended"):
+            some = list(alike)
+            if ends or len(some) == 1:
+                for notice in some:
+                    await self.handle(notice)
+            else:
+                await asyncio.gather(*map(self.handle, some))
 
     def forget_states(self) -> None:
         """A broker that restarted may have lost its retained messages."""

@@ -7,16 +7,19 @@ import asyncio
 import logging
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import islice
 from math import inf
 
 from detectors.errors import BedsideError
-from detectors.results import BedState, NightRecord, Output
-from sinks.sink import Sink
+from detectors.results import BedState, NightRecord, Notice, Output
+from sinks.sink import GatheringSink, Sink
 
 MAX_QUEUED = 20_000  # for one bed: some ten nights of events
 _BACKOFF_S = (0.5, 30.0)
+_MAX_GATHERED = 100
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +47,7 @@ class Outlet:
         self.name = name
         self.sink = sink
         self.incomplete: set[str] = set()  # beds of which something was dropped
+        self._gathering = sink if isinstance(sink, GatheringSink) else None
         self._fault = fault
         self._slots = asyncio.Semaphore(at_once)
         self._expiry_s = expiry_s
@@ -81,30 +85,41 @@ class Outlet:
 
     async def _drain(self, bed: str, lane: _Lane) -> None:
         while lane.queue or lane.latest:
-            if lane.queue:
-                output, made_s = lane.queue.popleft()
-                await self._deliver(output, made_s + self._expiry_s)
+            if not lane.queue:
+                latest = partial(self.sink.handle, lane.latest.popitem()[1])
+                await self._deliver(bed, latest, time.time() + _BACKOFF_S[1])
+                continue
+            first, made_s = lane.queue.popleft()
+            outputs: Sequence[Output] = [first]
+            handle = partial(self.sink.handle, first)
+            if self._gathering and isinstance(first, Notice):
+                if self._gathering.gather_s and len(lane.queue) < _MAX_GATHERED:
+                    await asyncio.sleep(self._gathering.gather_s)
+                outputs = notices = [first, *islice(_notices(lane, first.night), _MAX_GATHERED)]
+                handle = partial(self._gathering.handle_all, notices)
+            await self._deliver(bed, handle, made_s + self._expiry_s)
+            for output in outputs:
                 self._done(output)
-            else:
-                await self._deliver(lane.latest.popitem()[1], time.time() + _BACKOFF_S[1])
         del self._lanes[bed]
 
-    async def _deliver(self, output: Output, expires_s: float) -> None:
+    async def _deliver(
+        self, bed: str, handle: Callable[[], Awaitable[None]], expires_s: float
+    ) -> None:
         delay_s = _BACKOFF_S[0]
         while time.time() < expires_s:
             try:
                 async with self._slots:
-                    await self.sink.handle(output)
+                    await handle()
             except (OSError, BedsideError) as error:
-                self._failing.add(output.bed)
+                self._failing.add(bed)
                 self._fault(self.name, str(error))
             except Exception as error:  # our own fault: trying again would fail again
                 log.exception("The %s sink failed", self.name)
-                self._dropped(output.bed, repr(error))
+                self._dropped(bed, repr(error))
                 return
             else:
-                if output.bed in self._failing:
-                    self._failing.remove(output.bed)
+                if bed in self._failing:
+                    self._failing.remove(bed)
                     if not self._failing:
                         self._fault(self.name, None)
                 return
@@ -114,3 +129,9 @@ class Outlet:
     def _dropped(self, bed: str, why: str) -> None:
         self.incomplete.add(bed)
         self._fault(self.name, why)
+
+
+def _notices(lane: _Lane, night: str | None) -> Iterator[Notice]:
+    while lane.queue and isinstance(notice := lane.queue[0][0], Notice) and notice.night == night:
+        lane.queue.popleft()
+        yield notice

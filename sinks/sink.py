@@ -1,9 +1,10 @@
 """The one interface of all sinks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
-from detectors.results import Output
+from detectors.results import Notice, Output
 
 
 class Sink(Protocol):
@@ -14,6 +15,16 @@ class Sink(Protocol):
 
     async def handle(self, output: Output) -> None:
         """Deliver one output without blocking the loop. Raise to have it tried again later."""
+
+
+@runtime_checkable
+class GatheringSink(Sink, Protocol):
+    """A sink that is quicker with several events at a time."""
+
+    gather_s: float  # how long an event waits for more
+
+    async def handle_all(self, notices: Sequence[Notice]) -> None:
+        """Deliver events of one night: all of them, or none and raise."""
 
 
 @dataclass(frozen=True, slots=True)

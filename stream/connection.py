@@ -2,7 +2,7 @@
 
 import socket
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
@@ -29,12 +29,15 @@ class BrokerRefusedError(BedsideError):
 
 @asynccontextmanager
 async def connect(
-    settings: BrokerSettings, client_id: str | None = None, **options: Any
+    settings: BrokerSettings,
+    client_id: str | None = None,
+    new_client: Callable[..., aiomqtt.Client] = aiomqtt.Client,
+    **options: Any,
 ) -> AsyncIterator[aiomqtt.Client]:
     """One connection. aiomqtt's errors come out as ours; `options` go to its client."""
     address = settings.address()
     username, password = settings.credentials()
-    client = aiomqtt.Client(
+    client = new_client(
         address.host,
         address.port,
         username=username,

@@ -1,7 +1,7 @@
 """The journal: every message as it came, and which events have been delivered.
 
-It is SQLite in write-ahead mode. Each write is its own transaction, so it survives `kill -9` at
-once, and a torn last write is rolled back by its checksum. `sync` makes it survive a power cut.
+It is SQLite in write-ahead mode. A write survives `kill -9` at once, or after `begin` from the
+`commit`. A torn last write is rolled back by its checksum. `sync` makes it survive a power cut.
 """
 
 import json
@@ -109,6 +109,22 @@ class Journal:
             self._dirty = False
             with suppress(FileNotFoundError), Path(f"{self.path}-wal").open("rb+") as log:
                 os.fsync(log.fileno())
+
+    def begin(self) -> None:
+        """Let the writes up to the next `commit` go to the disk as one."""
+        self._db.execute("BEGIN")
+
+    @property
+    def has_begun(self) -> bool:
+        """False again once SQLite has given the writes up, as it may on a full disk."""
+        return self._db.in_transaction
+
+    def commit(self) -> None:
+        try:
+            self._db.commit()
+        finally:
+            self._db.rollback()  # of nothing, unless the commit failed
+            self._dirty = True
 
     def append(self, bed: str, clock_s: float, message: Message) -> None:
         self._dirty = True

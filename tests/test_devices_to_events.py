@@ -33,8 +33,8 @@ def seconds():
 
 @cache
 def second_hour():
-    """By then the simulated sleeper is asleep."""
-    return [each for each in simulated_night(0, T, 1.6, beats=True) if each.time_s >= T + 3600]
+    """By then the simulated sleeper is asleep, and turns over at least once."""
+    return [each for each in simulated_night(0, T, 2, beats=True) if each.time_s >= T + 3600]
 
 
 def polar(t, v):

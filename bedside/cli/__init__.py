@@ -11,11 +11,13 @@ def main() -> None:
     os.umask(0o077)  # this is health data
     # Our matrices are tiny: more threads would only spin, and take a core from the broker.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "true")  # looking for them is slow
     gc.disable()  # what imports make lives for ever, so looking for garbage in it is wasted
     from bedside.cli.app import app
     from bedside.cli.console import warn
 
     gc.freeze()
+    gc.set_threshold(10_000)  # samples die young, and in no cycle
     gc.enable()
     try:
         app(prog_name="bedside")

@@ -1,5 +1,6 @@
 """`bedside analyze`."""
 
+from itertools import groupby
 from pathlib import Path
 from typing import Annotated
 
@@ -71,31 +72,39 @@ class _Job:
         name = bed or self._unused(as_bed_name(recording.name))
         setup = setup_for(name, settings, past_nights_in(self._history, name, settings))
         nights = len(self._nights)
-        for output in drive(Bed(name, setup), track(recording, name, len(recording))):
-            starts = isinstance(output, Notice) and output.type == "night_started"
-            if starts and (name, output.night) in self._nights:
-                raise BedsideError(
-                    f"{path}: {name} already has a night that starts at this time. "
-                    "Leave out --bed, so that each recording gets a folder of its own."
-                )
-            self._folders.write(output)
-            if isinstance(output, NightRecord):
-                self._history.store(output)
-                if output.status == "ended":
-                    self._nights.add((name, output.night))
-                    self._print(output)
+        outputs = drive(Bed(name, setup), track(recording, name, len(recording)))
+        for _, alike in groupby(outputs, lambda output: (type(output), output.night)):
+            notices = []
+            for output in alike:
+                if isinstance(output, NightRecord):
+                    self._store(output)
+                elif isinstance(output, Notice):
+                    if output.type == "night_started" and (name, output.night) in self._nights:
+                        raise BedsideError(
+                            f"{path}: {name} already has a night that starts at this time. "
+                            "Leave out --bed, so that each recording gets a folder of its own."
+                        )
+                    notices.append(output)
+            if notices:
+                self._folders.append(notices)
         if len(self._nights) == nights:
             raise BedsideError(
                 f"{path}: found no night in it. Check its in_bed column, or for a recording of "
                 "whole days set night.window."
             )
 
+    def _store(self, record: NightRecord) -> None:
+        self._folders.write(record)
+        self._history.store(record)
+        if record.status == "ended":
+            self._nights.add((record.bed, record.night))
+            self._print(record)
+
     def _print(self, record: NightRecord) -> None:
         folder = night_folder(self._root, record.bed, record.night)
         out.print(printable(f"{folder}: {night_in_a_line(record.summary)}"), soft_wrap=True)
-        for warning in record.summary["warnings"] + (record.summary["plm"] or {}).get(
-            "warnings", []
-        ):
+        of_legs = (record.summary["plm"] or {}).get("warnings", [])
+        for warning in record.summary["warnings"] + of_legs:
             warn(f"{record.bed}: {warning}")
 
     def _unused(self, wanted: str) -> str:

@@ -4,8 +4,8 @@ import asyncio
 import secrets
 import sqlite3
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
 
 from bedside import __version__
 from bedside.monitor.data_dir import locked, open_journal
@@ -64,7 +64,9 @@ class Monitor:
         # The broker keeps our session, and the messages that we miss, under this name.
         self.client_id = str(journal.fact("client_id") or f"bedside-{secrets.token_hex(6)}")
         status.journaling(journal.save_fact, "client_id", self.client_id)
-        self._link = link = Link(settings.broker, self.client_id, self._receive, self._link_changed)
+        self._link = link = Link(
+            settings.broker, self.client_id, self._receive, self._link_changed, self._burst
+        )
         self._mqtt = MqttSink(link.publish, settings.zone, self._filed)
         self._home_assistant = HomeAssistant(settings.home_assistant, link.publish, __version__)
         delivery.add_store("files", NightFolders(settings.data_dir, settings.report, resume=True))
@@ -122,6 +124,19 @@ class Monitor:
             self._ward.receive(message)
         elif message.payload == b"online":
             self._reconnected.set()
+
+    @contextmanager
+    def _burst(self) -> Iterator[None]:
+        """One write to the journal for all. While it fails, each message tries for itself."""
+        if self.status.is_failing("journal"):
+            yield
+            return
+        self.status.journaling(self._journal.begin)
+        try:
+            yield
+        finally:
+            if self._journal.has_begun:
+                self.status.journaling(self._journal.commit)
 
     def _from_device(self, topic: str, payload: bytes) -> None:
         self._ward.receive(Message(topic, payload, time.time()))

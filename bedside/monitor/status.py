@@ -60,6 +60,9 @@ class Status:
             self._faults[name] = text[:_MAX_TEXT]
             self.warn(f"{name}: {text}")
 
+    def is_failing(self, name: str) -> bool:
+        return name in self._faults
+
     def warn(self, text: str, *, trace: bool = False) -> None:
         """Log a few distinct lines a minute, and count the rest."""
         if time.monotonic() - self._window_s >= _LOG_EVERY_S:

@@ -26,6 +26,7 @@ from stream.messages import Message
 from stream.schema import BadValueError
 
 _SLICE_S = 0.003  # of upkeep, after which the messages get their turn
+_REST = 4  # times as long, which also lets the sinks work off what the slice gave
 _MAX_STALL_S = 2.0
 _PAUSE_WAIT_S = 1.0
 _STALE_WAIT_S = 60  # for a backlog, before a night from long before the restart is ended
@@ -241,7 +242,7 @@ class Ward:
         for slot in list(self._slots.values()):
             self._drive(slot, partial(self._upkeep, slot), time.time())
             if (worked_s := time.monotonic() - began_s) >= _SLICE_S:
-                await asyncio.sleep(min(worked_s, 0.05))
+                await asyncio.sleep(min(_REST * worked_s, 0.05))
                 began_s = time.monotonic()
 
     def _upkeep(self, slot: _Slot) -> list[Output]:

@@ -8,7 +8,7 @@ from detectors.bed.health import SLOWEST_PACE_S, WATCHED
 
 MAX_WAIT_S = 600  # however far a sensor lags, the others are not kept waiting longer
 _SKEW_S = 90
-_SKEW_WINDOW_S = 300
+SKEW_WINDOW_S = 300
 _SKEW_WINDOWS = 2
 
 
@@ -53,10 +53,8 @@ class Arrivals:
                 return True
         return False
 
-    def skewed(self, elapsed_s: int) -> list[WildTime]:
-        """Signals whose newest readings stay old: a backlog would have caught up."""
-        if elapsed_s % _SKEW_WINDOW_S:
-            return []
+    def skewed(self) -> list[WildTime]:
+        """Signals whose newest readings stay old, unlike a backlog's. Ask once a window."""
         found: list[WildTime] = []
         for signal, lane in self._lanes.items():
             lagging = _SKEW_S < lane.least_lag_s < inf

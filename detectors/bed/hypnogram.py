@@ -3,8 +3,10 @@
 from array import array
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 from math import fsum, isnan, nan
+from typing import overload
 
 from detectors.epochs import EPOCH_S, Epoch
 from detectors.events import FROM_LAB, Stage
@@ -94,3 +96,23 @@ class Hypnogram:
             bool(self.in_bed[index]),
             *numbers,
         )
+
+
+@dataclass(frozen=True, slots=True)
+class RowsSoFar(Sequence[EpochRow]):
+    """The first rows, made only when read: a file needs just the new ones. They never change."""
+
+    hypnogram: Hypnogram
+    length: int
+
+    def __len__(self) -> int:
+        return self.length
+
+    @overload
+    def __getitem__(self, at: int) -> EpochRow: ...
+    @overload
+    def __getitem__(self, at: slice) -> list[EpochRow]: ...
+    def __getitem__(self, at: int | slice) -> EpochRow | list[EpochRow]:
+        found = range(self.length)[at]
+        row = self.hypnogram.row
+        return row(found) if isinstance(found, int) else [row(index) for index in found]

@@ -14,7 +14,7 @@ from datetime import tzinfo
 from math import floor
 
 from detectors.bed.archive import Archive
-from detectors.bed.arrivals import Arrivals
+from detectors.bed.arrivals import SKEW_WINDOW_S, Arrivals
 from detectors.bed.clock import WildTime
 from detectors.bed.health import WATCHED, Health, spoken
 from detectors.bed.hypnogram import Hypnogram, confidence_of
@@ -47,7 +47,7 @@ from detectors.staging.stager import Estimate, Indices
 
 MAX_MARKS = 5000
 MAX_BED_CHANGES = 10_000
-_MAX_UNSTAGED = 2
+_MAX_UNSTAGED = 12  # of a backlog: staging several in a row is quicker
 _MAX_PULSES = 2048  # over 15 min of them, even beat by beat
 
 _FOR_LEGS = frozenset((*LEG_COUNTS, *LEG_ZCM, *LEG_PIM, *LEG_MOVEMENTS, *SCORED_ELSEWHERE))
@@ -72,7 +72,6 @@ class Night:
         self.setup = setup
         self.start_s = start_s
         self.latest_s = start_s
-        self.has_readings = False
         self.late = False  # something came too late for the live results
         self.archive = Archive()
         self.changes: list[tuple[float, bool]] = []  # of `in_bed`, sorted
@@ -88,6 +87,7 @@ class Night:
         self.last_scored: StageScored | None = None
         self.indices: Indices = {}
         self._arrivals = Arrivals(settings.sensors.wait_s)
+        self._reorder_s = settings.sensors.reorder_s
         self._policy = AlertPolicy(settings.alerts, setup.zone)
         self._asleep = Asleep()
         self._second_s = self._first_second_s = floor(start_s)
@@ -97,21 +97,24 @@ class Night:
         self._unstaged: deque[tuple[Epoch, dict[str, Readings], bool]] = deque()
         self._events: list[Event] = []
 
+    @property
+    def has_readings(self) -> bool:
+        return bool(self._last_of)
+
     def take_events(self) -> list[Event]:
         events, self._events = self._events, []
         return events
 
     def feed(self, sample: Sample, now_s: float) -> None:
         time_s, values = sample
-        for_legs = False
+        for_legs, newest, last_of = False, time_s >= self.latest_s, self._last_of
         for signal, value in values.items():
             if signal == "in_bed":
                 self.note_presence(time_s, bool(value))
                 continue
-            self.has_readings = True
             self.archive.add(signal, time_s, value)
-            if signal not in self._last_of or time_s >= self._last_of[signal].time_s:
-                self._last_of[signal] = sample
+            if newest or signal not in last_of or time_s >= last_of[signal].time_s:
+                last_of[signal] = sample
             if signal in WATCHED:
                 self._arrivals.note(signal, time_s, now_s)
             if signal in _FOR_LEGS:
@@ -147,10 +150,11 @@ class Night:
                 if self._arrivals.owes(end_s, second_s):
                     break
                 self._close_epoch()
-            if self._has_legs:
-                self._tell(self.legs.advance(second_s))
-            for skew in self._arrivals.skewed(second_s - self._first_second_s):
-                self.name_wrong_clock(skew)
+            if self._has_legs and (events := self.legs.advance(second_s)):
+                self._tell(events)
+            if (second_s - self._first_second_s) % SKEW_WINDOW_S == 0:
+                for skew in self._arrivals.skewed():
+                    self.name_wrong_clock(skew)
 
     def finish(self, end_s: float) -> None:
         while self._epochs.next_s < end_s:
@@ -209,16 +213,12 @@ class Night:
         self.stage_closed_epochs()
         if self.health.is_frozen("heart_rate"):
             return []
-        pulses = set(zip(self._pulses[::2], self._pulses[1::2], strict=True))
-        rates = Readings([], [rate for time_s, rate in sorted(pulses) if from_s <= time_s < to_s])
+        pulses = zip(self._pulses[::2], self._pulses[1::2], strict=True)
+        rates = [rate for _, rate in sorted({each for each in pulses if from_s <= each[0] < to_s})]
         if self._arrivals.has("heart_rate"):
-            return list(rates.values)
-        beats = [60_000 / rate for rate in rates.values]
+            return rates
+        beats = [60_000 / rate for rate in rates]
         return list(heart_rate_of(Readings(beats, beats)).values)
-
-    @property
-    def _reorder_s(self) -> float:
-        return self.setup.settings.sensors.reorder_s
 
     def _note_pulse(self, time_s: float, value: float | tuple[float, ...]) -> None:
         if not isinstance(value, tuple):

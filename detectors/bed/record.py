@@ -5,6 +5,7 @@ from math import ceil
 from typing import Literal
 
 from detectors.bed.health import Hole
+from detectors.bed.hypnogram import RowsSoFar
 from detectors.bed.night import OUT_OF_BED, Night
 from detectors.bed.settings import ScoringSettings
 from detectors.epochs import EPOCH_S
@@ -30,7 +31,7 @@ def open_record(bed: str, night: Night) -> NightRecord:
     night.stage_closed_epochs()
     count = len(night.hypnogram.stages)
     end_s = max(night.start_s, night.hypnogram.origin_s + count * EPOCH_S)
-    rows = [night.hypnogram.row(index) for index in range(count)]
+    rows = RowsSoFar(night.hypnogram, count)
     return _record(bed, night, night, "open", end_s, rows, night.health.holes(end_s), {})
 
 
@@ -105,7 +106,9 @@ def _record(
     methods: Mapping[str, MethodResult],
 ) -> NightRecord:
     setup, start_s, staging = live.setup, scored.start_s, live.setup.settings.staging
-    stages: list[Stage] = [row.final or row.live for row in rows]
+    stages: Sequence[Stage] = live.hypnogram.stages
+    if status != "open":
+        stages = [row.final or row.live for row in rows]
     legs = scored.legs.result(start_s, end_s, scored.hypnogram.stages_for_legs(stages), setup.zone)
     sleep = sleep_statistics(
         stages,

@@ -1,7 +1,7 @@
 """Means that forget, which is how the stager looks back without storing the night."""
 
 from collections.abc import Sequence
-from math import nan
+from math import isnan, nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,12 +28,17 @@ class FadingMeans:
     def update(self, measures: Sequence[float]) -> tuple[Floats, Floats]:
         """The recent means, a row for each memory, and the night's."""
         values = np.array(measures)
-        read = values == values
         self._sums *= self._keep
-        self._sums += np.where(read, values, 0)
         self._weights *= self._keep
-        self._weights += read
-        means = self._sums / np.where(self._weights > 1e-3, self._weights, nan)
+        if isnan(sum(measures)):
+            read = values == values
+            self._sums += np.where(read, values, 0)
+            self._weights += read
+            means = self._sums / np.where(self._weights > 1e-3, self._weights, nan)
+        else:
+            self._sums += values
+            self._weights += 1
+            means = self._sums / self._weights
         return means[:-1], means[-1]
 
 

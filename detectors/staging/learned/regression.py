@@ -19,8 +19,9 @@ class Regression(NamedTuple):
 
     def inputs(self, features: Floats) -> Floats:
         """In standard deviations from the training mean, at which a missing feature is put."""
-        inputs = (features[..., self.columns] - self.centre) / self.scale
-        return np.where(inputs == inputs, inputs.clip(-_LIMIT_SD, _LIMIT_SD), 0)
+        inputs = (features.take(self.columns, axis=-1) - self.centre) / self.scale
+        inputs[inputs != inputs] = 0
+        return np.maximum(np.minimum(inputs, _LIMIT_SD), -_LIMIT_SD)
 
     def probabilities(self, features: Floats) -> Floats:
         """Of wake, light, deep and REM: for one epoch's features, or for rows of them."""

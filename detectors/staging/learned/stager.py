@@ -35,9 +35,10 @@ class Judge:
         if not self.experts:
             return []
         rows = with_hindsight(np.array(self._first).reshape(-1, len(STAGES)))
+        answers = {each.signals: each.final.probabilities(rows) for each in self._model.experts}
         return [
-            estimate_of(expert.signals, expert.final.probabilities(row)) if expert else UNKNOWN
-            for expert, row in zip(self.experts, rows, strict=True)
+            estimate_of(expert.signals, answers[expert.signals][at]) if expert else UNKNOWN
+            for at, expert in enumerate(self.experts)
         ]
 
 
