@@ -1,7 +1,7 @@
 """Two simulated ankles at 50 Hz, through the real commands: `python -m benchmarks.acceleration`.
 
 Prints what a night costs in `bedside analyze`, how its movements compare with the simulator's
-truth, and what `bedside run` costs in real time. Takes about four minutes, and needs Linux.
+truth, and what `bedside run` costs in real time. Takes about four minutes.
 """
 
 import os
@@ -13,6 +13,7 @@ from pathlib import Path
 from statistics import mean
 
 from benchmarks.measure import START_S, cost_of, show, write_csv
+from benchmarks.monitor import cpu_s
 from detectors.accelerometer.front_end import Accelerometers
 from detectors.accelerometer.settings import AccelerometerSettings
 from detectors.samples import ACCELERATION, Sample
@@ -34,9 +35,9 @@ def night(start_s: float = START_S) -> Iterator[Sample]:
 def analyze(folder: Path) -> None:
     path = write_csv(folder / "night.csv", night(), COLUMNS)
     cost = cost_of("-m", "bedside", "analyze", path, "--out", folder, "--no-report")
-    show("analyze, 8 h of two ankles at 50 Hz", cost.wall_s, "s", "target 30")
+    show("analyze, 8 h of two ankles at 50 Hz", cost.wall_s, "s", "under 30")
     show("  its CPU time", cost.cpu_s, "s")
-    show("  its peak memory", cost.peak_mb, "MB", "target 250")
+    show("  its peak memory", cost.peak_mb, "MB", "under 250")
     plm = ended_nights(folder)[0].summary["plm"]
     series = true_night().series
     for key, true in (
@@ -79,11 +80,6 @@ def front_end() -> None:
         print(f"  simulated {name} error: mean {mean(each_s):.2f} s, at most {max(each_s):.2f} s")
 
 
-def cpu_s(pid: int) -> float:
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
-
-
 def live(folder: Path, per_message: int) -> None:
     folder.mkdir()
     monitor = Monitor(folder, "--no-dashboard")
@@ -97,12 +93,12 @@ def live(folder: Path, per_message: int) -> None:
                     batch = [{"time": t, **values} for t, values in islice(samples, per_message)]
                     time.sleep(max(0, batch[-1]["time"] - time.time()))
                     client.publish("bedside/bed/in", batch, wait=False)
-                marks.append((time.time(), cpu_s(monitor.process.pid)))
+                marks.append((time.time(), cpu_s(monitor)))
     finally:
         monitor.stop()
     (began_s, before_s), (ended_s, after_s) = marks
     what = f"run with the built-in broker, messages at {RATE_HZ / per_message:g} Hz"
-    show(what, 100 * (after_s - before_s) / (ended_s - began_s), "% of a core", "target 3")
+    show(what, 100 * (after_s - before_s) / (ended_s - began_s), "% of a core", "under 3")
 
 
 def main() -> None:

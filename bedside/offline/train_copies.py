@@ -40,8 +40,8 @@ def _smoothed_with_holes(night: LabNight, rng: Generator) -> LabNight:
 # The copies that are trained on, and how much each counts beside the night itself.
 _LESSONS: Sequence[tuple[Change, float]] = (
     (lambda night, rng: degrade.as_bed_sensor(night, rng, kicks=True), 0.25),
-    (degrade.with_kicks, 0.25),
-    (degrade.begun_awake, 0.2),
+    (degrade.with_kicks, 0.15),
+    (degrade.begun_awake, 0.08),
     (_smoothed_with_holes, 0.2),
     (_by_minute, 1),
     (_slow_and_restless, 0.3),

@@ -76,7 +76,7 @@ def _facts(state: BedState) -> list[str]:
         totals += f", {hours_and_minutes(asleep * EPOCH_S / 60)} asleep"
     indices = [form.format(state.indices[key]) for key, form in _INDICES if key in state.indices]
     if state.lab_stage and "trend_depth" in state.indices:
-        indices.insert(1 + ("cycle" in state.indices), f"({state.lab_stage})")
+        indices["cycle" in state.indices] += f" ({state.lab_stage})"
     return [now, totals, "  ".join(indices)]
 
 

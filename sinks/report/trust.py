@@ -1,14 +1,14 @@
 """How far each figure of a night can be trusted, given its method and its signals.
 
-The verdicts are coarse on purpose. docs/learned.md and docs/accuracy.md have the measurements
-behind them, and these texts must follow when those change.
+The verdicts are coarse on purpose. docs/accuracy.md has the measurements behind them, and these
+texts must follow when those change.
 """
 
 from collections.abc import Iterator, Set
 from typing import Literal, NamedTuple
 
 from detectors.events import Json
-from sinks.report.stages import sleep_measured, wake_measured
+from sinks.report.stages import sleep_measured, stage_names, wake_measured
 from sinks.report.words import length, listed, number, signal_name
 
 COMPLETE_PCT = 95
@@ -37,7 +37,7 @@ def _sleep(summary: Json) -> Iterator[Verdict]:
         reason = "They come from your own model: go by what training measured for it."
         yield Verdict("Sleep and stages", "untested", reason)
     else:
-        yield from _shipped_model(signals.keys())
+        yield from _shipped_model(summary, signals.keys())
 
 
 def _published_method(summary: Json) -> Iterator[Verdict]:
@@ -51,9 +51,20 @@ def _published_method(summary: Json) -> Iterator[Verdict]:
     yield Verdict("Stages", "poor", reason)
 
 
-def _shipped_model(signals: Set[str]) -> Iterator[Verdict]:
-    yield Verdict("Sleep and wake", "rough", "Lying awake and still is often taken for sleep.")
-    yield Verdict("Stages", "rough", "Read the night's shape, not the single minute.")
+def _shipped_model(summary: Json, signals: Set[str]) -> Iterator[Verdict]:
+    untested = " Never tested on a bed sensor." if "movement" in signals else ""
+    reason = (
+        "In a sleep lab, total sleep was off by about a quarter of an hour in healthy adults, and"
+        " by twice that in sleep apnoea. Lying awake and still is often taken for sleep."
+    )
+    yield Verdict("Sleep and wake", "fair", reason + untested)
+    if "rem" not in stage_names(summary):
+        return
+    reason = (
+        "The lab agreed with about 7 of 10 half-minutes in healthy adults, and 5 or 6 of 10 in"
+        " sleep apnoea. Read the night's shape, not the single minute."
+    )
+    yield Verdict("Stages", "rough", reason)
 
 
 def _legs(plm: Json | None) -> Iterator[Verdict]:
