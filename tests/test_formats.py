@@ -1,0 +1,101 @@
+"""What format 1 stored opens whole. formats/1 is from a simulated bed, and must never change.
+
+Its monitor was given ten minutes of `night` and an end mark, then five minutes on the next day,
+and was stopped with that night open.
+"""
+
+import csv
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from bedside.models import load_model
+from bedside.pipeline import score
+from bedside.settings import load_settings
+from detectors.samples import Sample
+from stream.replay import as_json
+from tests.made_up import START, night, publish
+from tests.processes import Client, Folder
+
+STORED = Path(__file__).with_name("formats") / "1"
+ENDED, OPEN = "2025-12-22_000000", "2025-12-23_000000"
+NEXT_DAY = START + 86_400
+
+
+@pytest.fixture(autouse=True)
+def stored(tmp_path, monkeypatch):
+    shutil.copytree(STORED, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+def keys(tree, path=""):
+    if not isinstance(tree, dict):
+        return {path}
+    return {path}.union(*(keys(value, f"{path}.{key}") for key, value in tree.items()))
+
+
+def test_the_config():
+    settings = load_settings(Path("config.toml"))
+    assert (settings.night.gap_min, settings.plm.rules) == (45, "action-w")
+    assert [str(time) for time in settings.alerts.quiet_hours] == ["03:00:00", "04:00:00"]
+    assert settings.report.age_years == {"simulated": 45}
+    assert [(each.preset, each.bed) for each in settings.devices] == [
+        ("zigbee2mqtt-pad", "simulated")
+    ]
+
+
+def test_the_model_gives_the_answers_that_it_gave():
+    then = Folder(STORED / "data/nights/simulated" / ENDED)
+    assert (
+        load_model(str(Path("model.json").resolve())).version == then.summary["versions"]["model"]
+    )
+    (record,) = score(night(600, every=10), load_settings(Path("config.toml")))
+    rows = then.table("hypnogram")
+    assert [(row.live, row.final) for row in record.rows] == [(r["live"], r["final"]) for r in rows]
+    confidences = [float(row["confidence"]) for row in rows]
+    assert [row.confidence for row in record.rows] == pytest.approx(confidences, abs=0.002)
+
+
+def test_the_history(cli):
+    rows = csv.DictReader(cli("nights", "--data-dir", "data", "--csv").out.splitlines())
+    columns = ("night", "paused", "total_sleep_min", "plm_index", "note")
+    assert [tuple(row[column] for column in columns) for row in rows] == [
+        (ENDED, "0", "2.5", "36.0", "started iron"),
+        (OPEN, "1", "3.0", "72.0", ""),
+    ]
+    assert cli("nights", "--data-dir", "data", "--html", "nights.html").code == 0
+    assert "started iron" in Path("nights.html").read_text()
+
+
+def test_the_journal_gives_back_its_samples(cli):
+    options = ("--data-dir", "data", "--night", ENDED, "--out", "night.jsonl")
+    assert cli("export", "simulated", *options).code == 0
+    exported = [json.loads(line) for line in Path("night.jsonl").read_text().splitlines()]
+    sent = [*night(600, every=10), Sample(START + 600, {"night": "end"})]
+    assert exported == [as_json(sample) for sample in sent]
+
+
+def test_the_open_night_goes_on_in_its_folder_and_the_ended_one_is_left_alone(monitor):
+    running = monitor(config=Path("config.toml").read_text())
+    rest = [sample for sample in night(600, NEXT_DAY, every=10) if sample.time_s >= NEXT_DAY + 300]
+    with Client(running.port) as client:
+        publish(client, "simulated", [*rest, Sample(NEXT_DAY + 600, {"night": "end"})])
+        now = running.night("simulated", 1)
+    nights = STORED / "data/nights/simulated"
+    ended, paused = Folder(nights / ENDED), Folder(nights / OPEN)
+    for file in ended.path.iterdir():
+        assert (now.path.with_name(ENDED) / file.name).read_bytes() == file.read_bytes()
+    assert now.path.name == OPEN
+    assert now.events[: len(paused.events)] == paused.events
+    assert [event["type"] for event in now.events] == [event["type"] for event in ended.events]
+    assert now.summary["plm"]["index"] == ended.summary["plm"]["index"]
+
+    # A program that reads format 1 finds all that it looks for.
+    assert keys(now.summary) >= keys(ended.summary)
+    for new, old in zip(now.events, ended.events, strict=True):
+        assert keys(new) >= keys(old)
+    for table in ("hypnogram", "leg_movements"):
+        columns = list(ended.table(table)[0])
+        assert list(now.table(table)[0])[: len(columns)] == columns
