@@ -1,5 +1,6 @@
 """The commands, in the order in which `--help` lists them."""
 
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -24,23 +25,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (
-    demo,
-    run,
-    check,
-    replay,
-    analyze,
-    nights,
-    actogram,
-    evaluate,
-    train,
-    compare,
-    export,
-    delete,
-    config,
-):
-    app.command()(command)
-app.command("test-alert")(alert)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": demo,
+    "run": run,
+    "check": check,
+    "test-alert": alert,
+    "replay": replay,
+    "analyze": analyze,
+    "nights": nights,
+    "actogram": actogram,
+    "evaluate": evaluate,
+    "train": train,
+    "compare": compare,
+    "export": export,
+    "delete": delete,
+    "config": config,
+}
+for name, command in _COMMANDS.items():
+    app.command(name, short_help=command.__doc__)(command)  # or the list would cut it short
 
 
 def _print_version(wanted: bool) -> None:

@@ -4,7 +4,7 @@ The verdicts are coarse on purpose. docs/accuracy.md has the measurements behind
 texts must follow when those change.
 """
 
-from collections.abc import Iterator, Set
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from detectors.events import Json
@@ -30,14 +30,13 @@ def verdicts(summary: Json) -> list[Verdict]:
 def _sleep(summary: Json) -> Iterator[Verdict]:
     if not sleep_measured(summary):
         return
-    staging, signals = summary["settings"]["staging"], summary["coverage"]["signals"]
     if summary["sleep"]["method"] != "learned":
         yield from _published_method(summary)
-    elif staging["model"]:
+    elif summary["settings"]["staging"]["model"]:
         reason = "They come from your own model: go by what training measured for it."
         yield Verdict("Sleep and stages", "untested", reason)
     else:
-        yield from _shipped_model(summary, signals.keys())
+        yield from _shipped_model(summary)
 
 
 def _published_method(summary: Json) -> Iterator[Verdict]:
@@ -51,13 +50,13 @@ def _published_method(summary: Json) -> Iterator[Verdict]:
     yield Verdict("Stages", "poor", reason)
 
 
-def _shipped_model(summary: Json, signals: Set[str]) -> Iterator[Verdict]:
-    untested = " Never tested on a bed sensor." if "movement" in signals else ""
+def _shipped_model(summary: Json) -> Iterator[Verdict]:
     reason = (
         "In a sleep lab, total sleep was off by about a quarter of an hour in healthy adults, and"
         " by twice that in sleep apnoea. Lying awake and still is often taken for sleep."
+        " Tested with watches and ECG, never with a bed sensor."
     )
-    yield Verdict("Sleep and wake", "fair", reason + untested)
+    yield Verdict("Sleep and wake", "fair", reason)
     if "rem" not in stage_names(summary):
         return
     reason = (
