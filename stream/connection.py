@@ -3,7 +3,7 @@
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
 
 import aiomqtt
@@ -50,16 +50,21 @@ async def connect(
         **options,
     )
     client.pending_calls_threshold = 10_000
-    async with AsyncExitStack() as stack:
-        try:
-            await stack.enter_async_context(client)
-        except aiomqtt.MqttError as error:
-            raise _explained(error, settings) from None
-        try:
-            yield client
+    # Or asyncio logs a traceback for a loss that nobody was waiting to hear of.
+    client._disconnected.add_done_callback(lambda loss: loss.cancelled() or loss.exception())
+    stack = AsyncExitStack()
+    try:
+        await stack.enter_async_context(client)
+    except aiomqtt.MqttError as error:
+        raise _explained(error, settings) from None
+    try:
+        yield client
+        await stack.aclose()
+    except aiomqtt.MqttError as error:
+        raise BrokerAwayError(f"Lost the broker at {address} ({error}).") from None
+    finally:
+        with suppress(aiomqtt.MqttError):  # a failed goodbye must not hide why we are leaving
             await stack.aclose()
-        except aiomqtt.MqttError as error:
-            raise BrokerAwayError(f"Lost the broker at {address}: {error}") from None
 
 
 def _explained(error: aiomqtt.MqttError, settings: BrokerSettings) -> BedsideError:

@@ -8,9 +8,10 @@ import asyncio
 import random
 import socket
 import time
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
+from contextlib import AbstractContextManager, asynccontextmanager, contextmanager, suppress
 from functools import partial
+from math import inf
 from typing import Any
 
 import aiomqtt
@@ -24,6 +25,8 @@ STATUS_TOPIC = "bedside/status"
 _BACKOFF_S = (0.25, 10.0)
 _STABLE_S = 30  # a connection that lasted this long starts the back-off afresh
 _FAREWELL_S = 2
+_ANSWER_S = 60  # after which a broker that is still there is sent the message again
+MAX_UNANSWERED = 200
 _BURST_S = 0.003  # of reading, after which everything else gets its turn
 
 
@@ -38,16 +41,20 @@ class Link:
     ) -> None:
         self._settings = settings
         self._client_id = client_id
-        self._new_client = partial(_HandingOver, on_message, burst)
+        self._heard = asyncio.Event()  # the broker passes messages on to this connection
+        self._new_client = partial(_HandingOver, on_message, burst, self._heard)
         self._on_change = on_change
         self._client: aiomqtt.Client | None = None
         self._up = asyncio.Event()
+        self._window = asyncio.Semaphore(MAX_UNANSWERED)
+        self._unanswered: dict[asyncio.Timeout, None] = {}  # in the order of sending
 
     async def run(self, filters: Sequence[str], has_worked: bool) -> None:
         """Never returns. Raises if an address that has never worked looks like a mistake."""
         delay_s = _BACKOFF_S[0]
         while True:
             began_s = time.monotonic()
+            self._heard.clear()
             try:
                 async with connect(
                     self._settings,
@@ -70,41 +77,87 @@ class Link:
             delay_s = min(2 * delay_s, _BACKOFF_S[1])
 
     async def publish(self, topic: str, payload: str, retain: bool = False) -> None:
-        """Publish at QoS 1, waiting for as long as the broker is away."""
-        while True:
-            await self._up.wait()
-            if (client := self._client) is not None:
-                with suppress(aiomqtt.MqttError):
-                    await client.publish(topic, payload, qos=1, retain=retain)
-                    return
-            await asyncio.sleep(_BACKOFF_S[0])
+        """Publish at QoS 1 and in the order of the calls, waiting while the broker is away."""
+        async with self._window:
+            while True:
+                await self._up.wait()
+                if (client := self._client) is not None:
+                    with suppress(TimeoutError):
+                        return await self._try(client, topic, payload, retain)
 
-    async def _serve(self, client: aiomqtt.Client, filters: Sequence[str]) -> None:
-        codes = await client.subscribe([(topic, 1) for topic in filters])
-        for topic, code in zip(filters, codes, strict=False):
-            if getattr(code, "is_failure", False):
-                raise BrokerRefusedError(f"The broker does not let us subscribe to {topic}.")
-        self._on_change(None)
-        will = aiomqtt.Will(STATUS_TOPIC, "offline", qos=1, retain=True)
-        name = f"{self._client_id}-out"
-        async with connect(self._settings, name, will=will, max_inflight_messages=200) as sender:
-            await self._send_with(sender, client)
+    async def _try(self, client: aiomqtt.Client, topic: str, payload: str, retain: bool) -> None:
+        """Raises TimeoutError as soon as the link is down, which aiomqtt would not notice."""
+        async with asyncio.timeout(_ANSWER_S) as patience:
+            self._unanswered[patience] = None
+            try:
+                await client.publish(topic, payload, qos=1, retain=retain, timeout=inf)
+            except aiomqtt.MqttError:
+                await asyncio.sleep(inf)  # to be tried again in its turn, after the earlier ones
+            finally:
+                del self._unanswered[patience]
 
-    async def _send_with(self, sender: aiomqtt.Client, receiver: aiomqtt.Client) -> None:
-        watches = [asyncio.create_task(_until_lost(each)) for each in (sender, receiver)]
+    async def _serve(self, receiver: aiomqtt.Client, filters: Sequence[str]) -> None:
+        async with _tasks() as start:
+            # A backlog at QoS 0 comes ahead of the answer to our subscription, and only once. So
+            # that answer may take any time, and a message is as good a sign that we are heard.
+            subscribing = start(_subscribe(receiver, filters, self._heard))
+            watches = [subscribing, start(_until_lost(receiver))]
+            await _first_of(*watches, start(self._heard.wait()))
+            self._on_change(None)
+            will = aiomqtt.Will(STATUS_TOPIC, "offline", qos=1, retain=True)
+            name = f"{self._client_id}-out"
+            # `_window` is the limit. Behind one of the client's own, `offline` would never leave.
+            async with connect(self._settings, name, will=will, max_inflight_messages=0) as sender:
+                await self._send_with(sender, *watches, start(_until_lost(sender)))
+
+    async def _send_with(self, sender: aiomqtt.Client, *watches: asyncio.Task[object]) -> None:
         try:
             await sender.publish(STATUS_TOPIC, "online", qos=1, retain=True)
             self._client = sender
             self._up.set()
-            await next(asyncio.as_completed(watches))
+            await _first_of(*watches)
         finally:
             self._client = None
             self._up.clear()
-            for watch in watches:
-                watch.cancel()
-            await asyncio.gather(*watches, return_exceptions=True)
+            for patience in self._unanswered:
+                if not patience.expired():
+                    patience.reschedule(0)
             with suppress(aiomqtt.MqttError):  # a clean disconnect does not fire the will
                 await sender.publish(STATUS_TOPIC, "offline", 1, True, timeout=_FAREWELL_S)
+
+
+@asynccontextmanager
+async def _tasks() -> AsyncIterator[Callable[[Coroutine[Any, Any, object]], asyncio.Task[object]]]:
+    """Start tasks that end with the block."""
+    tasks: list[asyncio.Task[object]] = []
+
+    def start(job: Coroutine[Any, Any, object]) -> asyncio.Task[object]:
+        tasks.append(asyncio.create_task(job))
+        return tasks[-1]
+
+    try:
+        yield start
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _first_of(*tasks: asyncio.Task[object]) -> None:
+    """Wait until one is done, and raise its error."""
+    done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    for task in done:
+        task.result()
+
+
+async def _subscribe(client: aiomqtt.Client, filters: Sequence[str], done: asyncio.Event) -> None:
+    """Ends only by an error."""
+    codes = await client.subscribe([(topic, 1) for topic in filters], timeout=inf)
+    for topic, code in zip(filters, codes, strict=False):
+        if getattr(code, "is_failure", False):
+            raise BrokerRefusedError(f"The broker does not let us subscribe to {topic}.")
+    done.set()
+    await asyncio.sleep(inf)
 
 
 async def _until_lost(client: aiomqtt.Client) -> None:
@@ -124,6 +177,7 @@ class _HandingOver(aiomqtt.Client):
         self,
         on_message: Callable[[Message], None],
         burst: Callable[[], AbstractContextManager[object]],
+        heard: asyncio.Event,
         *args: Any,
         **options: Any,
     ) -> None:
@@ -134,6 +188,8 @@ class _HandingOver(aiomqtt.Client):
         def take(_client: object, _userdata: object, message: Any) -> None:
             nonlocal taken
             taken += 1
+            heard.set()
+            paho._ping_t = 0  # the broker is there, though its answer to a ping is behind a backlog
             on_message(Message(message.topic, message.payload, time.time(), bool(message.retain)))
 
         def read_burst() -> Any:
