@@ -23,18 +23,18 @@ def write_whole(path: Path, content: str | bytes, *, durable: bool = True) -> No
 
 
 def append_whole(path: Path, text: str, *, durable: bool = False) -> None:
-    """Add lines to a file: all of them or, if the disk fills up, none."""
+    """Add lines to a file: all of them or, if the disk fails, none."""
     content = text.encode()
     with path.open("ab", buffering=0) as file:
         size = file.tell()
         try:
             while content:
                 content = content[file.write(content) :]
+            if durable:
+                os.fsync(file.fileno())
         except OSError:
             file.truncate(size)
             raise
-        if durable:
-            os.fsync(file.fileno())
 
 
 def cell(text: str) -> str:

@@ -7,16 +7,18 @@ from contextlib import closing
 
 import pytest
 
+from bedside.monitor.status import Status
 from detectors.errors import BedsideError
 from detectors.results import Notice
+from sinks.files import append_whole
 from sinks.outlet import MAX_QUEUED, Outlet
 from stream.journal import Journal
 from stream.messages import Message
 from tests.made_up import Run, night
 
 
-def notice(number, bed="anna"):
-    return Notice.from_json({"id": str(number), "type": "alert", "bed": bed, "night": None})
+def notice(number, bed="anna", night=None):
+    return Notice.from_json({"id": str(number), "type": "alert", "bed": bed, "night": night})
 
 
 class Picky:
@@ -76,6 +78,38 @@ async def test_an_old_alert_expires_unsent():
     assert (sink.took, done) == ([notice(2)], [notice(1), notice(2)])
 
 
+class Gathering(Picky):
+    gather_s = 0.001
+
+    async def handle_all(self, notices):
+        if error := self.errors.pop("once", None):
+            raise error
+        self.took.append(list(notices))
+
+
+async def test_gathered_events_keep_their_order_and_their_night_through_a_failure():
+    sink, done, record = Gathering(), [], Run().feed(night(60)).finish().only
+    outlet, sink.errors["once"] = sink.outlet(done=done.append), OSError("disk full")
+    first, second = ([notice(n, night=name) for n in range(3)] for name in "ab")
+    outputs = [*first, *second, record, *second]
+    for output in outputs:
+        outlet.put(output, time.time())
+    await outlet.flushed()
+    assert (sink.took, done) == ([first, second, record, second], outputs)
+
+
+def test_lines_that_could_not_be_synced_are_not_doubled_by_the_next_try(tmp_path, monkeypatch):
+    def fail(_):
+        raise OSError("no space left")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("os.fsync", fail)
+        with pytest.raises(OSError, match="no space"):
+            append_whole(tmp_path / "events", "end\n", durable=True)
+    append_whole(tmp_path / "events", "end\n", durable=True)
+    assert (tmp_path / "events").read_text() == "end\n"
+
+
 @pytest.fixture
 def journal(tmp_path):
     with closing(Journal(tmp_path / "journal.sqlite")) as opened:
@@ -90,6 +124,31 @@ def test_an_event_is_due_to_each_sink_until_that_has_taken_it(journal):
     journal.delivered("1", "phone")
     assert journal.undelivered() == []
     assert not journal.tell(notice(1), 7.0, ["mqtt"])
+
+
+def test_a_burst_is_kept_whole_or_not_at_all(journal):
+    for payload in (b"committed", b"torn"):
+        with closing(Journal(journal.path)) as writer:
+            writer.begin()
+            writer.append("anna", 0, Message("topic", payload, 0))
+            writer.tell(notice(payload), 0, ["mqtt"])
+            if payload == b"committed":
+                writer.commit()
+    assert [entry.message.payload for entry in journal.of_bed("anna")] == [b"committed"]
+    assert [each.notice for each in journal.undelivered()] == [notice(b"committed")]
+
+
+def test_a_full_journal_stays_a_fault_until_it_has_worked_for_a_while(journal, monkeypatch):
+    status, large = Status("broker", simulated=False), Message("topic", bytes(50_000), 0)
+    monkeypatch.setattr(time, "monotonic", lambda: 0)
+    journal._db.execute("PRAGMA max_page_count = 1")
+    status.journaling(journal.append, "anna", 0, large)
+    status.journaling(journal.delivered, "an event that it never took", "mqtt")
+    assert status.is_failing("journal")
+    journal._db.execute("PRAGMA max_page_count = 1000")
+    monkeypatch.setattr(time, "monotonic", lambda: 60)
+    status.journaling(journal.append, "anna", 0, large)
+    assert not status.is_failing("journal")
 
 
 def test_old_samples_go_unless_an_open_night_needs_them(journal):

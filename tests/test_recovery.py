@@ -4,8 +4,10 @@ import json
 import random
 import resource
 import signal
+import sqlite3
 import threading
 import time
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import pairwise
 
@@ -69,6 +71,24 @@ def test_kills_at_random_moments_change_nothing(seed, mosquitto, monitor):
     assert len(alerts) == 3
     assert running.stop() == 0
     assert_as_unbroken(folder, samples)
+
+
+def test_a_kill_in_a_flood_loses_no_message_that_was_acknowledged(mosquitto, monitor):
+    broker, samples = mosquitto(), night()
+    running = monitor("--broker", broker.url)
+    running.process.send_signal(signal.SIGSTOP)
+    with Client(broker.port) as client:
+        for sample in samples:
+            client.publish("bedside/anna/in", as_json(sample), wait=False)
+        client.publish("bedside/anna/in", END)
+    with closing(sqlite3.connect(running.data_dir / "journal.sqlite")) as journal:
+        running.process.send_signal(signal.SIGCONT)
+        wait_for(lambda: journal.execute("SELECT 1 FROM messages WHERE id = 100").fetchall())
+        running.kill()
+        running.start()
+        assert_as_unbroken(running.night("anna"), samples)
+        kept = journal.execute("SELECT count(DISTINCT payload) FROM messages").fetchall()
+    assert kept == [(len(samples) + 1,)]
 
 
 def test_a_restart_wakes_no_phone_again_and_a_torn_write_is_survived(mosquitto, monitor, phone):

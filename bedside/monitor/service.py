@@ -177,7 +177,7 @@ class Monitor:
             try:
                 await asyncio.to_thread(self._journal.sync)
             except OSError as error:
-                self.status.fault("journal", f"cannot be synced to the disk: {error.strerror}")
+                self.status.journal_failed(f"cannot be synced to the disk: {error.strerror}")
             await asyncio.sleep(_SYNC_S)
 
     async def _prune(self) -> None:

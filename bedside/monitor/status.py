@@ -14,6 +14,7 @@ MAX_FAULTS = 100
 _LOG_BURST = 10
 _LOG_EVERY_S = 60
 _MAX_TEXT = 300
+_DOUBT_S = 5  # without a failure, before the journal is said to work again
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -33,6 +34,7 @@ class Status:
         self._logged: list[str] = []
         self._unlogged = 0
         self._window_s = -inf
+        self._journal_doubted_s = -inf  # until then
 
     def snapshot(self) -> MonitorStatus:
         faults = tuple(f"{name}: {text}" for name, text in self._faults.items())
@@ -86,8 +88,13 @@ class Status:
         try:
             result = write(*args, **kwargs)
         except sqlite3.Error as error:
-            self.fault("journal", f"{error}. Scoring goes on, but would not survive a crash.")
+            self.journal_failed(error)
             return None
-        if self._faults:
+        # A full disk still takes a write that changes nothing, or one that fits in the cache.
+        if self._faults and time.monotonic() >= self._journal_doubted_s:
             self.fault("journal", None)
         return result
+
+    def journal_failed(self, why: object) -> None:
+        self._journal_doubted_s = time.monotonic() + _DOUBT_S
+        self.fault("journal", f"{why}. Scoring goes on, but would not survive a crash.")
