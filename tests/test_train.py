@@ -111,7 +111,7 @@ def test_the_shipped_model_is_rebuilt_and_holds_its_accuracy_floor(cli, recordin
     assert kappa(watch, "one reading a minute") >= 0.46
     assert kappa(watch) - kappa(watch, "1 Hz movement, noisy") < 0.03
     assert kappa(watch) - kappa(watch, "the same with kicks") < 0.03
-    assert kappa(ecg, classes="3") >= 0.35
+    assert kappa(ecg, classes="3") >= 0.40
     for result in watch["conditions"]["as recorded"].values():
         assert result["total_sleep_error_min"]["absolute"]["mean"] < 20
     for found in (watch, ecg):

@@ -60,7 +60,7 @@ def _shipped_model(summary: Json) -> Iterator[Verdict]:
     if "rem" not in stage_names(summary):
         return
     reason = (
-        "The lab agreed with about 7 of 10 half-minutes in healthy adults, and 5 or 6 of 10 in"
+        "The lab agreed with about 7 of 10 half-minutes in healthy adults, and 5 to 7 of 10 in"
         " sleep apnoea. Read the night's shape, not the single minute."
     )
     yield Verdict("Stages", "rough", reason)

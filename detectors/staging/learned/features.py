@@ -6,6 +6,7 @@ from math import exp, isnan, log, nan
 import numpy as np
 
 from detectors.epochs import EPOCH_S, Epoch, heart_rate_of
+from detectors.staging.learned.cycling import Cycling, cycling
 from detectors.staging.learned.fading import FadingMeans, Floats, over
 from detectors.staging.learned.movement import MovementMeter
 from detectors.staging.learned.pulse import PULSE, Grid, PulseFeatures
@@ -23,7 +24,8 @@ class Signals(Flag):
 
 _MOVING = ("movement", "new_movement", "rousing_movement")
 _MOVEMENT = tuple(over(_MOVING))
-_BEATS = (*over(Rhythm._fields), "usual_beat_change")
+_BEATING = (*Rhythm._fields, *Cycling._fields)
+_BEATS = (*over(_BEATING), "usual_beat_change")
 FEATURES = ("epochs", "log_epochs", "just_begun", *PULSE, *_MOVEMENT, *_BEATS)
 
 _LONGEST_NIGHT_EPOCHS = 960  # of the training nights: nothing is known of what later hours add
@@ -34,7 +36,7 @@ def features_from(signals: Signals) -> list[str]:
     """The features that are worth reading where there are just these signals."""
 
     def needs(name: str) -> Signals:
-        if name in _BEATS or name == "usual_wander":  # sizes that only beats give true
+        if name in _BEATS or name == "usual_wander":  # only beats give its size truly
             return Signals.BEATS
         if name in _MOVEMENT:
             return Signals.MOVEMENT | Signals.PULSE if "rousing" in name else Signals.MOVEMENT
@@ -50,22 +52,23 @@ class Features:
         self._grid, self._pulse = Grid(), PulseFeatures()
         self._wrist, self._bed = MovementMeter(), MovementMeter()
         self._movement, self._recent_size = FadingMeans(len(_MOVING)), 0.0
-        self._rhythm, self._beats = RhythmMeter(), FadingMeans(len(Rhythm._fields))
+        self._rhythm, self._beats = RhythmMeter(), FadingMeans(len(_BEATING))
 
     def update(self, epoch: Epoch) -> tuple[Floats, Signals]:
         """The next epoch's FEATURES. Those of a signal that is missing are NaN."""
         signals, pulse, movement, beats = Signals(0), _NO_PULSE, _NO_MOVEMENT, _NO_BEATS
         heart_rate, surging = epoch.heart_rate, False
-        if rhythm := self._rhythm.update(epoch.rr_interval):
-            signals |= Signals.BEATS
-            recent, usual = self._beats.update(rhythm)
-            beats = np.append(recent - usual, usual[0])
-            if len(heart_rate.values) < 2:
-                heart_rate = heart_rate_of(epoch.rr_interval)
+        rhythm = self._rhythm.update(epoch.rr_interval)
+        if rhythm and len(heart_rate.values) < 2:
+            heart_rate = heart_rate_of(epoch.rr_interval)
 
         if values := self._grid.update(heart_rate, (epoch.index + 1) * EPOCH_S):
             signals |= Signals.PULSE | Signals.FAST if self._grid.fast else Signals.PULSE
             pulse, surging = self._pulse.update(values), self._pulse.surging
+            if rhythm:
+                signals |= Signals.BEATS
+                recent, usual = self._beats.update([*rhythm, *cycling(self._pulse.series)])
+                beats = np.append(recent - usual, usual[0])
 
         wrist = self._wrist.update(epoch.activity, epoch.leg_movements)
         bed = self._bed.update(epoch.movement, epoch.leg_movements)

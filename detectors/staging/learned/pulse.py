@@ -13,8 +13,8 @@ from detectors.epochs import EPOCH_S, Readings
 from detectors.staging.learned.fading import FadingMeans, Floats, over
 
 # Every sensor is brought to a value each 5 s, so that a strap looks like a watch.
-_STEP_S = 5
-_STEPS = EPOCH_S // _STEP_S
+STEP_S = 5
+_STEPS = EPOCH_S // STEP_S
 _SLOWEST_PACE_S = 60
 _FAST_PACE_S = 20
 _LEAST_SWING = 0.003  # stands for "none", since sensors round
@@ -73,7 +73,7 @@ class Grid:
         times_s = readings.times_s
         sums, counts = [0.0] * _STEPS, [0] * _STEPS
         for time_s, value in zip(*readings, strict=True):
-            step = int(time_s // _STEP_S) % _STEPS
+            step = int(time_s // STEP_S) % _STEPS
             sums[step] += value
             counts[step] += 1
         if times_s[0] - self._last_s > 2 * _SLOWEST_PACE_S:
@@ -100,6 +100,11 @@ class PulseFeatures:
         self._since_surge = [0] * len(_SURGES_PCT)
         self._fading = FadingMeans(len(_FADING))
         self._windowed = FadingMeans(len(_WINDOWED), ())
+
+    @property
+    def series(self) -> Floats:
+        """The latest values, one every 5 s."""
+        return np.array(self._values)
 
     @property
     def surging(self) -> bool:

@@ -18,6 +18,8 @@ class Rhythm(NamedTuple):
     breath_hz: float  # the peak of that band
     breath_step: float  # its change from the last epoch; NaN after a hole
     skew: float  # whether the heart slows more abruptly than it speeds up
+    quickness: float  # the last 30 s's change from beat to beat, over their whole spread
+    burstiness: float  # their mean change over their median change
 
 
 _RATE_HZ = 2
@@ -62,10 +64,15 @@ class RhythmMeter:
         breath_hz = float(_HZ[_HIGH + power.argmax()])
         changes = relative[1:] - relative[:-1]
         size = float(np.abs(changes).sum()) + 1e-9
+        latest = rr_ms[-max(len(self._epochs[-1]), _LEAST_BEATS // 2) :]  # artefacts and all
+        latest = latest * (len(latest) / latest.sum()) - 1
+        steps = np.sort(np.abs(latest[1:] - latest[:-1]))
         return Rhythm(
             beat_change=swing(size / len(changes)),
             high_power=log(power.sum()),
             breath_hz=breath_hz,
             breath_step=log(abs(breath_hz - self._breath_hz) + 0.01),
             skew=float(np.sign(changes).sum()) / len(changes),
+            quickness=swing(steps.mean()) - swing((latest @ latest / len(latest)) ** 0.5),
+            burstiness=swing(np.minimum(steps, 0.1).mean()) - swing(steps[len(steps) // 2]),
         )
