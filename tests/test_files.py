@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 import zipfile
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -98,6 +99,20 @@ SAME = {
     "month first": dated("%m/%d/%Y %I:%M:%S %p"),
     "month name": dated("%a, %d %b %Y %H:%M:%S GMT"),
     "year first": dated("%Y/%m/%d %H:%M:%S"),
+    "year first in two digits": dated("%y-%m-%d %H:%M:%S"),
+    "time first": dated("%I:%M:%S %p, %d.%m.%Y"),
+    "ctime": dated("%a %b %d %H:%M:%S %Y"),
+    "javascript": dated("%a %b %d %Y %H:%M:%S GMT+0000 (Coordinated Universal Time)"),
+    "java": dated("%Y-%m-%dT%H:%M:%S+00:00[Europe/London]"),
+    "uhr": dated("%d.%m.%Y %H:%M:%S Uhr"),
+    "as in a file name": dated("%Y-%m-%d_%H-%M-%S"),
+    "midnight as its date": CLEAN.replace("T00:00:00", ""),
+    "date with a time of its own": "date," + CLEAN.replace("T", " 00:00:00,"),
+    "half of the day first": dated("%Y/%m/%d %p %I:%M:%S")
+    .replace("AM", "오전")
+    .replace("PM", "오후"),
+    "dotted time apart": "date," + CLEAN.replace("T", ",").replace(":", "."),
+    "unnamed index": CLEAN.removeprefix("time"),
     "compact": dated("%Y%m%d%H%M%S"),
     "unix ms": HEADER + "".join(f"{(T0 + i) * 1000:.0f}{r[19:]}" for i, r in enumerate(ROWS)),
     "unix ns": HEADER + "".join(f"{int(T0 + i) * 10**9}{r[19:]}" for i, r in enumerate(ROWS)),
@@ -150,6 +165,20 @@ REFUSED = {
     "ms from the start": (
         "time,heart_rate\n" + "".join(f"{i * 1000},58\n" for i in range(50)),
         r"time \[ms\]",
+    ),
+    "hours lost": ("time,heart_rate\n58:00.0,58\n", "line 2: .*no hour"),
+    "rounded unix times": ("time,rr_interval\n" + "1.77353E+12,900\n" * 30, "all their digits"),
+    "shares of a day": (
+        "time,heart_rate\n" + "".join(f"{0.95 + i / 2880},58\n" for i in range(50)),
+        "shares of a day",
+    ),
+    "times of day with no colons": (
+        "time,heart_rate\n" + "".join(f"23{i:02}00,58\n" for i in range(50)),
+        "look like times of day",
+    ),
+    "m/s2 unsaid": (
+        "time,wrist_z\n" + "".join(f"{i / 25},-9.8\n" for i in range(50)),
+        r"line 2: 'wrist_z' is about 9.8.*\[m/s2\]",
     ),
     "seconds lost": (
         "time,leg_left\n" + "".join(f"2026-03-24 23:00,{i % 3}\n" for i in range(30)),
@@ -211,11 +240,37 @@ def test_other_columns_get_one_warning_until_they_are_named(read):
     assert list(recording) == [Sample(0, {"heart_rate": 58})]
     with pytest.raises(ValidationError, match="choose from"):
         FileSettings(columns={"Puls": "pulse"})
+    with pytest.raises(ValidationError, match="name comes first"):
+        FileSettings(columns={"heart_rate": "Puls"})
+    assert FileSettings(columns={"Puls ": " Heart_Rate"}).columns == {"Puls": "heart_rate"}
 
 
 def test_units_in_names_are_converted(read):
     recording = read("time [ms],RR (s),wrist_x [mg],arousal_ms\n1500,0.812,-250,3000\n")
     assert list(recording) == [Sample(1.5, {"rr_interval": (812,), "wrist_x": -0.25, "arousal": 3})]
+
+
+@pytest.mark.parametrize(
+    ("names", "hours"),
+    [("Date,Time (GMT)", 0), ("Date (UTC),Time", 0), ("date,time [UTC-05:30]", 5.5)],
+)
+def test_a_zone_in_a_name_counts(read, names, hours):
+    recording = read(f"{names},heart_rate\n2026-03-24,23:59:58,58\n", zone=BERLIN)
+    assert recording.start_s == T0 + hours * 3600
+
+
+@pytest.mark.parametrize(
+    ("spelling", "doubt"),
+    [
+        ("2026-01-10 %H:%M:%S", "line 362: .* midnight"),
+        ("%F %I:%M:%S", "line 542: .* AM and PM"),
+        ("%I:%M:%S", "line 542: .* AM and PM"),
+    ],
+)
+def test_times_that_lack_their_day_or_half_are_doubted(read, spelling, doubt):
+    rows, _ = local_night("2026-01-10", UTC, spelling=spelling)
+    (warning,) = read("time,movement\n" + "".join(rows)).warnings
+    assert re.search(doubt, warning)
 
 
 def test_beats_of_one_time_keep_their_order(read):

@@ -110,8 +110,9 @@ def test_withings_gives_its_nights_and_no_stages(read):
     ]  # fmt: skip
 
 
-def test_withings_lists_the_nights_itself(read):
-    nights = (
+@pytest.mark.parametrize("title", ["", "sep=,\n", "My nights, March\n\n"])
+def test_withings_lists_the_nights_itself(read, title):
+    nights = title + (
         "de,à,léger (s)\n"
         "2026-03-05T00:01:00+01:00,2026-03-05T00:03:00+01:00,0\n"
         "2026-02-01T00:00:00+01:00,2026-02-01T08:00:00+01:00,0\n"
@@ -192,6 +193,14 @@ WRIST = {
         ["Zeile", "Datum", "Zeit", "Status „Nicht am Handgelenk“", "Aktivität", "Intervallstatus"],
         epochs("04.03.2026", "05.03.2026", "kZ"),
     ),
+    "actiware korean": actiware(
+        "Actiware",
+        ["줄", "날짜", "시간", "마커", "활동", "상태"],
+        epochs("2026-03-04", "2026-03-05", "NaN"),
+    ),
+    "actiware with dotted times": actiware(
+        "Actiware", ENGLISH, epochs("04/03/2026", "05/03/2026", "NaN")
+    ).replace(":", "."),
     "actiware french": actiware(
         "Fichier d'exportation Actiware",
         ["Ligne", "Date", "Heure", "Marqueur", "Activité", "Statut de l’intervalle"],
@@ -348,3 +357,9 @@ def test_every_public_night_opens(recordings):
     for night in nights:
         names = {n for f in night.glob("*.csv") for n in f.read_text().split("\n")[0].split(",")}
         assert public(night).signals == names - {"time"}
+
+
+def test_actilifes_z_is_the_devices_clock_as_its_banner_shows(read):
+    named = read(BANNER + "TimeStamp,axis1\n2026-03-04T23:59:30Z,5\n", zone=BERLIN)
+    assert list(named) == list(read(BANNER + "5\n", zone=BERLIN))
+    assert named.start_s == T0 - 3600

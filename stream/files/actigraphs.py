@@ -8,6 +8,7 @@ import re
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import TypeAlias
@@ -19,7 +20,15 @@ from detectors.samples import RELATIVE_BELOW_S
 from stream.files.clock_changes import offsets
 from stream.files.collector import Collector
 from stream.files.columns import Clock, Format
-from stream.files.dates import DAY_S, date_order, day_number, is_date, is_time_of_day, split_moment
+from stream.files.dates import (
+    DAY_S,
+    date_order,
+    dates_and_clocks,
+    day_number,
+    is_date,
+    is_time_of_day,
+    split_moment,
+)
 from stream.files.names import Names, key
 from stream.files.numbers import Floats
 from stream.files.rows import (
@@ -45,7 +54,8 @@ MAX_ZIPPED_AGD_BYTES = 1 << 27
 TICKS_PER_S = 10**7  # .NET counts them from the year 1
 
 _AWD_ROW = re.compile(r"\s*([^\s,;]+?)(?:\s*M|[\s,;].*)?\s*", re.DOTALL)
-_ACTIVITY = re.compile("a[ck]tiv|attiv|ativid|aktyw|активн|活動|活动|アクティ|활동")
+_ACTIVITY_STEMS = "activ aktiv aktiiv attiv ativid aktyw активн 活動 活动 アクティ 활동"
+_ACTIVITY = re.compile("|".join(map(key, _ACTIVITY_STEMS.split())))
 
 
 def _start_s(source: Source, into: Collector, start: str, line: int, order: str | None) -> float:
@@ -140,6 +150,7 @@ def actigraph_csv(source: Source, into: Collector) -> Found:
     else:
         table = table_at(source, Header(number, separator, cells))
     if Names(into.settings.columns, source.name).roles(table.names) & {"time", "date"}:
+        table = replace(table, chunks=partial(_without_z, table))
         return table, Format(epoch_s=epoch_s or None, date_order=order, device=True)
     rate = re.search(r"at ([1-9]\d{0,3}) Hz", banner)
     date, time = (re.search(rf"Start {w}[:,;\s]*([^,;\t\"\n]+)", banner) for w in ("Date", "Time"))
@@ -148,6 +159,16 @@ def actigraph_csv(source: Source, into: Collector) -> Found:
         raise source.error(top + 1, "the banner must give Start Time, Start Date and Epoch Period")
     start_s = _start_s(source, into, f"{date[1].strip()} {time[1]}", top + 4, order)
     return table, Format(clock=_ticking(start_s, step_s), epoch_s=epoch_s, device=True)
+
+
+def _without_z(table: Table) -> Iterator[Chunk]:
+    """ActiLife ends its TimeStamp in Z, though it is the device's clock, as in the banner."""
+    for chunk in table.chunks():
+        columns = [
+            [cell.removesuffix("Z") for cell in cells] if key(name) == "timestamp" else cells
+            for name, cells in zip(table.names, chunk.columns, strict=False)
+        ]
+        yield chunk._replace(columns=columns)
 
 
 def _actigraph_names(cells: list[str], raw: bool) -> list[str]:
@@ -213,8 +234,7 @@ def actiware(source: Source, into: Collector) -> Found:
         if len(header.names) < 3 or any(map(is_numeric, header.names)):
             continue
         (row,) = rows_below(source, header, 1) or [[]]
-        dates = [c for c, cell in enumerate(row) if is_date(cell) and not cell.isdigit()]
-        clocks = [c for c, cell in enumerate(row) if is_time_of_day(cell)]
+        dates, clocks = dates_and_clocks(row)
         if len(dates) != 1 or len(clocks) != 1:
             continue
         counts = [c for c, name in enumerate(header.names) if _ACTIVITY.match(key(name))]

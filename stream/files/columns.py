@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 from detectors.errors import BedsideError
 from detectors.samples import ACCELERATION, LEG_COUNTS, LEG_MOVEMENTS, SCORED_ELSEWHERE, VITALS
 from stream.files.collector import Collector
-from stream.files.dates import is_date, is_time_of_day
+from stream.files.dates import dates_and_clocks
 from stream.files.names import GRAVITIES, SECONDS, Names, axis, key, listed, name_and_unit
 from stream.files.numbers import MISSING, Floats, Numbers
 from stream.files.rows import Chunk, Table
 from stream.files.source import NotARecordingError
 from stream.files.store import WORDS
-from stream.files.times import TimeColumn
+from stream.files.times import Pace, TimeColumn
 from stream.schema import RANGES, SIGNALS, BadValueError, parse_value, quote
 
 Clock: TypeAlias = Callable[[Chunk], Floats]
@@ -26,6 +26,8 @@ Clock: TypeAlias = Callable[[Chunk], Floats]
 MAX_EPOCH_S = 60
 MAX_SHARED_EPOCH_S = 3600
 USUAL_BEAT_MS = (250, 2500)
+MIN_ROWS_FOR_UNIT = 20
+MAX_USUAL_G = 4  # a limb is mostly at 1 g, or at 0 where the sensor leaves gravity out
 # Rows that are further apart than this, row after row, have their times in milliseconds.
 SLOWEST_STEP_S = dict.fromkeys(VITALS + LEG_COUNTS, 650) | dict.fromkeys(ACCELERATION, 4)
 
@@ -129,9 +131,7 @@ def unit_of(table: Table, column: int) -> str:
 
 
 def _clock(table: Table, roles: dict[str, int], into: Collector, known: Format) -> Clock:
-    first = table.first_row()
-    clocks = [column for column, cell in enumerate(first) if is_time_of_day(cell)]
-    dates = [column for column, cell in enumerate(first) if is_date(cell) and not cell.isdigit()]
+    dates, clocks = dates_and_clocks(table.first_row())
     time, date = roles.get("time"), roles.get("date")
     if time is None and len(clocks) == 1 and date in dates:
         time = clocks[0]
@@ -148,8 +148,8 @@ def _clock(table: Table, roles: dict[str, int], into: Collector, known: Format) 
             "name its column with --column NAME=time"
         )
     slowest_s = min((SLOWEST_STEP_S.get(role, math.inf) for role in roles), default=math.inf)
-    unit = unit_of(table, columns[-1])
-    clock = TimeColumn(table, columns, unit, into, known.date_order, slowest_s)
+    pace = Pace(slowest_s, fast=not roles.keys().isdisjoint(ACCELERATION))
+    clock = TimeColumn(table, columns, unit_of(table, columns[-1]), into, known.date_order, pace)
     keys = [key(name) for name in table.names]
     if "sensortimestampns" in keys and keys[columns[0]] == "phonetimestamp":
         return _SensorClock(table, keys.index("sensortimestampns"), clock)
@@ -192,6 +192,7 @@ class Signal:
         mark = into.settings.decimal_mark
         self._numbers = Numbers(table, column, mark, wanted, never_small=name == "rr_interval")
         self._scale = self._stated_scale()
+        self._unit_in_doubt = name in ACCELERATION and unit_of(table, column) not in GRAVITIES
 
     def _stated_scale(self) -> float | None:
         unit = unit_of(self._table, self._column)
@@ -220,6 +221,8 @@ class Signal:
         values = self._numbers(cells, lines)
         if self._scale is None and (values > 0).any():
             self._scale = self._beat_scale(values, lines)
+        if self._unit_in_doubt:
+            self._check_is_g(values, lines)
         if self._scale in (None, 1):
             return Cells(rows, values)
         with np.errstate(over="ignore"):
@@ -238,6 +241,20 @@ class Signal:
             f"{quote(self._table.names[self._column])} is about {typical:g}, which is no usual "
             "beat interval in ms or s; if it is, give its unit with --rr-unit ms or --rr-unit s",
         )
+
+    def _check_is_g(self, values: Floats, lines: Sequence[int]) -> None:
+        """In m/s² or mg, gravity gives an axis away; read as g, a twitch would be a kick."""
+        sizes = abs(values[np.isfinite(values)])
+        if len(sizes) < MIN_ROWS_FOR_UNIT:
+            return
+        self._unit_in_doubt = False
+        if (typical := np.median(sizes)) > MAX_USUAL_G:
+            name = self._table.names[self._column]
+            raise self._table.source.error(
+                lines[0],
+                f"{quote(name)} is about {typical:.3g}, which is too much for g; put each axis's "
+                "unit after its name: [m/s2], [mg] or [g]",
+            )
 
     def _code(self, cell: str, line: int) -> float:
         text = cell.strip().lower()

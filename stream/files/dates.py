@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import date
 from functools import lru_cache
 from itertools import pairwise
@@ -19,7 +19,15 @@ _CLOCK = re.compile(
     r"\s*(?:(z|utc|gmt)?\s*(?:([-+])(\d\d?):?(\d\d)?)?)$",
     re.IGNORECASE,
 )
-_DOTTED_CLOCK = re.compile(r"(?<=[ T])(\d\d?)[.-](\d\d)[.-](\d\d)(?=([.,]\d+)?$)")
+_DOTTED_CLOCK = re.compile(r"(?<=[ T_])(\d\d?)[.-](\d\d)[.-](\d\d)(?=([.,]\d+)?$)")
+# "Uhr", or a zone's name after its offset, as JavaScript and Java write it.
+_REMARK = re.compile(r" Uhr$|([-+]\d\d:?\d\d) ?[(\[].*")
+# The time before the date, or before the year as C's ctime has it.
+_CLOCK_EARLY = re.compile(
+    r"(\D+\d\d? )?(\d\d?:[\d:.]+(?: ?[AaPp][Mm])?),? +((?(1)\d{4}|\d+[-./]\d+[-./]\d+))"
+)
+# Chinese, Japanese and Korean put the half of the day first.
+_HALF_FIRST = re.compile(r"(?:(\bAM|上午|午前|오전)|\bPM|下午|午後|오후) ?(\d\d?:[\d:.]+)$", re.I)
 _COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)[T _]?([0-2]\d)([0-5]\d)([0-5]\d)?")
 _IN_NAME = re.compile(
     r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)[-_ T]?"
@@ -47,7 +55,9 @@ def split_moment(text: str) -> Moment | None:
     text = unicodedata.normalize("NFKC", text[:80]).strip()
     if compact := _COMPACT.fullmatch(text):
         text = f"{compact[1]} {compact[2]}:{compact[3]}:{compact[4] or 0}"
-    match = _CLOCK.search(text) or _CLOCK.search(text := _DOTTED_CLOCK.sub(r"\1:\2:\3", text))
+    if not text.isascii() or "M" in text.upper():
+        text = _HALF_FIRST.sub(lambda m: f"{m[2]} {'AM' if m[1] else 'PM'}", text)
+    match = _CLOCK.search(text) or _CLOCK.search(text := _clock_last(text))
     if not match:
         return None
     hours, minutes, seconds, part, millis, half, utc, sign, off_h, off_min = match.groups("")
@@ -68,6 +78,18 @@ def split_moment(text: str) -> Moment | None:
     return Moment(day, clock_s, offset_s)
 
 
+def _clock_last(text: str) -> str:
+    """Rarer spellings, turned into a usual one.
+
+    >>> _clock_last("Fri Jan  2 23:00:01 1970"), _clock_last("2.1.1970 23.00.01 Uhr")
+    ('Fri Jan  2 1970 23:00:01', '2.1.1970 23:00:01')
+    """
+    text = _REMARK.sub(r"\1", text)
+    if early := _CLOCK_EARLY.fullmatch(text):
+        return f"{early[1] or ''}{early[3]} {early[2]}"
+    return _DOTTED_CLOCK.sub(r"\1:\2:\3", text)
+
+
 @lru_cache(maxsize=1024)
 def day_number(text: str, order: str) -> int | None:
     """Days since 1970. `order` matters only where the spelling leaves it open.
@@ -85,7 +107,7 @@ def day_number(text: str, order: str) -> int | None:
         order = "dmy"
     if len(numbers) != 3:
         return None
-    if len(numbers[0]) == 4:
+    if len(numbers[0]) == 4 or order == "ymd":
         year, month, day = numbers
     else:
         day, month, year = numbers if order == "dmy" else (numbers[1], numbers[0], numbers[2])
@@ -107,6 +129,19 @@ def is_time_of_day(text: str) -> bool:
     return moment is not None and not moment.date
 
 
+def dates_and_clocks(row: Sequence[str]) -> tuple[list[int], list[int]]:
+    """The cells that are dates, and those that are times of day. 09.05.00 is one after a date.
+
+    >>> dates_and_clocks(["20260304", "4.3.2026", "09.05.00"])
+    ([1], [2])
+    """
+    dates = [column for column, cell in enumerate(row) if is_date(cell) and not cell.isdigit()]
+    clocks = [column for column, cell in enumerate(row) if is_time_of_day(cell)]
+    if dates and not clocks and (after := dates[0] + 1) < len(row):
+        clocks = [after] if _DOTTED_CLOCK.match(f" {row[after]}", 1) else []
+    return [column for column in dates if column not in clocks], clocks
+
+
 def date_order(moments: Iterable[Moment], usual: str | None) -> str | None:
     """The order that all of a file's dates show, else its format's `usual` one, else None."""
     spans: dict[str, tuple[float, float]] = {}
@@ -114,16 +149,22 @@ def date_order(moments: Iterable[Moment], usual: str | None) -> str | None:
         first_s, last_s = spans.get(text, (clock_s, clock_s))
         if len(spans) < MAX_DATES:
             spans[text] = min(first_s, clock_s), max(last_s, clock_s)
-    days = {o: {t: d for t in spans if (d := day_number(t, o)) is not None} for o in ("dmy", "mdy")}
-    if len(days["dmy"]) != len(days["mdy"]):
-        return max(days, key=lambda order: len(days[order]))
+    orders = ("dmy", "mdy")
+    days = {
+        order: {text: day for text in spans if (day := day_number(text, order)) is not None}
+        for order in (*orders, "ymd")
+    }
 
     def midnights(order: str) -> int:
         times = sorted([day * DAY_S + s for s in spans[text]] for text, day in days[order].items())
         return sum(b[0] - a[1] <= MAX_MIDNIGHT_GAP_S for a, b in pairwise(times))
 
+    if midnights("ymd") > max(map(midnights, orders)):  # 26-03-14, and then 26-03-15
+        return "ymd"
+    if len(days["dmy"]) != len(days["mdy"]):
+        return max(orders, key=lambda order: len(days[order]))
     if midnights("dmy") != midnights("mdy"):
-        return max(days, key=midnights)
+        return max(orders, key=midnights)
     dotted = all(text.count(".") >= 2 for text in days["dmy"])  # nobody writes 10.25.2018
     return usual or ("dmy" if dotted else None)
 

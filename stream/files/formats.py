@@ -5,9 +5,10 @@ from stream.files import actigraphs
 from stream.files.beat_lists import is_beat_list, read_beat_list
 from stream.files.collector import Collector
 from stream.files.columns import Format, no_signal, read_table
+from stream.files.dates import split_moment
 from stream.files.json_lines import is_json, json_table
 from stream.files.names import Names, key, listed
-from stream.files.rows import headers, likeliest_header, table_at
+from stream.files.rows import headers, likeliest_header, rows_below, table_at
 from stream.files.source import NotARecordingError, Source
 from stream.files.withings import Withings, withings_header
 from stream.schema import SIGNALS, quote
@@ -59,6 +60,12 @@ def _named_columns(source: Source, into: Collector) -> actigraphs.Found:
             keys = set(map(key, header.names))
             device = bool(keys & {"phonetimestamp", "axis1", "intervalstatus"})
             return table_at(source, header), Format(device=device and "in_bed" not in roles)
+        if (
+            roles - _TIMES and not header.names[0]
+        ):  # pandas and R save the times as an index with no name
+            below = rows_below(source, header, 1)
+            if below and split_moment(below[0][0]):
+                return table_at(source, header), Format({0: "time"})
     return None
 
 

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from datetime import timedelta, timezone, tzinfo
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
@@ -12,16 +13,21 @@ MAX_LISTED = 8
 
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "msec", "milliseconds"), 1e-3),
-    **dict.fromkeys(("us", "μs"), 1e-6),
-    "ns": 1e-9,
-    **dict.fromkeys(("min", "minutes"), 60.0),
-    **dict.fromkeys(("h", "hours"), 3600.0),
+    **dict.fromkeys(("ms", "msec", "msecs", "millis", "millisecond", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "μs", "usec", "micros", "microseconds"), 1e-6),
+    **dict.fromkeys(("ns", "nanos", "nanoseconds"), 1e-9),
+    **dict.fromkeys(("min", "mins", "minute", "minutes"), 60.0),
+    **dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 3600.0),
 }
-GRAVITIES = {"g": 1.0, "mg": 1e-3, **dict.fromkeys(("m/s2", "m/s^2"), 1 / 9.80665)}
+GRAVITIES = {
+    "g": 1.0,
+    "mg": 1e-3,
+    **dict.fromkeys(("m/s2", "m/s^2", "m/s/s", "m s-2", "m s−2", "ms-2", "ms−2"), 1 / 9.80665),
+}
 
 _BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.+)[ _](s|sec|seconds|ms|us|ns|min|bpm|rpm|mg|g|utc)")
+_SUFFIXED = re.compile(r"(.+)[ _](s|sec|seconds|ms|us|ns|min|bpm|rpm|mg|g|utc|gmt)")
+_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+])([01]?\d)(?::?([0-5]\d))?)?")
 
 
 def key(name: str) -> str:
@@ -60,6 +66,19 @@ def name_and_unit(name: str) -> tuple[str, str]:
     text = unicodedata.normalize("NFKC", name[:200]).strip().lower()
     match = _BRACKETED.fullmatch(text) or _SUFFIXED.fullmatch(text)
     return (key(match[1]), match[2].strip()) if match else (key(text), "")
+
+
+def zone_in(text: str) -> tzinfo | None:
+    """The zone that a column's name states.
+
+    >>> print(zone_in("Time (GMT)"), zone_in("UTC-5 time"), zone_in("time"))
+    UTC UTC-05:00 None
+    """
+    if not (match := _ZONE.search(text.lower().replace("−", "-"))):
+        return None
+    sign, hours, minutes = match.groups("0")
+    offset = timedelta(hours=int(hours), minutes=int(minutes))
+    return timezone(-offset if sign == "-" else offset)
 
 
 def axis(name: str) -> str | None:

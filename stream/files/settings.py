@@ -31,8 +31,11 @@ class FileSettings(Section):
     @field_validator("columns")
     @classmethod
     def _known_roles(cls, columns: dict[str, str]) -> dict[str, str]:
+        columns = {n.strip(): r.strip().lower() for n, r in columns.items()}
         for name, role in columns.items():
             roles = (*LIMBS, "ignore") if name.lower().rpartition(":")[2] == "xyz" else ROLES
+            if role not in roles and name in SIGNALS:
+                raise ValueError(f"the column's name comes first, and {name} after the =")
             if role not in roles:
                 raise ValueError(
                     f"column {quote(name)} cannot be read as {quote(role)}; "

@@ -12,8 +12,16 @@ from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
 from stream.files.clock_changes import WallClock
 from stream.files.collector import Collector
-from stream.files.dates import DAY_S, Moment, date_order, day_number, moment_in_name, split_moment
-from stream.files.names import SECONDS
+from stream.files.dates import (
+    DAY_S,
+    Moment,
+    date_order,
+    day_number,
+    is_date,
+    moment_in_name,
+    split_moment,
+)
+from stream.files.names import SECONDS, zone_in
 from stream.files.numbers import Floats, Numbers
 from stream.files.rows import Chunk, Table
 from stream.schema import LATEST_TIME_S, quote
@@ -23,9 +31,19 @@ SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100, as spreadsheets count them
 SPREADSHEET_1970 = 25_569
 MAX_DAY_STEP = 0.0035  # five minutes as a share of a day; as seconds, faster than any sensor
 MIN_ROWS_FOR_PACE = 20
+MAX_RUNNING_STEP_S = 300
 LONGEST_NIGHT_S = 18 * 3600
 
 _NUMBER = re.compile(r"[-+]?[\d\s'’]*([.,]\d{3})*([.,]\d*)?([eE][-+]?\d+)?")
+_ROUNDED = re.compile(r" *\d[.,]\d{1,5}[eE]\+?(0?9|1\d) *")  # a Unix time in a narrow cell
+_SIX_DIGITS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d")
+_HOURS_LOST = re.compile(r" *\d\d:\d\d[.,]\d *")
+_AT_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
+# A leap's size, the time of day at which it comes, and what it is likely to mean.
+_LEAPS = (
+    (-DAY_S, 0, "a day, as if the date did not change at midnight"),
+    *((sign * DAY_S // 2, 3600, "12 hours, as if AM and PM were missing") for sign in (-1, 1)),
+)
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC).replace(tzinfo=None)
 
 
@@ -34,6 +52,16 @@ class Written(NamedTuple):
 
     wall_s: Floats
     exact_s: Floats
+
+
+class Pace(NamedTuple):
+    """How far apart the rows of a table's signals can be."""
+
+    slowest_step_s: float  # further apart than this, row after row, they are in milliseconds
+    fast: bool  # many a second
+
+
+ANY_PACE = Pace(math.inf, fast=True)
 
 
 class TimeColumn:
@@ -46,27 +74,43 @@ class TimeColumn:
         unit: str,
         into: Collector,
         usual_order: str | None = None,
-        slowest_step_s: float = math.inf,
+        pace: Pace = ANY_PACE,
     ) -> None:
         self._table = table
         self._columns = columns
         self._unit = unit
         self._into = into
         self._usual_order = usual_order
-        self._slowest_step_s = slowest_step_s
+        self._pace = pace
         chosen = into.settings.date_order
         self._order: str | None = None if chosen == "auto" else chosen
         self._numbers = Numbers(table, columns[-1], into.settings.decimal_mark, WANTED)
         self._in_days: bool | None = None
+        self._last_wall_s = math.nan
         self._midnights = _Midnights(table, into)
-        zone = UTC if unit == "utc" else into.zone
+        zone = zone_in(" ".join([*(table.names[c] for c in columns), unit])) or into.zone
         self._wall_clock = WallClock(table.source.label, zone, self._wall_times, into.warn)
 
     def __call__(self, chunk: Chunk) -> Floats:
         wall_s, exact_s = self._written(chunk, self._midnights)
+        self._doubt_leaps(np.fmax(wall_s, exact_s), chunk.lines)
         if np.isnan(wall_s).all():
             return exact_s
         return np.where(np.isnan(wall_s), exact_s, self._wall_clock(wall_s))
+
+    def _doubt_leaps(self, wall_s: Floats, lines: Sequence[int]) -> None:
+        """Rows in order, but for a leap after which the clock runs on as if there were none."""
+        steps_s = np.diff(wall_s, prepend=self._last_wall_s)
+        self._last_wall_s = wall_s[-1]
+        if (steps_s < 0).sum() > max(1, len(steps_s) // 10):
+            return
+        for row in np.flatnonzero(abs(steps_s) > DAY_S / 4).tolist():
+            for leap_s, at_s, cause in _LEAPS:
+                if (wall_s[row] - at_s) % DAY_S < steps_s[row] - leap_s <= MAX_RUNNING_STEP_S:
+                    self._into.warn(
+                        f"{self._table.source.label}, line {lines[row]}: the time leaps by "
+                        f"{cause}; it was read as written, so correct the file if that is so"
+                    )
 
     def _wall_times(self) -> Iterator[Floats]:
         midnights = _Midnights(self._table, self._into)
@@ -84,7 +128,9 @@ class TimeColumn:
         if len(self._columns) == 1:
             return chunk.columns[self._columns[0]]
         dates, clocks = (chunk.columns[column] for column in self._columns)
-        return [f"{a.strip()} {b.strip()}".strip() for a, b in zip(dates, clocks, strict=True)]
+        # A spreadsheet or a database may give a date a time of its own.
+        days = {date: _AT_MIDNIGHT.sub("", date.strip()) for date in set(dates)}
+        return [f"{days[a]} {b.strip()}".strip() for a, b in zip(dates, clocks, strict=True)]
 
     def _written(self, chunk: Chunk, midnights: "_Midnights") -> Written:
         cells = self._cells(chunk)
@@ -95,9 +141,30 @@ class TimeColumn:
             except BedsideError:  # the slow way has the message, or finds mixed spellings
                 return self._spelled(cells, chunk.lines, midnights)
             if self._in_days is None:
-                self._judge_unit(np.unique(numbers[np.isfinite(numbers)]))
+                distinct = np.unique(numbers[np.isfinite(numbers)])
+                self._refuse_other_numbers(cells, distinct)
+                self._judge_unit(distinct)
             return self._counted(numbers, cells, chunk.lines)
         return _iso(cells) or self._spelled(cells, chunk.lines, midnights)
+
+    def _refuse_other_numbers(self, cells: Sequence[str], distinct: Floats) -> None:
+        """Numbers that would pass for seconds, and give a night of the wrong length."""
+        if len(cells) < MIN_ROWS_FOR_PACE or not len(distinct):
+            return
+        seconds = ', or name their column "time [s]" if they are seconds'
+        if all(map(_ROUNDED.fullmatch, cells)) and len(distinct) < len(cells) / 2:
+            fault = "were rounded by a spreadsheet; save them with all their digits"
+        elif self._unit in SECONDS or len(distinct) < MIN_ROWS_FOR_PACE:
+            return
+        elif all(map(_SIX_DIGITS.fullmatch, cells)) and np.ptp(distinct) >= 100:
+            fault = f"look like times of day; write them as 23:00:00{seconds}"
+        elif distinct[0] >= 0 and distinct[-1] < 2 and not self._pace.fast:
+            fault = f"look like a spreadsheet's shares of a day; save them as 23:00:00{seconds}"
+        else:
+            return
+        raise BedsideError(
+            f"{self._table.source.label}: its times, such as {quote(cells[0])}, {fault}"
+        )
 
     def _judge_unit(self, distinct: Floats) -> None:
         """Small numbers are seconds, unless their pace says that they cannot be."""
@@ -107,7 +174,7 @@ class TimeColumn:
         step = float(np.median(np.diff(distinct)))
         low, high = SPREADSHEET_DAYS
         self._in_days = bool(low <= distinct[0] and distinct[-1] <= high and step < MAX_DAY_STEP)
-        if len(distinct) >= MIN_ROWS_FOR_PACE and step > self._slowest_step_s:
+        if len(distinct) >= MIN_ROWS_FOR_PACE and step > self._pace.slowest_step_s:
             raise BedsideError(
                 f"{self._table.source.label}: its times are {step:g} apart, which is too slow "
                 'for seconds; name their column "time [ms]", or "time [s]" if they are seconds'
@@ -136,8 +203,15 @@ class TimeColumn:
 
     def _spelled(self, cells: Sequence[str], lines: Sequence[int], days: "_Midnights") -> Written:
         wall_s, exact_s, clock_s, offset_s = np.full((4, len(cells)), np.nan)
-        for row, (cell, line) in enumerate(zip(cells, lines, strict=True)):
-            if moment := split_moment(cell):
+        moments = list(map(split_moment, cells))
+        # Among local dates with times, R and spreadsheets write midnight as its date alone.
+        local = len(self._columns) == 1 and any(
+            m and m.date and m.offset_s is None for m in moments
+        )
+        for row, (cell, line, moment) in enumerate(zip(cells, lines, moments, strict=True)):
+            if local and not moment and is_date(cell) and not _NUMBER.fullmatch(cell.strip()):
+                moment = Moment(cell.strip(), 0.0, None)
+            if moment:
                 offset_s[row] = math.nan if moment.offset_s is None else moment.offset_s
                 if moment.date:
                     wall_s[row] = self._day(moment, cell, line) * DAY_S + moment.clock_s
@@ -183,7 +257,10 @@ class TimeColumn:
 
     def _unreadable(self, cell: str, line: int) -> BedsideError:
         name = quote(" ".join(self._table.names[column] for column in self._columns))
-        return self._table.source.error(line, f"{name} is {quote(cell)}, but must be {WANTED}")
+        fault = f"but must be {WANTED}"
+        if _HOURS_LOST.fullmatch(cell):
+            fault = "which has no hour; in a spreadsheet, format it as yyyy-mm-dd hh:mm:ss.000"
+        return self._table.source.error(line, f"{name} is {quote(cell)}, {fault}")
 
 
 def _iso(cells: Sequence[str]) -> Written | None:

@@ -11,7 +11,7 @@ import numpy as np
 from stream.files.collector import Collector
 from stream.files.names import Names, key
 from stream.files.numbers import Floats, Numbers
-from stream.files.rows import Header, Table, headers, table_at
+from stream.files.rows import Header, Table, headers, likeliest_header, table_at
 from stream.files.source import NotARecordingError, Source
 from stream.files.times import TimeColumn
 from stream.schema import RANGES, quote
@@ -94,7 +94,7 @@ class Withings:
 
     def read_nights(self, source: Source) -> None:
         """sleep.csv, whose first two columns are from and to, in the user's language."""
-        header = next(headers(source, 1), None)
+        header = likeliest_header(source)
         if header is None or len(header.names) < 2:
             return
         table = table_at(source, header)
