@@ -4,6 +4,7 @@ import codecs
 import difflib
 import json
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from datetime import UTC, tzinfo
@@ -36,6 +37,18 @@ _SHORT_NAMES = {
     "plm_rules": "plm.rules",
 }
 _SECRETS = ("url", "urls", "password")
+
+_BACKSLASH = "Put a value with a backslash in single quotes, as in 'C:\\data'"
+_WINDOWS_PATH = re.compile(r'^[^#\n\']*= *"[A-Za-z]:\\[^\\]', re.MULTILINE)
+_SLIPS = (
+    (r"^[^#]*[“”„‘’]", 'It has curly quotes: type straight ones, as in "text"'),
+    (r"^[^#]*[\xa0\u2000-\u200b\u202f\u3000]", "It has a pasted space: type its spaces again"),
+    (r'= *"[^"]*\\', _BACKSLASH),
+    (r"(?i)= *(true|false|yes|no|on|off) *(#|$)", "Write true or false, in small letters"),
+    (r"= *\d+,\d+ *(#|$)", "Write a number with a decimal point, as in 1.5"),
+    (r"""= *\[? *[^\s"'\[{#][^"']*$""", 'Text needs quotes, as in key = "text"'),
+    (r"^ *[\w.]+ *:", "Write key = value"),
+)
 
 
 class Settings(ScoringSettings):
@@ -130,8 +143,8 @@ def _read(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # Notepad's "Unicode"
-        text = raw.decode("utf-16" if wide else "utf-8-sig")
-        content = tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        text = re.sub("\r\n?", "\n", raw.decode("utf-16" if wide else "utf-8-sig"))
+        content = tomllib.loads(text)
     except OSError as error:
         raise BedsideError(f"Cannot read the settings in {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
@@ -140,10 +153,22 @@ def _read(path: Path) -> dict[str, Any]:
             f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8."
         ) from None
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise BedsideError(f"{path} is not valid TOML: {error}") from None
+        raise BedsideError(f"{path} is not valid TOML: {error}{_slip(text, error)}") from None
+    if lost := _WINDOWS_PATH.search(text):  # C:\temp is valid TOML, but has a tab in it
+        line = text.count("\n", 0, lost.start()) + 1
+        raise BedsideError(f"{path}, line {line}: {_BACKSLASH}")
     if isinstance(version := content.get("format"), int) and version > CONFIG_FORMAT:
         raise BedsideError(f"{path} has format {version}, for a later version: upgrade bedside.")
     return content
+
+
+def _slip(text: str, error: Exception) -> str:
+    """What is likely wrong with the line. It is not quoted, as it may hold a password."""
+    at = re.search(r"at line (\d+)", str(error))
+    line = text.split("\n")[int(at[1]) - 1 if at else -1]
+    if "twice" in str(error) or "overwrite" in str(error):
+        return ". A key or a [table] may be there only once: change the one above"
+    return next((f". {advice}" for slip, advice in _SLIPS if re.search(slip, line)), "")
 
 
 def _variables() -> Iterator[tuple[str, object, str]]:

@@ -66,6 +66,16 @@ def test_a_file_saved_on_windows(config, encoding):
         (b"[[devices]]\nprest = 'x'", "cannot have 'prest'; did you mean preset?"),
         (b"[devices]\nbed = 'x'", "write [[devices]]"),
         (b"\nport 1883", "line 2"),
+        (b"[broker]\npassword = hunter2", "Text needs quotes"),
+        (b"beds = [anna]\n", "Text needs quotes"),
+        ("timezone = “UTC”\n".encode(), "curly quotes"),
+        ("format\xa0= 1\n".encode(), "pasted space"),
+        (b"[alerts]\nbell = True\n", "true or false"),
+        (b"[plm]\nepoch_s = 2,5\n", "decimal point"),
+        (b"timezone: UTC\n", "key = value"),
+        (b"[plm]\n[plm]\n", "only once"),
+        (rb'data_dir = "C:\Users\anna"', "single quotes"),
+        (rb'data_dir = "D:\temp\nights"', "line 1: Put a value with a backslash in single"),
         (b"\n# Zo\xeb", "line 2: not UTF-8"),
         (b"format = 2", "upgrade bedside"),
     ],
@@ -77,6 +87,12 @@ def test_a_wrong_setting_is_named_with_its_file(config, text, expected):
     assert str(raised.value).startswith(str(config))
     assert expected in str(raised.value)
     assert "hunter2" not in str(raised.value)
+
+
+@pytest.mark.parametrize("value", [r"'D:\temp'", r'"D:\\temp"'])
+def test_a_windows_path(config, value):
+    config.write_text(f'# data_dir = "D:\\temp"\ndata_dir = {value}')
+    assert load_settings().data_dir == Path(r"D:\temp")
 
 
 def test_a_wrong_variable_or_flag_is_named(config, monkeypatch):
