@@ -65,6 +65,16 @@ def test_it_names_a_newcomers_mistake(message, expected):
     assert expected in told([message])
 
 
+def test_a_direct_device_is_judged_only_once_the_monitor_reports_on_it():
+    def beside_monitor(**sensors):
+        messages = [("bedside/status", b"online"), ("bedside/bed/state", {"sensors": sensors})]
+        return told(messages, devices=[{"preset": "murata-sca11h", "host": "127.0.0.1"}])
+
+    assert "sleep stages" not in beside_monitor()
+    text = beside_monitor(heart_rate="ok")
+    assert "yes  sleep stages" in text and "No readings" not in text
+
+
 def test_it_names_a_bed_that_the_settings_leave_out():
     assert "`beds` leaves out anna" in told([steady(1, heart_rate=58)], beds=["ben"])
 

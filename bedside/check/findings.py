@@ -42,11 +42,13 @@ def findings(survey: Survey) -> Iterator[str]:
     """The lines of the answer. They quote input, so show them as text."""
     at_monitor = survey.at_monitor if survey.monitor_running else {}
     direct = {each.bed for each in survey.settings.devices if each.host}
-    for bed in sorted({*survey.beds, *(direct & set(at_monitor))}):
+    # A monitor names no sensor outside a night, nor in its first seconds.
+    beds = sorted({*survey.beds, *(bed for bed in direct if at_monitor.get(bed))})
+    for bed in beds:
         signals = survey.beds.get(bed, {})
         told = {s: health for s, health in at_monitor.get(bed, {}).items() if s not in signals}
         yield from _section(f"Bed {bed}", _bed(signals, told, survey.settings))
-    if not survey.beds:
+    if not beds:
         yield from _section("No readings arrived", _first_steps(survey))
     yield from _section("Devices", _devices(survey))
     yield from _section(
