@@ -81,10 +81,6 @@ def _read_lines(path: str) -> list[str]:
     return lines
 
 
-def _is_alert(output: Output) -> bool:
-    return isinstance(output, Notice) and output.type == "alert" and bool(output.body["disturb"])
-
-
 class Service:
     """One URL. It is a sink by itself, so that it can have a queue that no other URL holds up."""
 
@@ -115,7 +111,9 @@ class Service:
         self._sending: Future[None] | None = None
 
     def wants(self, output: Output) -> bool:
-        return _is_alert(output)
+        return (
+            isinstance(output, Notice) and output.type == "alert" and bool(output.body["disturb"])
+        )
 
     async def handle(self, output: Output) -> None:
         assert isinstance(output, Notice)
@@ -149,15 +147,7 @@ class Service:
 
 
 class Notifier:
-    """All the URLs at once. Handling an alert again sends it only to those that failed."""
+    """A service for each URL in the settings."""
 
     def __init__(self, settings: NotifySettings, timeout_s: float = SEND_TIMEOUT_S) -> None:
         self.services = [Service(url, where, timeout_s) for url, where in _urls(settings).items()]
-
-    def wants(self, output: Output) -> bool:
-        return bool(self.services) and _is_alert(output)
-
-    async def handle(self, output: Output) -> None:
-        sends = (service.handle(output) for service in self.services)
-        if failures := [e for e in await asyncio.gather(*sends, return_exceptions=True) if e]:
-            raise NotDeliveredError("; ".join(map(str, failures)))

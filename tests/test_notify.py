@@ -49,11 +49,10 @@ class Phone:
 
 
 def test_it_wants_only_alerts_that_may_disturb():
-    notifier = Notifier(NotifySettings(urls=["json://127.0.0.1:1/a"]))
+    (sink,) = Notifier(NotifySettings(urls=["json://127.0.0.1:1/a"])).services
     started = Notice.of(NightStarted(time_s=0, reason="mark"), "anna", "night", UTC)
-    for sink in (notifier, *notifier.services):
-        assert [sink.wants(n) for n in (alert(), alert(disturb=False), started)] == [1, 0, 0]
-    assert not Notifier(NotifySettings()).wants(alert())
+    assert [sink.wants(n) for n in (alert(), alert(disturb=False), started)] == [1, 0, 0]
+    assert not Notifier(NotifySettings()).services
 
 
 def test_without_urls_apprise_is_not_imported():
@@ -66,7 +65,8 @@ async def test_the_message_stays_text():
     text = r"<b>a</b> *b* :smile: \n {c}"
     hook, ntfy, page = Phone(), Phone(), Phone()
     async with hook.url() as a, ntfy.url("ntfy") as b, page.url(query="?format=html") as c:
-        await Notifier(NotifySettings(urls=[a, b, c])).handle(alert(message=text))
+        for service in Notifier(NotifySettings(urls=[a, b, c])).services:
+            await service.handle(alert(message=text))
     for [body] in (hook.bodies, ntfy.bodies):
         assert (body["title"], body["message"]) == ("bedside: anna", f"00:01 {text}")
     assert "&lt;b&gt;" in page.bodies[0]["message"]
@@ -77,11 +77,13 @@ async def test_a_retry_goes_only_to_the_url_that_failed_and_no_url_is_shown(capl
     good, bad = Phone(), Phone("500 Oops")
     async with bad.url() as first, good.url() as second:
         settings = NotifySettings(urls=[first, second, second])
-        notifier = Notifier(settings)
+        failing, working = Notifier(settings).services
+        await working.handle(alert())
         with pytest.raises(BedsideError, match=r"^JSON \(notify.urls, URL 1\) could not") as caught:
-            await notifier.handle(alert())
+            await failing.handle(alert())
         bad.status = "200 OK"
-        await notifier.handle(alert())
+        for service in (failing, working):
+            await service.handle(alert())
     assert (len(good.bodies), len(bad.bodies)) == (1, 2)
     logging.getLogger("bedside").debug("the log is being read")
     shown = f"{caught.value!r} {settings!r} {settings.model_dump_json()} {caplog.text}"
@@ -91,18 +93,20 @@ async def test_a_retry_goes_only_to_the_url_that_failed_and_no_url_is_shown(capl
 async def test_a_server_that_hangs_holds_one_thread_and_no_other_url():
     good, stuck = Phone(), Phone(None)
     async with stuck.url(query="?rto=100") as first, good.url() as second:
-        notifier = Notifier(NotifySettings(urls=[first, second]), timeout_s=0.5)
+        slow, other = Notifier(NotifySettings(urls=[first, second]), timeout_s=0.5).services
         for _ in range(2):
             with pytest.raises(BedsideError, match=r"URL 1\) does not answer"):
-                await notifier.handle(alert())
+                await slow.handle(alert())
+        with contextlib.suppress(BedsideError):  # a busy machine may miss the short timeout
+            await other.handle(alert())
         await until(lambda: good.bodies)
         stuck.status = "200 OK"  # it was only slow, and must not get the alert twice
         for _ in range(500):
             with contextlib.suppress(BedsideError):
-                await notifier.handle(alert())
+                await slow.handle(alert())
                 break
             await asyncio.sleep(0.02)
-        await notifier.handle(alert())
+        await slow.handle(alert())
     assert (len(good.bodies), len(stuck.bodies)) == (1, 1)
 
 
