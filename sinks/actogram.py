@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.staging.sleep_wake import MINUTE_S, Minute, SleepPeriod
 from detectors.times import iso, local
+from sinks.lines import hours_and_minutes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,14 +42,6 @@ def sleep_periods_csv(periods: Sequence[SleepPeriod], zone: tzinfo) -> str:
         for each in periods
     )
     return "start,end,sleep_min,wake_min,unknown_min,awakenings\n" + "".join(rows)
-
-
-def hours_and_minutes(duration_min: int) -> str:
-    """
-    >>> hours_and_minutes(425)
-    '7 h 05'
-    """
-    return f"{duration_min // 60} h {duration_min % 60:02}"
 
 
 class _Days(NamedTuple):
@@ -185,9 +178,9 @@ def _label(axes: "Axes", days: _Days, *, relative: bool) -> None:
         axes.axvline(60 * hour, color=_MUTED if hour == 24 else _RULE, linewidth=0.5, zorder=0.5)
     margin = axes.get_yaxis_transform()
     axes.annotate(
-        "asleep", (1.075, 0), (0, 7), margin, "offset points", ha="right", size=9, c=_MUTED
+        "asleep", (1.09, 0), (0, 7), margin, "offset points", ha="right", size=9, c=_MUTED
     )
     for row in rows:
         if row in days.slept_min:
             text = hours_and_minutes(days.slept_min[row])
-            axes.text(1.075, row + 0.5, text, transform=margin, ha="right", va="center", c=_PERIOD)
+            axes.text(1.09, row + 0.5, text, transform=margin, ha="right", va="center", c=_PERIOD)

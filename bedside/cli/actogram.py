@@ -13,6 +13,7 @@ from detectors.errors import BedsideError
 from detectors.staging.sleep_wake import sleep_periods
 from detectors.times import local
 from sinks.files import write_whole
+from sinks.lines import hours_and_minutes
 from sinks.terminal import printable
 
 
@@ -38,7 +39,7 @@ def actogram(
     """Score days of wrist counts as sleep or wake, and draw an actogram."""
     from rich.table import Table
 
-    from sinks.actogram import actogram_png, hours_and_minutes, sleep_periods_csv, sleep_wake_csv
+    from sinks.actogram import actogram_png, sleep_periods_csv, sleep_wake_csv
 
     flags = {"staging.wrist.algorithm": algorithm, "staging.wrist.rescore": rescore}
     settings = load_settings(config, **flags, **file_flags(column, date_order, None, timezone))
