@@ -1,5 +1,6 @@
 """Kills, restarts, outages and failing disks, with real processes."""
 
+import asyncio
 import json
 import random
 import resource
@@ -13,8 +14,14 @@ from itertools import pairwise
 
 import pytest
 
+from bedside.monitor.service import serve
+from bedside.monitor.status import Status
+from bedside.settings import Settings
+from stream.broker import free_port
+from stream.journal import Journal
+from stream.messages import Message
 from stream.replay import as_json
-from tests.made_up import PLM, START, night, publish, scored
+from tests.made_up import PLM, START, chunks, night, publish, scored
 from tests.processes import Client, ended_nights, wait_for
 
 END = {"time": START + 3598, "night": "end"}
@@ -114,6 +121,17 @@ def test_a_restart_wakes_no_phone_again_and_a_torn_write_is_survived(mosquitto, 
     assert running.stop() == 0
     assert len(phone.alerts) == 3
     assert_as_unbroken(folder, samples)
+
+
+async def test_a_stop_need_not_wait_for_the_rebuilding_and_files_no_half_night(tmp_path):
+    with closing(Journal(tmp_path / "journal.sqlite")) as journal:
+        for chunk in chunks(night(600), 100):
+            payload = json.dumps([as_json(sample) for sample in chunk]).encode()
+            journal.append("anna", 0, Message("bedside/anna/in", payload, START))
+    stop, status = asyncio.Event(), Status("broker", simulated=False)
+    stop.set()
+    await serve(Settings(data_dir=tmp_path, broker={"port": free_port()}), status, stop, {})
+    assert not list(tmp_path.glob("nights/*/*/summary.json"))
 
 
 def test_a_filed_night_is_not_scored_again_nor_started_again_by_repeats(monitor):

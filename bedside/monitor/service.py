@@ -81,7 +81,8 @@ class Monitor:
         for sentence in self._devices.choices():
             log.info("%s", sentence)
         try:
-            await self._ward.recover()
+            if not await self._ward.recover(stop):
+                return
             async with AsyncExitStack() as stack:
                 jobs = [self._keep_time(), self._keep_beds(), self._sync(), self._prune()]
                 await stack.enter_async_context(_running(*jobs, stop=stop))

@@ -27,6 +27,7 @@ from stream.schema import BadValueError
 
 _SLICE_S = 0.003  # of upkeep, after which the messages get their turn
 _REST = 4  # times as long, which also lets the sinks work off what the slice gave
+_RECOVERY_SLICE_S = 0.02
 _MAX_STALL_S = 2.0
 _PAUSE_WAIT_S = 1.0
 _STALE_WAIT_S = 60  # for a backlog, before a night from long before the restart is ended
@@ -187,25 +188,31 @@ class Ward:
             return past_nights_in(self._history, name, self._settings)(start_s)
         return ()
 
-    async def recover(self) -> None:
-        """Rebuild the beds by giving them the same messages at the same times again."""
+    async def recover(self, stop: asyncio.Event) -> bool:
+        """Rebuild the beds by giving them the same messages at the same times again.
+
+        False if `stop` was set first.
+        """
         self._delivery.resend()
         checkpoints = {
             name: Checkpoint.model_validate_json(state)
             for name, state in self._journal.checkpoints().items()
             if self._intake.follows(name)
         }
+        turn_s = -inf
         try:
-            for count, (id_, name, clock_s, message) in enumerate(
-                self._journal.since_checkpoints()
-            ):
+            for id_, name, clock_s, message in self._journal.since_checkpoints():
                 if self._intake.follows(name):
                     with suppress(BadValueError):  # the limit on beds has been lowered
                         slot = self._slots.get(name) or self._admit(name, checkpoints.get(name))
                         samples = self._intake.decode(name, message).samples
                         self._feed(slot, samples, id_, clock_s, message.arrived_s)
-                if count % 1000 == 0:
+                if time.monotonic() >= turn_s:
                     await asyncio.sleep(0)
+                    turn_s = time.monotonic() + _RECOVERY_SLICE_S
+                if stop.is_set():
+                    self._slots.clear()  # half a night must not replace the files of the whole
+                    return False
         except sqlite3.DatabaseError as error:
             log.error("The journal is damaged (%s). The nights go on from what it gave.", error)
         for name in checkpoints.keys() - self._slots.keys():
@@ -215,6 +222,7 @@ class Ward:
             self._drive(slot, partial(slot.bed.tick, self._ticked_s), slot.heard_s)
         if busy := self.busy:
             log.info("Went on with the open night of %s", ", ".join(busy[:10]))
+        return True
 
     def beat(self) -> None:
         """Let time pass. It is journaled first, since events may follow from it."""
