@@ -93,6 +93,26 @@ def test_one_wild_time_neither_starts_nor_ends_a_night_and_is_named(wild_s, plac
     assert run.only.summary["warnings"] == [alert["message"]]
 
 
+@pytest.mark.parametrize("wild_s", [5.0, YEAR_2100])
+def test_a_start_mark_with_a_wild_time_does_not_cut_a_night_in_two(wild_s):
+    samples, mark = night(600), Sample(wild_s, {"night": "start"})
+    run = Run().in_real_time(samples[:200]).feed([mark], samples[200].time_s)
+    assert run.in_real_time(samples[200:]).finish().spans == [(0, 600)]
+    assert "night mark" in run.events("alert", "clock_wrong")[0]["message"]
+
+
+def test_a_pad_with_no_clock_starts_no_night_in_1970_and_is_named():
+    run = scored([Sample(5.0, {"in_bed": True}), *night(600)])
+    assert len(run.events("night_started")) == 1
+    assert run.events("alert", "clock_wrong")[0]["signal"] == "in_bed"
+
+
+@pytest.mark.parametrize("wild_s", [0.0, YEAR_2100])
+def test_the_readings_from_before_a_sensors_clock_is_set_are_no_night(wild_s):
+    run = Run().feed(night(20, wild_s), START - 20).in_real_time(night(600)).finish()
+    assert run.spans == [(0, 600)]
+
+
 def test_a_time_a_little_ahead_does_not_close_the_epochs_before_it():
     samples = pulse(1200)
     run = scored([*samples[:50], Sample(START + 850, {"heart_rate": 60.0}), *samples[50:]])

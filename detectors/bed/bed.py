@@ -148,11 +148,14 @@ class Bed:
                 self._route(())
 
     def _mark(self, sample: Sample, clock_s: float, arrived_s: float | None) -> None:
-        """A mark acts at once, whatever its time."""
+        """A mark acts at once, unless it would cut a night short to begin one at a wild time."""
         time_s, values = sample
         rest = Sample(time_s, {k: v for k, v in values.items() if k != "night"})
         repeated = self._nights.is_repeated_mark(sample)
         if values["night"] == "start" and not repeated:
+            if self._clock.contradicts(time_s, arrived_s):
+                self._route(self._clock.admit(sample, clock_s, arrived_s))
+                return
             self._route(self._clock.settle(clock_s))
             self._clock.reset(time_s, clock_s)
             self._route((sample,))

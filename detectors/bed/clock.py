@@ -27,7 +27,7 @@ CERTAIN_RUN_S = 1800  # passes even if some of the bed's signals are not in it
 FIRST_WAIT_S = 2.0  # real time for which a bed's first samples wait for earlier ones
 MAX_HELD = 50_000
 MAX_RUNS = 50
-_DAY_S = 86_400
+DAY_S = 86_400
 
 _by_time = attrgetter("time_s")
 
@@ -77,6 +77,11 @@ class BedClock:
         self.latest_s, self.latest_at_s = time_s, clock_s
         self._seen_s.clear()
         self._ahead.clear()
+
+    def contradicts(self, time_s: float, arrived_s: float | None) -> bool:
+        """Whether the wall clock and an open night agree with each other, and not with this."""
+        in_live_night = self._is_live and self.floor_s < inf
+        return in_live_night and arrived_s is not None and abs(time_s - arrived_s) > self.gap_s
 
     def admit(self, sample: Sample, clock_s: float, arrived_s: float | None) -> list[Sample]:
         """The samples that may pass now. `arrived_s` is the wall clock, where there is one."""
@@ -189,10 +194,13 @@ class BedClock:
             return True
         is_change = "in_bed" in run.signals  # a pad may say nothing for a whole night or day
         if self.latest_s is None:
+            begins = any(sample.values.get("in_bed") for sample in run.samples)
+            if begins and proven and proven.first_s - run.last_s > DAY_S:
+                return False  # no night is that long
             return is_change or len(run.samples) >= RUN_SAMPLES
         if proven and run.first_s > self.latest_s and (is_change or len(run.samples) > 1):
             return True  # it lies in order between two times that are right
-        return 0 < run.first_s - self.latest_s < (_DAY_S if is_change else self.gap_s)
+        return 0 < run.first_s - self.latest_s < (DAY_S if is_change else self.gap_s)
 
     def _refute_runs(self, time_s: float) -> None:
         runs, self._runs = self._runs, []

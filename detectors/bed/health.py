@@ -18,7 +18,12 @@ WATCHED: Mapping[str, str] = {
 SLOWEST_PACE_S = 60.0
 _MISSED_PACES = 2.5  # one reading that goes missing is not a hole
 
-_SPOKEN = {"rr_interval": "beat interval", "leg_left": "left leg", "leg_right": "right leg"}
+_SPOKEN = {
+    "night": "night mark",
+    "rr_interval": "beat interval",
+    "leg_left": "left leg",
+    "leg_right": "right leg",
+}
 
 
 def spoken(signal: str) -> str:

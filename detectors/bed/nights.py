@@ -10,7 +10,8 @@ A night begins for one of five reasons, and the first two overrule the others:
 
 It ends with `night: end`, a long absence or silence, the end of its window or rest, a clock that
 was set back, or at the longest length. A night begun on a guess is *withdrawn* when the guess
-proves wrong: the stream goes on all day, the rest was a nap, or `in_bed` turns true after all.
+proves wrong: the stream goes on all day, the rest was a nap, `in_bed` turns true after all, or
+the sensor's clock had not been set.
 """
 
 from collections import deque
@@ -24,7 +25,7 @@ from operator import attrgetter
 
 from pydantic import BaseModel
 
-from detectors.bed.clock import JUMP_S
+from detectors.bed.clock import DAY_S, JUMP_S, RUN_S
 from detectors.bed.night import Night, Setup
 from detectors.bed.record import Status, final_record, night_name, withdrawn_record
 from detectors.bed.repeats import PastNight, minute_digests
@@ -124,7 +125,14 @@ class Nights:
             end_s = min(self._natural_end_s(night), due_s)
             if reason == "too_long":
                 self.habits.in_bed = None  # a pad that is stuck
-            self.end(reason, end_s)
+            self.end(reason, end_s, withdraw=self._began_by_a_wrong_clock(now_s - before_s))
+
+    def _began_by_a_wrong_clock(self, jump_s: float) -> bool:
+        """A sensor that has just started may send a few readings before its clock is set."""
+        night = self.night
+        if night is None or self._reason != "first_sample":
+            return False
+        return abs(jump_s) > DAY_S and night.latest_s - night.start_s < RUN_S
 
     def collect(self) -> None:
         """Move the open night's events to the outputs."""
@@ -168,7 +176,7 @@ class Nights:
         """Between nights, or after the clock was set back, the samples say what time it is."""
         habits = self.habits
         if self.night or time_s < habits.latest_s - self._gap_s:
-            self.end("clock_jump")
+            self.end("clock_jump", withdraw=self._began_by_a_wrong_clock(time_s - self.now_s))
             habits.in_bed, habits.latest_s = None, time_s
             self._waiting.clear()
         if time_s - habits.latest_s >= self._gap_s:
