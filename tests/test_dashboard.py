@@ -65,6 +65,12 @@ def test_several_beds_get_a_row_each_and_those_in_trouble_stay_in_sight():
     assert f" and {41 - rows} more" in shown
 
 
+def test_long_names_that_differ_at_the_end_can_be_told_apart():
+    beds = [replace(in_a_series()[0], bed=f"north-wing-room-4-bed-{n}") for n in (1, 2)]
+    assert " north-w…-4-bed-2  " in "".join(lines(beds))
+    assert " north-wing-room-4-bed-2  " in "".join(lines(beds, size=(120, 24)))
+
+
 @given(
     st.integers(1, 250),
     st.integers(1, 70),

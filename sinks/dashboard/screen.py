@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 
-from rich.cells import set_cell_size
+from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from detectors.results import BedState, Notice
@@ -24,7 +24,8 @@ from sinks.sink import MonitorStatus
 from sinks.terminal import printable
 
 _ROOMY = 24
-_MAX_NAME = 16
+_NAME = 16  # columns for a name, and more if the rest of its row has this many:
+_BESIDE_NAME = 80
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,7 +130,8 @@ def _many_beds(view: View, width: int, room: int) -> list[Text]:
     hidden = len(beds) - rows + 1 if len(beds) > rows else 0
     if hidden:  # those that need a look come first
         beds = sorted(beds, key=lambda state: (not _troubles(state), state.night is None))[:-hidden]
-    name_width = min(_MAX_NAME, max((len(state.bed) for state in beds), default=0)) + 2
+    longest = max((cell_len(state.bed) for state in beds), default=0)
+    name_width = min(max(_NAME, width - _BESIDE_NAME), longest) + 2
     name_width = max(name_width, 5)
     head = "bed".ljust(name_width) + "stage   heart breath  PLM/h  sensors        night"
     lines = [Text(), Text(head, FAINT), *(_row(state, name_width, width) for state in beds)]
@@ -142,6 +144,20 @@ def _troubles(state: BedState) -> list[str]:
     return [name for name, health in state.sensors.items() if health != "ok"]
 
 
+def _fitted(name: str, width: int) -> str:
+    """A name keeps its end, which is where those of a ward differ.
+
+    >>> _fitted("north-wing-bed-12", 10)
+    'nort…ed-12'
+    """
+    if cell_len(name) > width:
+        end = name
+        while cell_len(end) > width // 2:
+            end = end[1:]
+        name = set_cell_size(name, width - cell_len(end) - 1) + "…" + end
+    return set_cell_size(name, width)
+
+
 def _row(state: BedState, name_width: int, width: int) -> Text:
     def number(value: float | None, size: int) -> str:
         return ("–" if value is None else one_bed.figure(value)).rjust(size)
@@ -149,7 +165,7 @@ def _row(state: BedState, name_width: int, width: int) -> Text:
     legs, troubles = state.legs, _troubles(state)
     health = f"○ {troubles[0]}" if troubles else "● ok" if state.sensors else "–"
     line = Text.assemble(
-        (set_cell_size(printable(state.bed), name_width - 2) + "  ", INK),
+        (_fitted(printable(state.bed), name_width - 2) + "  ", INK),
         ((STAGE_NAMES[state.stage] if state.night else "–").ljust(8), STAGE_COLOURS[state.stage]),
         (number(state.heart_rate, 5) + number(state.breathing_rate, 7), INK),
         (number(legs.index if legs else None, 7), WARN if legs and legs.in_series else INK),
