@@ -1,6 +1,7 @@
 """From an MQTT message in our own format to samples."""
 
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import NamedTuple
@@ -58,13 +59,21 @@ def is_bed_name(name: str) -> bool:
 
     >>> is_bed_name("Zoë's bed"), is_bed_name(".."), is_bed_name("[red]x")
     (True, False, False)
+    >>> is_bed_name("बिस्तर"), is_bed_name("เตียง"), is_bed_name("Zoe\\u0308")
+    (True, True, True)
     """
-    return _BED_NAME.fullmatch(name) is not None
+    return _BED_NAME.fullmatch("".join("_" if _is_mark(c) else c for c in name)) is not None
+
+
+def _is_mark(char: str) -> bool:
+    """An accent or a vowel sign: part of a letter, though not to a regular expression."""
+    return unicodedata.category(char).startswith("M")
 
 
 def as_bed_name(text: str) -> str:
     """The nearest allowed name, for a bed that is named after a file."""
-    return re.sub(r"[^\w .'-]+", "_", text)[:60].strip(" .'-") or "bed"
+    kept = "".join(c if _is_mark(c) or re.match(r"[\w .'-]", c) else "/" for c in text)
+    return re.sub("/+", "_", kept)[:60].strip(" .'-") or "bed"
 
 
 def parse_json(payload: bytes) -> object:
