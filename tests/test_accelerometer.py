@@ -232,9 +232,61 @@ def test_a_hole_or_filler_is_neither_movement_nor_stillness(gap, gravity):
     assert counts(derived)[142] == 0
 
 
-def test_a_leg_flung_half_round_in_a_second_is_one_short_movement():
-    [(_, duration_s)] = movements(derive(Sensor(30).turn(9.3, 1, 180).samples()))
-    assert duration_s <= 1
+@pytest.mark.parametrize("rate_hz", [10, 51.2])
+@pytest.mark.parametrize(("duration_s", "degrees"), list(product([0.5, 1, 1.5, 2], [90, 180])))
+def test_a_turn_is_no_movement_whichever_way_the_axes_point(rate_hz, duration_s, degrees):
+    sensor = Sensor(90, rate_hz=rate_hz)
+    for start_s in range(5, 85, 10):
+        sensor.turn(start_s + 0.3, duration_s, degrees).turn(start_s + 5, 3, 11)
+    assert movements(derive(sensor.samples())) == []
+
+
+def test_a_weak_kick_is_seen_during_a_turn():
+    sensor = Sensor(30).turn(9.3, 2, 90).shake(9.8, 1, g=0.12)
+    assert movements(derive(sensor.samples())) == near((9.8, 1))
+
+
+LIFTS = {
+    "bump": lambda share: np.sin(np.pi * share),
+    "swing": lambda share: np.sin(2 * np.pi * share),
+    "held": lambda share: np.minimum(1, 10 * np.minimum(share, 1 - share)),
+}
+
+
+@pytest.mark.parametrize("rate_hz", [10, 51.2])
+@pytest.mark.parametrize("duration_s", [0.8, 2, 5])
+@pytest.mark.parametrize("shape", LIFTS)
+def test_a_smooth_lift_and_return_is_a_movement(shape, duration_s, rate_hz):
+    sensor = Sensor(30, rate_hz=rate_hz)
+    inside = sensor.during(10.3, duration_s)
+    lift_g = 0.3 * LIFTS[shape]((sensor.t[inside] - 10.3) / duration_s)
+    sensor.g[inside, 0] += lift_g
+    above_s = sensor.t[inside][np.abs(lift_g) >= AccelerometerSettings().end_g]
+    found = movements(derive(sensor.samples()))
+    span_s = min(t for t, _ in found), max(t + s for t, s in found)
+    assert [span_s] == near((above_s[0], above_s[-1]), within_s=0.22)
+
+
+def test_a_lifted_leg_need_not_come_back_to_the_very_same_place():
+    sensor = Sensor(30).turn(10, 0.5, 20).turn(12, 0.5, -16)
+    assert movements(derive(sensor.samples())) == near((10, 2.5), within_s=0.3)
+
+
+def test_the_rest_between_two_lifts_is_no_lift():
+    sensor = Sensor(30)
+    for start_s in (10, 17):
+        sensor.turn(start_s, 0.3, 20).turn(start_s + 3, 0.3, -20)
+    assert movements(derive(sensor.samples())) == near((10, 3.3), (17, 3.3))
+
+
+def test_a_leg_that_comes_back_much_later_changed_its_posture_twice():
+    assert movements(derive(Sensor(30).turn(10, 0.5, 20).turn(17, 0.5, -20).samples())) == []
+
+
+@pytest.mark.parametrize("period_s", [3, 6, 10])
+def test_a_slow_steady_sway_is_no_lift(period_s):
+    sensor = Sensor(120).shake(10, 110, g=0.1, hz=1 / period_s)
+    assert movements(derive(sensor.samples())) == []
 
 
 def test_single_rows_of_zeros_are_bridged():

@@ -2,13 +2,15 @@
 
 Gravity is the running median over a second. A median follows any one-way change exactly, however
 fast, so a change of posture leaves next to nothing behind. A high-pass filter would answer each
-turn with seconds of ringing.
+turn with seconds of ringing. But in a wide turn one axis rises and falls again, and its median cuts
+the corner. So where the vector as a whole travels one way along an arc, a shorter median is used.
 """
 
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.accelerometer.grid import AHEAD_CELLS, RATE_HZ, Floats, Run
 from detectors.accelerometer.settings import AccelerometerSettings
@@ -17,6 +19,11 @@ MOVEMENT_BELOW_HZ = 8.0
 
 _ORDER = 2
 _CONTEXT_CELLS = 2 * AHEAD_CELLS
+_INNER = slice(AHEAD_CELLS, -AHEAD_CELLS)
+_TURN_FROM_G = 0.4  # in a second; the corner of a narrower turn is under every threshold
+_TURN_MEDIAN_CELLS = 17  # any shorter, and a weak kick goes out with the turn
+_MAX_DETOUR = 1.7  # path over chord; half a circle has 1.57
+_STRIDE_CELLS = 5  # the path is paced out in these steps, so that noise adds little to it
 
 
 @dataclass(slots=True)
@@ -32,6 +39,8 @@ class Second:
     band_g: Floats  # each axis in the counting band
     band_peak_g: float
     band_area_gs: float
+    gravity_g: Floats  # each axis of what was taken off
+    drift_g: float  # how far that moved, along its busiest axis
 
 
 class Filters:
@@ -41,7 +50,7 @@ class Filters:
         # Imported here, as it costs a second and 70 MB that a bed without acceleration saves.
         from scipy import ndimage, signal
 
-        self._median = ndimage.median_filter
+        self._median_filter = ndimage.median_filter
         self._filter = signal.lfilter
         self._still_g = min(settings.dead_band_g, settings.end_g / 2)
         band_hz = (settings.count_low_hz, settings.count_high_hz)
@@ -72,20 +81,30 @@ class Filters:
         self._band_state = np.zeros_like(self._band_state)
         return seconds
 
-    def _without_gravity(self, g: Floats) -> Floats:
+    def _gravity(self, g: Floats) -> Floats:
+        """For all of `g` but the context at its two ends."""
         # Most of a night is too still to cross any threshold, and then the mean does as well.
-        centred: Floats = g - g.sum(axis=1, keepdims=True) / g.shape[1]
-        if np.abs(centred).max() < self._still_g:
-            return centred
+        mean: Floats = g.sum(axis=1, keepdims=True) / g.shape[1]
+        swing_g = np.abs(g - mean).max()
+        if swing_g < self._still_g:
+            return mean.repeat(g.shape[1] - _CONTEXT_CELLS, axis=1)
+        median = self._median(g, _CONTEXT_CELLS + 1)
+        if swing_g < _TURN_FROM_G / 4:  # no chord can be long enough
+            return median
+        return np.where(_turning(g), self._median(g, _TURN_MEDIAN_CELLS), median)
+
+    def _median(self, g: Floats, cells: int) -> Floats:
         # The axes go end to end in one call: they meet only in the context, which is cut off.
-        return g - self._median(g.ravel(), size=_CONTEXT_CELLS + 1).reshape(g.shape)
+        medians: Floats = self._median_filter(g.ravel(), size=cells).reshape(g.shape)
+        return medians[:, _INNER]
 
     def _seconds(self, g: Floats, end_cell: int) -> list[Second]:
         """Filter all of `g` but the context at its two ends."""
         cells = g.shape[1] - _CONTEXT_CELLS
         if cells <= 0:
             return []
-        moving = self._without_gravity(g)[:, AHEAD_CELLS:-AHEAD_CELLS]
+        gravity = self._gravity(g)
+        moving = g[:, _INNER] - gravity
         smooth, self._smooth_state = self._filter(*self._smooth, moving, zi=self._smooth_state)
         band, self._band_state = self._filter(*self._band, moving, zi=self._band_state)
 
@@ -98,6 +117,8 @@ class Filters:
         peaks, band_peaks, _ = np.maximum.reduceat(sizes, starts, axis=1).tolist()
         energies, _, whole_energies = np.add.reduceat(squares, starts, axis=1).tolist()
         areas = np.add.reduceat(sizes[1], starts).tolist()
+        highs, lows = (edge.reduceat(gravity, starts, axis=1) for edge in (np.maximum, np.minimum))
+        drifts = (highs - lows).max(axis=0).tolist()
         return [
             Second(
                 first_cell=first_cell + start,
@@ -109,6 +130,18 @@ class Filters:
                 band_g=band[:, start:end],
                 band_peak_g=band_peaks[i],
                 band_area_gs=areas[i] / RATE_HZ,
+                gravity_g=gravity[:, start:end],
+                drift_g=drifts[i],
             )
             for i, (start, end) in enumerate(pairwise([*starts, cells]))
         ]
+
+
+def _turning(g: Floats) -> NDArray[np.bool_]:
+    """For each cell with a whole context, whether the vector crosses it far and one way."""
+    chords = np.linalg.norm(g[:, _CONTEXT_CELLS:] - g[:, :-_CONTEXT_CELLS], axis=0)
+    strides = np.linalg.norm(g[:, _STRIDE_CELLS:] - g[:, :-_STRIDE_CELLS], axis=0)
+    paths = np.convolve(strides, np.ones(_CONTEXT_CELLS - _STRIDE_CELLS + 1), "valid")
+    one_way = paths / _STRIDE_CELLS <= _MAX_DETOUR * chords
+    turning: NDArray[np.bool_] = one_way & (chords >= _TURN_FROM_G)
+    return turning

@@ -1,11 +1,13 @@
 """What is read off the filtered signal: counts for each epoch, and movements with exact times."""
 
+from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
 from detectors.accelerometer.filters import Second
 from detectors.accelerometer.grid import RATE_HZ
+from detectors.accelerometer.lifts import MAX_LIFT_S, LiftFinder
 from detectors.accelerometer.settings import AccelerometerSettings
 
 LEAST_COVERAGE = 0.8  # an epoch with less is not measured
@@ -15,6 +17,8 @@ LONG_S = 10  # a movement is too long to be periodic from here on, and is told b
 _DEAD_BAND_OVER = 2.0
 _END_OVER = 2.5
 _START_OVER = 4.0
+
+_SAME_WITHIN_CELLS = 10  # a lift that juts out of a timed movement by no more adds nothing
 
 
 class Counts(NamedTuple):
@@ -87,7 +91,10 @@ class EpochCounter:
 
 
 class MovementTimer:
-    """Two thresholds: a movement must reach the upper one, and lasts while above the lower one."""
+    """Two thresholds: a movement must reach the upper one, and lasts while above the lower one.
+
+    A lift is known only once it is over, so it may overlap movements that were told before it.
+    """
 
     def __init__(self, settings: AccelerometerSettings) -> None:
         self._settings = settings
@@ -97,38 +104,63 @@ class MovementTimer:
         self._next_cell = 0
         self._strong = False
         self._told_end: int | None = None
+        self._lifts = LiftFinder(self._pause_cells)
+        self._told: deque[tuple[int, int]] = deque(maxlen=2 * MAX_LIFT_S)
 
     def feed(self, second: Second, background_g: float) -> list[Movement]:
         movements = self.close() if second.first_cell != self._next_cell else []
         self._next_cell = second.first_cell + second.cells
         end_g = max(self._settings.end_g, _END_OVER * background_g)
+        start_g = max(self._settings.start_g, _START_OVER * background_g)
+        movements += self._time(second, start_g, end_g)
+        for first, end in self._lifts.feed(second, start_g, end_g):
+            if not self._is_known(first, end):
+                movements += self._tell(first, end)
+        return movements
+
+    def close(self) -> list[Movement]:
+        """The data stop here. The movement under way, as far as it was seen."""
+        self._lifts = LiftFinder(self._pause_cells)
+        return self._finish()
+
+    def _time(self, second: Second, start_g: float, end_g: float) -> list[Movement]:
+        movements = []
         if second.peak_g >= end_g:
-            start_g = max(self._settings.start_g, _START_OVER * background_g)
             for cell, size_g in enumerate(second.size_g.tolist(), second.first_cell):
                 if size_g >= end_g:
                     if self._first is None or cell - self._end >= self._pause_cells:
-                        movements += self.close()
+                        movements += self._finish()
                         self._first = cell
                     self._end = cell + 1
                     self._strong = self._strong or size_g >= start_g
         if self._first is None:
             return movements
         if self._next_cell - self._end >= self._pause_cells:
-            movements += self.close()
+            movements += self._finish()
         elif self._strong and self._told_end is None and self._end - self._first > LONG_S * RATE_HZ:
             movements += self._so_far()
             self._told_end = self._end
         return movements
 
-    def close(self) -> list[Movement]:
-        """The movement under way, as far as it was seen."""
+    def _finish(self) -> list[Movement]:
         movements = self._so_far() if self._strong and self._told_end != self._end else []
         self._first, self._strong, self._told_end = None, False, None
         return movements
 
     def _so_far(self) -> list[Movement]:
         assert self._first is not None
-        duration_s = (self._end - self._first) / RATE_HZ
+        return self._tell(self._first, self._end)
+
+    def _is_known(self, first: int, end: int) -> bool:
+        under_way = [(self._first, self._end)] if self._first is not None and self._strong else []
+        return any(
+            known_first - first <= _SAME_WITHIN_CELLS and end - known_end <= _SAME_WITHIN_CELLS
+            for known_first, known_end in (*self._told, *under_way)
+        )
+
+    def _tell(self, first: int, end: int) -> list[Movement]:
+        duration_s = (end - first) / RATE_HZ
         if duration_s < self._settings.shortest_s:
             return []
-        return [Movement(self._first / RATE_HZ, duration_s)]
+        self._told.append((first, end))
+        return [Movement(first / RATE_HZ, duration_s)]
