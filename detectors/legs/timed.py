@@ -17,6 +17,7 @@ from collections.abc import Callable
 from functools import partial
 from math import ceil, inf
 
+from detectors.accelerometer.measures import LONG_S
 from detectors.legs.channel import BOTH, LEFT, RIGHT, Announcer, Channel
 from detectors.legs.grid import RECENT_EPOCHS
 from detectors.legs.joining import Joined, Part, TimedRules
@@ -29,9 +30,8 @@ MAX_RECENT_PARTS = 128  # of one leg, for the dashboard
 
 # The longest movement timed elsewhere that is still in time when it is sent at its end.
 AWAITED_S = 60.0
-# The accelerometer front end tells of a movement once it has lasted this long, and again if it
-# goes on. Either comes within the pause that ends a movement and two epochs.
-ANNOUNCED_AFTER_S = 10.0
+# The accelerometer front end tells of a movement once it has lasted LONG_S, and again if it goes
+# on. Either comes within the pause that ends a movement and two epochs.
 _PAUSE_S = 2.0
 _UNFINISHED_AWAITED_S = 600.0
 
@@ -68,7 +68,7 @@ class TimedScoring:
     def follow_accelerometer(self) -> None:
         self._by_epochs = True
         self._reorder_s = _PAUSE_S + 2 * self._settings.epoch_s
-        self._hold_s = ANNOUNCED_AFTER_S + self._reorder_s
+        self._hold_s = LONG_S + self._reorder_s
         self._lag_s = 0.0
         self._plan()
 
@@ -140,7 +140,7 @@ class TimedScoring:
     def _note_unfinished(self, part: Part, recent: deque[Part]) -> None:
         if part.onset_s >= self._unfinished.get(part.leg, inf):
             del self._unfinished[part.leg]
-        if between(part.onset_s, part.end_s) >= ANNOUNCED_AFTER_S and not any(
+        if between(part.onset_s, part.end_s) >= LONG_S and not any(
             known.onset_s >= part.onset_s for known in recent
         ):
             self._unfinished[part.leg] = part.onset_s
