@@ -88,6 +88,9 @@ class EpochRow(NamedTuple):
     sns: float | None
     vrfre: float | None
     cycle: float | None
+    # The area under each ankle's acceleration in the epoch, in g s.
+    leg_left_pim: float | None
+    leg_right_pim: float | None
 
 
 class MethodResult(NamedTuple):

@@ -4,7 +4,8 @@ from typing import TextIO
 
 from detectors.events import Json
 from detectors.results import Notice, Output
-from sinks.terminal import Unblocking, printable
+from detectors.text import printable
+from sinks.terminal import Unblocking
 
 _ENDINGS = {
     "activity": "in a large movement",

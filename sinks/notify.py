@@ -146,8 +146,6 @@ class Service:
             done.set_result(None)
 
 
-class Notifier:
-    """A service for each URL in the settings."""
-
-    def __init__(self, settings: NotifySettings, timeout_s: float = SEND_TIMEOUT_S) -> None:
-        self.services = [Service(url, where, timeout_s) for url, where in _urls(settings).items()]
+def services(settings: NotifySettings, timeout_s: float = SEND_TIMEOUT_S) -> list[Service]:
+    """A sink for each URL in the settings."""
+    return [Service(url, where, timeout_s) for url, where in _urls(settings).items()]

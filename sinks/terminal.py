@@ -10,17 +10,6 @@ MAX_WRITES = 2000
 _CLOSE_S = 1.0
 
 
-def printable(text: str) -> str:
-    """Text with nothing in it that a terminal would act on.
-
-    >>> printable("a\\x1b[2Jb")
-    'a\\\\x1b[2Jb'
-    """
-    if text.isprintable():
-        return text
-    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
-
-
 class Unblocking(io.TextIOBase):
     """A text stream whose writes never wait: when the reader is too far behind, they are dropped.
 

@@ -1,5 +1,6 @@
 """The learned stager's logic, on simulated nights. Its accuracy is in test_train.py."""
 
+import codecs
 import json
 from collections import Counter
 from dataclasses import replace
@@ -12,7 +13,7 @@ from hypothesis import strategies as st
 
 from bedside.models import SHIPPED, load_model
 from bedside.offline import degrade
-from detectors.epochs import NO_READINGS, EpochBuilder, Readings
+from detectors.epochs import NO_READINGS, Epoch, EpochBuilder, Readings
 from detectors.errors import BedsideError
 from detectors.samples import Sample
 from detectors.staging.asleep import Asleep
@@ -109,12 +110,16 @@ def test_movement_alone_tells_sleep_from_wake_and_claims_no_stages():
 
 
 def test_a_sensor_that_nobody_moves_is_no_sleeper():
-    def empty_from(from_s):
-        epochs = moving(lambda t, value: value * (t < from_s))
-        return stages(replace(epoch, heart_rate=NO_READINGS) for epoch in epochs)
+    def counted(counts):
+        epochs = (Epoch(n, 30 * n, activity=Readings([30 * n], [x])) for n, x in enumerate(counts))
+        live, stager = staged(epochs)
+        return [[estimate.stage for estimate in each] for each in (live, stager.final())]
 
-    assert set(empty_from(0)) == {"unknown"}
-    assert set(empty_from(1800)[60 + 240 :]) == {"unknown"}
+    assert counted([0] * 20) == [["unknown"] * 20] * 2
+    live, final = counted([0, 0, 0, 50] * 15 + [0] * 400)
+    assert (live[59 + 359], set(live[59 + 360 :])) == ("light", {"unknown"})
+    assert "unknown" not in final[3:60]
+    assert set(final[60:]) == {"unknown"}
 
 
 def test_a_feature_is_there_just_when_its_signal_is():
@@ -153,6 +158,8 @@ def test_the_shipped_model_is_small_plain_and_credited():
     assert len(data) < 100_000
     assert all(name in json.loads(data)["credit"] for name in ("Walch", "Ichimaru", "PhysioNet"))
     assert Model.from_bytes(data).to_bytes() == data
+    from_windows = codecs.BOM_UTF8 + data.replace(b"\n", b"\r\n")
+    assert Model.from_bytes(from_windows).version == load_model("").version
 
 
 def edited(change):

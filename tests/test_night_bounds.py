@@ -160,3 +160,12 @@ def test_a_real_day_gives_one_night_near_the_diary(recordings):
     record = run.feed(sample for sample in samples if sample.values).finish().only
     assert abs(record.start_s - seconds("2020-01-01T23:56:00Z")) < 15 * 60
     assert 0 <= record.end_s - seconds("2020-01-02T06:42:00Z") < HOUR  # he lay still until 07:39
+
+
+def test_a_real_day_spent_sitting_is_no_night(recordings):
+    run = Run(**FAST)
+    day_ = open_recording(recordings / "actigraph/GT3XPlus-RawData-Day01.agd", run.settings)
+    record = max(run.feed(day_).finish().nights, key=lambda each: each.end_s - each.start_s)
+    # Cole-Kripke's sleep period is 00:03 to 07:23.
+    assert abs(record.start_s - seconds("2012-06-28T00:03:00Z")) < 20 * 60
+    assert abs(record.end_s - seconds("2012-06-28T07:23:00Z")) < 20 * 60

@@ -16,7 +16,7 @@ from bedside.settings import load_settings
 from detectors.errors import BedsideError
 from detectors.events import Alert, NightStarted
 from detectors.results import Notice
-from sinks.notify import Notifier, NotifySettings
+from sinks.notify import NotifySettings, services
 from stream.broker import free_port
 from tests.device_stand_ins import http, serving, until
 from tests.processes import Client
@@ -49,14 +49,14 @@ class Phone:
 
 
 def test_it_wants_only_alerts_that_may_disturb():
-    (sink,) = Notifier(NotifySettings(urls=["json://127.0.0.1:1/a"])).services
+    (sink,) = services(NotifySettings(urls=["json://127.0.0.1:1/a"]))
     started = Notice.of(NightStarted(time_s=0, reason="mark"), "anna", "night", UTC)
     assert [sink.wants(n) for n in (alert(), alert(disturb=False), started)] == [1, 0, 0]
-    assert not Notifier(NotifySettings()).services
+    assert not services(NotifySettings())
 
 
 def test_without_urls_apprise_is_not_imported():
-    code = "from sinks.notify import *; import sys; Notifier(NotifySettings()); print(*sys.modules)"
+    code = "from sinks.notify import *; import sys; services(NotifySettings()); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert "sinks.notify" in modules and "apprise" not in modules
 
@@ -65,7 +65,7 @@ async def test_the_message_stays_text():
     text = r"<b>a</b> *b* :smile: \n {c}"
     hook, ntfy, page = Phone(), Phone(), Phone()
     async with hook.url() as a, ntfy.url("ntfy") as b, page.url(query="?format=html") as c:
-        for service in Notifier(NotifySettings(urls=[a, b, c])).services:
+        for service in services(NotifySettings(urls=[a, b, c])):
             await service.handle(alert(message=text))
     for [body] in (hook.bodies, ntfy.bodies):
         assert (body["title"], body["message"]) == ("bedside: anna", f"00:01 {text}")
@@ -77,7 +77,7 @@ async def test_a_retry_goes_only_to_the_url_that_failed_and_no_url_is_shown(capl
     good, bad = Phone(), Phone("500 Oops")
     async with bad.url() as first, good.url() as second:
         settings = NotifySettings(urls=[first, second, second])
-        failing, working = Notifier(settings).services
+        failing, working = services(settings)
         await working.handle(alert())
         with pytest.raises(BedsideError, match=r"^JSON \(notify.urls, URL 1\) could not") as caught:
             await failing.handle(alert())
@@ -93,7 +93,7 @@ async def test_a_retry_goes_only_to_the_url_that_failed_and_no_url_is_shown(capl
 async def test_a_server_that_hangs_holds_one_thread_and_no_other_url():
     good, stuck = Phone(), Phone(None)
     async with stuck.url(query="?rto=100") as first, good.url() as second:
-        slow, other = Notifier(NotifySettings(urls=[first, second]), timeout_s=0.5).services
+        slow, other = services(NotifySettings(urls=[first, second]), timeout_s=0.5)
         for _ in range(2):
             with pytest.raises(BedsideError, match=r"URL 1\) does not answer"):
                 await slow.handle(alert())
@@ -117,7 +117,7 @@ async def test_a_server_that_hangs_holds_one_thread_and_no_other_url():
 def test_a_bad_url_is_refused_by_its_place_alone(url, caplog, capfd):
     caplog.set_level(1)
     with pytest.raises(BedsideError, match=r"notify\.urls, URL 2 is not") as caught:
-        Notifier(NotifySettings(urls=["json://127.0.0.1:1/a", url]))
+        services(NotifySettings(urls=["json://127.0.0.1:1/a", url]))
     assert SECRET not in f"{caught.value}{caplog.text}{capfd.readouterr()}"
 
 
@@ -136,7 +136,7 @@ def test_a_bad_file_of_urls(tmp_path, content, message):
     if content:
         (tmp_path / "urls").write_bytes(content)
     with pytest.raises(BedsideError, match=message):
-        Notifier(NotifySettings(urls_file=str(tmp_path / "urls")))
+        services(NotifySettings(urls_file=str(tmp_path / "urls")))
 
 
 @pytest.mark.parametrize(

@@ -8,6 +8,13 @@ from detectors.errors import BedsideError
 
 
 def main() -> None:
+    try:
+        _main()
+    except KeyboardInterrupt:  # before a command has taken Ctrl-C over
+        sys.exit(130)
+
+
+def _main() -> None:
     os.umask(0o077)  # this is health data
     # Our matrices are tiny: more threads would only spin, and take a core from the broker.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

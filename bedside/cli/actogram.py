@@ -11,10 +11,10 @@ from bedside.pipeline import file_flags, open_recording
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
 from detectors.staging.sleep_wake import sleep_periods
+from detectors.text import printable
 from detectors.times import local
 from sinks.files import write_whole
 from sinks.lines import hours_and_minutes
-from sinks.terminal import printable
 
 
 def actogram(

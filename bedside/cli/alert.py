@@ -13,10 +13,10 @@ def alert(config: options.Config = None) -> None:
     """Send a test alert to each URL under notify in the settings, whatever the hour."""
     from bedside.cli.console import out
     from bedside.settings import load_settings
-    from sinks.notify import Notifier, Service
+    from sinks import notify
 
     settings = load_settings(config)
-    services = Notifier(settings.notify).services
+    services = notify.services(settings.notify)
     if not services:
         raise BedsideError(
             'there is nowhere to send an alert: add urls = ["ntfys://ntfy.sh/YOUR-TOPIC"] under '
@@ -25,7 +25,7 @@ def alert(config: options.Config = None) -> None:
     event = Alert(time_s=time.time(), reason="test", message="This is a test. Alerts reach you.")
     notice = Notice.of(event, "test", None, settings.zone)
 
-    async def send(service: Service) -> None:
+    async def send(service: notify.Service) -> None:
         await service.handle(notice)
         out.print(f"Sent to {service.name}")
 

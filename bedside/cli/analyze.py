@@ -13,11 +13,11 @@ from bedside.settings import Settings, load_settings
 from detectors.bed.bed import Bed
 from detectors.errors import BedsideError
 from detectors.results import NightRecord, Notice
+from detectors.text import printable
 from sinks.files import night_folder
 from sinks.folder import NightFolders
 from sinks.history import FILE_NAME, History
 from sinks.lines import night_in_a_line
-from sinks.terminal import printable
 from stream.messages import as_bed_name
 
 
@@ -72,7 +72,8 @@ class _Job:
         name = bed or self._unused(as_bed_name(recording.name))
         setup = setup_for(name, settings, past_nights_in(self._history, name, settings))
         nights = len(self._nights)
-        outputs = drive(Bed(name, setup), track(recording, name, len(recording)))
+        core = Bed(name, setup)
+        outputs = drive(core, track(recording, name, len(recording)))
         for _, alike in groupby(outputs, lambda output: (type(output), output.night)):
             notices = []
             for output in alike:
@@ -88,10 +89,8 @@ class _Job:
             if notices:
                 self._folders.append(notices)
         if len(self._nights) == nights:
-            raise BedsideError(
-                f"{path}: found no night in it. Check its in_bed column, or for a recording of "
-                "whole days set night.window."
-            )
+            hint = "Check its in_bed column, or for a recording of whole days set night.window."
+            raise BedsideError(f"{path}: found no night in it. {' '.join(core.faults) or hint}")
 
     def _store(self, record: NightRecord) -> None:
         self._folders.write(record)

@@ -9,7 +9,7 @@ from bedside.cli import options
 from bedside.cli.console import out, warn
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
-from sinks.terminal import printable
+from detectors.text import printable
 
 LONGEST_S = 3600
 

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from rich.console import Console
 
-from sinks.terminal import printable
+from detectors.text import printable
 
 T = TypeVar("T")
 

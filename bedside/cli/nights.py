@@ -11,9 +11,9 @@ from bedside.cli import options
 from bedside.cli.console import out, warn
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
+from detectors.text import printable
 from sinks.files import write_whole
 from sinks.history import FILE_NAME, History, Note
-from sinks.terminal import printable
 
 if TYPE_CHECKING:
     from sinks.report.across.figures import BedHistory

@@ -19,7 +19,7 @@ from sinks import history
 from sinks.folder import NightFolders
 from sinks.home_assistant import HomeAssistant
 from sinks.mqtt import MqttSink
-from sinks.notify import Notifier
+from sinks.notify import services
 from sinks.sink import Sink
 from stream.devices.hub import Devices
 from stream.intake import Intake
@@ -72,7 +72,7 @@ class Monitor:
         delivery.add_store("files", NightFolders(settings.data_dir, settings.report, resume=True))
         delivery.add_store("history", _HistorySink(nights))
         delivery.add_messenger("mqtt", "MQTT", self._mqtt, at_once=100)
-        for phone in Notifier(settings.notify).services:
+        for phone in services(settings.notify):
             delivery.add_messenger(phone.key, phone.name, phone, at_once=1, expiry_s=FRESH_S)
         delivery.add_display("Home Assistant", self._home_assistant)
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 from math import inf
 from typing import ParamSpec, TypeVar
 
+from detectors.text import printable
 from sinks.sink import MonitorStatus
-from sinks.terminal import printable
 
 MAX_FAULTS = 100
 _LOG_BURST = 10

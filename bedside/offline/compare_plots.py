@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bedside.offline.compare import BlandAltman, Comparison, Pairs, Roc
-from bedside.offline.compare_table import line, number, printable
+from bedside.offline.compare_table import column_label, line, number
 
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#c8590a", "#777777"
 _DOTS_PER_INCH = 150
@@ -17,7 +17,7 @@ _DOTS_PER_INCH = 150
 def plots(pairs: Pairs, found: Comparison) -> Iterator[tuple[str, bytes]]:
     """Each file's name, and its PNG."""
     # An escaped dollar sign is text; a bare one would start a formula.
-    reference, test = (printable(name).replace("$", r"\$") for name in pairs.names)
+    reference, test = (column_label(name).replace("$", r"\$") for name in pairs.names)
 
     axes = _axes("Regression", f"{reference} (reference)", f"{test} (test)")
     _regression(axes, pairs, found)

@@ -6,11 +6,12 @@ from rich.table import Table
 from rich.text import Text
 
 from bedside.offline.compare import Column, Comparison
+from detectors.text import printable
 
 
-def printable(name: str) -> str:
+def column_label(name: str) -> str:
     """A column's name, short and without control codes."""
-    text = "".join(char if char.isprintable() else " " for char in name)
+    text = printable(" ".join(name.split()))
     return text if len(text) <= 40 else text[:39] + "…"
 
 
@@ -68,7 +69,7 @@ def _rows(found: Comparison) -> Iterator[tuple[str, str]]:
 
 def _column(column: Column) -> str:
     return (
-        f"{printable(column.name)}: mean {number(column.mean)}, SD {number(column.sd)}, "
+        f"{column_label(column.name)}: mean {number(column.mean)}, SD {number(column.sd)}, "
         f"median {number(column.median)}"
     )
 

@@ -9,7 +9,7 @@ from rich.text import Text
 from bedside.offline.evaluate_figures import FLOOR, PASSES
 from bedside.offline.tables import counted, new_table, number, ranged
 from detectors.events import Json
-from sinks.terminal import printable
+from detectors.text import printable
 
 _CLASS_NAMES = {
     "2": "Two classes: wake, sleep",

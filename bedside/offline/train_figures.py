@@ -15,7 +15,7 @@ from detectors.bed.hypnogram import confidence_of
 from detectors.events import FROM_LAB, Json
 from detectors.staging.asleep import Asleep
 from detectors.staging.stager import UNKNOWN, Estimate
-from sinks.terminal import printable
+from detectors.text import printable
 
 FORMAT = 1
 _CONFIDENCES = (0, 0.5, 0.6, 0.7, 0.8, 0.9, 1)

@@ -84,7 +84,9 @@ class Health:
             due_s += max(self._lost_after_s, sensor.hole_from_s)
             if sensor.health == "ok" and sensor.readings > 1 and due_s < end_s:
                 sensor.health = "silent"
-                events += _lost(name, due_s, "silent", f"No {spoken(name)} readings are arriving")
+                events += _lost(
+                    name, due_s, "silent", f"No usable {spoken(name)} readings are arriving"
+                )
         return events
 
     def holes(self, end_s: float) -> dict[str, list[Hole]]:

@@ -11,10 +11,11 @@ from typing import overload
 from detectors.epochs import EPOCH_S, Epoch
 from detectors.events import FROM_LAB, Stage
 from detectors.results import EpochRow
+from detectors.samples import LEG_PIM
 from detectors.staging.stager import Estimate, Estimates, Indices
 
 _VITALS = ("heart_rate", "breathing_rate", "movement", "activity")
-_INDICES = ("trend_bpm", "trend_depth", "sns", "vrfre", "cycle")
+_INDICES = ("trend_bpm", "trend_depth", "sns", "vrfre", "cycle", *LEG_PIM)
 
 
 @cache

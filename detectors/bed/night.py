@@ -51,7 +51,6 @@ _MAX_UNSTAGED = 12  # of a backlog: staging several in a row is quicker
 _MAX_PULSES = 2048  # over 15 min of them, even beat by beat
 
 _FOR_LEGS = frozenset((*LEG_COUNTS, *LEG_ZCM, *LEG_PIM, *LEG_MOVEMENTS, *SCORED_ELSEWHERE))
-_NOT_IN_EPOCHS = frozenset((*LEG_PIM, *SCORED_ELSEWHERE))
 OUT_OF_BED = Estimate("wake", "W")
 
 
@@ -77,7 +76,11 @@ class Night:
         self.changes: list[tuple[float, bool]] = []  # of `in_bed`, sorted
         self.staging = staging
         self.legs = LegScorer(
-            settings.plm, self, reorder_s=settings.sensors.reorder_s, wait_s=settings.sensors.wait_s
+            settings.plm,
+            self,
+            reorder_s=settings.sensors.reorder_s,
+            wait_s=settings.sensors.wait_s,
+            shaking_held_s=settings.accelerometer.vibration_after_s,
         )
         self._epochs = EpochBuilder(start_s)
         self.hypnogram = Hypnogram(self._epochs.origin_s, settings.staging.method)
@@ -123,7 +126,7 @@ class Night:
                 value = float(LAB_STAGES.index(value))
             elif signal in ("heart_rate", "rr_interval"):
                 self._note_pulse(time_s, value)
-            if signal not in _NOT_IN_EPOCHS and not self._epochs.add(signal, time_s, value):
+            if signal not in SCORED_ELSEWHERE and not self._epochs.add(signal, time_s, value):
                 self.late |= signal not in LEG_MOVEMENTS
         if time_s > self.latest_s:
             self.latest_s = time_s
@@ -248,6 +251,9 @@ class Night:
             if not _FOR_LEGS.isdisjoint(signals):
                 epoch = replace(epoch, leg_movements=leg_spans(signals, settings.plm))
         scored = self.staging.update(epoch)
+        scored.indices.update(
+            (name, sum(signals[name].values)) for name in LEG_PIM if name in signals
+        )
         estimates = scored.estimates if in_bed else dict.fromkeys(scored.estimates, OUT_OF_BED)
         reference = LAB_STAGES[int(signals["stage"].values[0])] if "stage" in signals else None
         self.hypnogram.append(epoch, estimates, scored.indices, reference, in_bed)

@@ -1,8 +1,9 @@
 """Finding the night in the movement of a sensor that sends all day.
 
 A minute is active if its mean movement is a tenth of the way from the day's quiet level to its
-busy level. Rest begins where half an hour is nearly all still, and ends where an hour is half
-active. Both are known only afterwards, and are dated back.
+busy level, or if it closely follows a minute over that level: someone who sits, and gets up now and
+then, is not at rest. Rest begins where half an hour is nearly all still, and ends where an hour is
+half active. Both are known only afterwards, and are dated back.
 """
 
 from collections import deque
@@ -19,6 +20,7 @@ _ONSET_STILL_MIN = 5
 _OFFSET_MIN = 60
 _UP_GAIN = 20  # ten active minutes
 _ACTIVE_FROM = 0.1
+_AFTER_BUSY_MIN = 3
 _DAY_MIN = 1440
 
 
@@ -35,6 +37,7 @@ class RestFinder:
         self._sum = 0.0
         self._count = 0
         self._quiet, self._busy = self._quiet_and_busy()
+        self._since_busy_min = _AFTER_BUSY_MIN
         self._pulse = False
         self.has_pulse = has_pulse
 
@@ -92,5 +95,7 @@ class RestFinder:
             self.levels.append(level := self._sum / self._count)
             self._quiet, self._busy = quiet, busy = self._quiet_and_busy()
             active = active or level > quiet + _ACTIVE_FROM * (busy - quiet)
+            active = active or self._since_busy_min < _AFTER_BUSY_MIN
+            self._since_busy_min = 0 if level > busy else self._since_busy_min + 1
         self._active.extend([active] + [True] * min(skipped, _OFFSET_MIN))
         self._sum, self._count, self._pulse = 0.0, 0, False

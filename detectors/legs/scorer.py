@@ -19,8 +19,7 @@ from detectors.samples import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM, Value
 
 __all__ = ["Context", "LegScorer"]
 
-# The front end holds steady shaking back for a minute, to tell it from a machine's vibration.
-_FRONT_END_WAIT_S = 75.0
+_FRONT_END_LAG_S = 15.0  # beyond the time for which it holds steady shaking back
 
 _SIGNALS: dict[Input, tuple[str, str]] = {
     "counts": LEG_COUNTS,
@@ -53,11 +52,18 @@ class LegScorer:
     """
 
     def __init__(
-        self, settings: PlmSettings, context: Context, *, reorder_s: float, wait_s: float
+        self,
+        settings: PlmSettings,
+        context: Context,
+        *,
+        reorder_s: float,
+        wait_s: float,
+        shaking_held_s: float = 60,
     ) -> None:
         self._settings = settings
         self._reorder_s = reorder_s
         self._wait_s = wait_s
+        self._front_end_wait_s = shaking_held_s + _FRONT_END_LAG_S
         self._announcer = Announcer(context)
         self._input: Input | None = None
         self._unused: set[Input] = set()
@@ -220,7 +226,7 @@ class LegScorer:
         self._grid = self._grid_for(timed)
 
     def _grid_for(self, scoring: Scoring) -> EpochGrid:
-        least_s = _FRONT_END_WAIT_S if self._input == "acceleration" else 0.0
+        least_s = self._front_end_wait_s if self._input == "acceleration" else 0.0
         return EpochGrid(self._settings, scoring, self._reorder_s, max(self._wait_s, least_s))
 
     def _catch_up(self, now_s: float) -> None:

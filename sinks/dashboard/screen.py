@@ -8,6 +8,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from detectors.results import BedState, Notice
+from detectors.text import printable
 from detectors.times import local
 from sinks.dashboard import one_bed
 from sinks.dashboard.drawing import (
@@ -21,7 +22,6 @@ from sinks.dashboard.drawing import (
     strip,
 )
 from sinks.sink import MonitorStatus
-from sinks.terminal import printable
 
 _ROOMY = 24
 _NAME = 16  # columns for a name, and more if the rest of its row has this many:

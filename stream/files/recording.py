@@ -10,13 +10,14 @@ import numpy as np
 
 from detectors.errors import BedsideError
 from detectors.samples import ACCELERATION, LEG_COUNTS, RELATIVE_BELOW_S, TIME_DECIMALS, Sample
+from detectors.text import printable
 from detectors.times import iso
 from stream.files.collector import Collector
 from stream.files.dates import DAY_S
 from stream.files.formats import RECORDING_SUFFIXES, read_file
 from stream.files.names import listed
 from stream.files.settings import FileSettings
-from stream.files.source import Listing, NotARecordingError, Source, listing, printable
+from stream.files.source import Listing, NotARecordingError, Source, listing
 from stream.files.store import Census
 from stream.files.withings import Withings, belongs_to_export, is_export
 

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO
 
 from detectors.errors import BedsideError
+from detectors.text import printable
 
 BLOCK_CHARS = 1 << 16
 MAX_LINE_CHARS = 1 << 24
@@ -46,10 +47,6 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("bedside-windows-1252", _as_windows_1252)
-
-
-def printable(text: object) -> str:
-    return "".join(char if char.isprintable() else "?" for char in str(text))
 
 
 @dataclass(frozen=True)

@@ -54,6 +54,10 @@ class Features:
         self._movement, self._recent_size = FadingMeans(len(_MOVING)), 0.0
         self._rhythm, self._beats = RhythmMeter(), FadingMeans(len(_BEATING))
 
+    @property
+    def just_deserted(self) -> bool:
+        return self._wrist.just_deserted or self._bed.just_deserted
+
     def update(self, epoch: Epoch) -> tuple[Floats, Signals]:
         """The next epoch's FEATURES. Those of a signal that is missing are NaN."""
         signals, pulse, movement, beats = Signals(0), _NO_PULSE, _NO_MOVEMENT, _NO_BEATS

@@ -1,6 +1,7 @@
 """A trained model, and its file: plain JSON that names every feature it has a weight for."""
 
 import json
+from codecs import BOM_UTF8
 from collections.abc import Sequence, Set
 from dataclasses import dataclass
 from hashlib import blake2b
@@ -48,6 +49,7 @@ class Model:
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Model":
+        data = data.removeprefix(BOM_UTF8)
         try:
             if (found := _Header.model_validate_json(data).format) > FORMAT:
                 raise BedsideError(

@@ -17,7 +17,7 @@ _RANGE = 100  # a movement this many times smaller than a large one is next to n
 _LARGEST = 4  # times a large movement: beyond it, size tells no more
 _NOISE_WIDTHS = 5  # of the distance from the 10th to the 40th percentile, which is about one SD
 
-_STILL_EPOCHS = 240  # no sleeper lies still for longer: the sensor has no one on it
+STILL_EPOCHS = 360  # no sleeper lies still for longer: the sensor has no one on it
 
 _KICK_S = 10  # the longest leg movement that can be periodic
 _KICK_MARGIN_S = 1  # a bed rings on, and two sensors' clocks differ
@@ -51,13 +51,18 @@ class MovementMeter:
     def has_moved(self) -> bool:
         return self._moved_at > 0
 
+    @property
+    def just_deserted(self) -> bool:
+        """Whether the latest epoch showed that nobody has been there for STILL_EPOCHS."""
+        return self.has_moved and self._epoch - self._moved_at == STILL_EPOCHS
+
     def update(self, readings: Readings, legs: Readings) -> float:
         """The next epoch's size, or NaN. `legs` holds onsets and durations seen at the ankles."""
         self._epoch += 1
         size = self._measure(readings, legs)
         if size > 0:
             self._moved_at = self._epoch
-        return size if self._epoch - self._moved_at < _STILL_EPOCHS else nan
+        return size if self._epoch - self._moved_at < STILL_EPOCHS else nan
 
     def _measure(self, readings: Readings, legs: Readings) -> float:
         kicks = [(at_s, for_s) for at_s, for_s in zip(*legs, strict=True) if for_s <= _KICK_S]

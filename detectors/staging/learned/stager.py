@@ -8,6 +8,7 @@ from detectors.epochs import Epoch
 from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.features import Features, Signals
 from detectors.staging.learned.model import Expert, Model
+from detectors.staging.learned.movement import STILL_EPOCHS
 from detectors.staging.learned.recall import STAGES, Recall, with_hindsight
 from detectors.staging.stager import UNKNOWN, Estimate, Indices
 
@@ -31,6 +32,11 @@ class Judge:
         past = self._recall.update(first)
         return estimate_of(expert.signals, expert.live.probabilities(past)) if expert else UNKNOWN
 
+    def doubt_stillness(self, epochs: int) -> None:
+        """Leave out of the final pass the latest epochs that had no pulse to vouch for them."""
+        latest = self.experts[-epochs:]
+        self.experts[-epochs:] = [x if x and Signals.PULSE in x.signals else None for x in latest]
+
     def final(self) -> list[Estimate]:
         if not self.experts:
             return []
@@ -50,7 +56,10 @@ class LearnedStager:
 
     def update(self, epoch: Epoch, indices: Indices) -> Estimate:
         """Score the next epoch from it and the past."""
-        return self._judge.update(*self._features.update(epoch))
+        estimate = self._judge.update(*self._features.update(epoch))
+        if self._features.just_deserted:
+            self._judge.doubt_stillness(STILL_EPOCHS)
+        return estimate
 
     def final(self) -> list[Estimate]:
         """Score every epoch so far again, with hindsight."""

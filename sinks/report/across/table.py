@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from datetime import datetime
 from typing import NamedTuple
 
+from detectors.text import printable
 from sinks.files import cell
 from sinks.report.across.figures import BedHistory, Measure, NightRow, Spread
 from sinks.report.words import NOT_MEASURED, counted, number, sexagesimal
-from sinks.terminal import printable
 
 NO_CAUSE = "Nights vary anyway: a difference after a note does not show what caused it."
 

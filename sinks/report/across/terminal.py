@@ -7,6 +7,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
+from detectors.text import printable
 from sinks.report.across.figures import (
     MIN_NIGHTS_TO_COMPARE,
     BedHistory,
@@ -16,7 +17,6 @@ from sinks.report.across.figures import (
 )
 from sinks.report.across.table import NO_CAUSE, nights_table, spread_in_words
 from sinks.report.words import counted
-from sinks.terminal import printable
 
 
 def bed_on_terminal(bed: BedHistory) -> Group:
