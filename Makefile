@@ -2,6 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
+# The tests start the program hundreds of times, and it should not be compiled for each.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench model
 
 demo: .venv/has-run
@@ -39,4 +42,4 @@ $(BIN)/python:
 
 .venv/has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) '.[test,$*]'
-	touch $@
+	touch $@ .venv/has-test

@@ -8,6 +8,7 @@ from bedside.pipeline import score
 from bedside.settings import load_settings
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
+from tests.made_up import Run
 from tests.processes import Client, ended_nights, wait_for
 from tests.test_accelerometer import Sensor
 
@@ -41,6 +42,8 @@ def test_analyze_alerts_from_raw_acceleration(cli, tmp_path, messages, rules):
     assert alert["message"].startswith(f"{len(SERIES.onsets_s)} leg movements")
     assert night.summary["plm"]["input"] == "acceleration"
     assert night.summary["plm"]["periodic_movements"] == len(SERIES.onsets_s)
+    areas = [float(row["leg_left_pim"]) for row in night.table("hypnogram")]
+    assert max(areas) > 3 * areas[1] > 0  # still at first
 
 
 def test_the_alert_comes_live_from_swapped_batches_and_matches_analyze(
@@ -88,3 +91,19 @@ def test_steady_shaking_ends_a_series_with_activity_only_if_it_is_no_vibration(
     [record] = score(sensor.samples(start_s=TONIGHT_S), settings)
     [series] = record.summary["plm"]["series_list"]
     assert (series["movements"], series["ending"]) == (5, ending)
+
+
+def test_a_longer_wait_for_vibration_does_not_cost_the_live_alert():
+    sensor = Sensor(450, rate_hz=25).shake(150.5, 100)
+    for onset_s in range(25, 150, 25):
+        sensor.shake(onset_s, 2)
+    run = Run(accelerometer={"vibration_after_s": 150}).feed(sensor.samples(start_s=TONIGHT_S))
+    assert len(alerts(run.events())) == 1
+
+
+def test_acceleration_that_is_too_sparse_is_named_as_the_cause(cli, tmp_path):
+    samples = Sensor(300, rate_hz=2).samples(start_s=TONIGHT_S)
+    write(tmp_path / "night.jsonl", ({"time": time_s, **values} for time_s, values in samples))
+    result = cli("analyze", "night.jsonl", "--out", "out")
+    assert result.code == 2
+    assert result.err.count("at least 10 readings a second") == 1

@@ -47,7 +47,7 @@ def test_one_bed_shows_everything_in_80_by_24():
         "series running: 6",
         "left",
         "○ right silent",
-        "No right leg readings",
+        "No usable right leg readings",
         "ended in a large movement",
         "3 skipped",
         "not JSON",

@@ -90,7 +90,7 @@ class _Job:
                 self._folders.append(notices)
         if len(self._nights) == nights:
             hint = "Check its in_bed column, or for a recording of whole days set night.window."
-            raise BedsideError(f"{path}: found no night in it. {' '.join(core.faults) or hint}")
+            raise BedsideError(f"{path}: found no night in it. {core.last_fault or hint}")
 
     def _store(self, record: NightRecord) -> None:
         self._folders.write(record)

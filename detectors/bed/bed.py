@@ -24,7 +24,6 @@ from detectors.samples import ACCELERATION, Sample
 _ACCELERATION = frozenset(ACCELERATION)
 _RECENT_EPOCHS = 120
 _MAX_WILD_KEPT = 20
-_MAX_FAULTS_KEPT = 3
 
 
 class Checkpoint(BaseModel):
@@ -44,7 +43,7 @@ class Bed:
         self.last_summary: Json | None = None
         self.checkpoint: Checkpoint | None = None  # set by a call in which a night ended
         self.wild: list[WildTime] = []  # wrong times that no night has been told of
-        self.faults: list[str] = []  # the accelerometers' latest, which may cost a whole night
+        self.last_fault = ""  # of an accelerometer, which may have cost a whole night
         self._setup = setup
         self._clock = BedClock(setup.settings.night.gap_min * 60, setup.settings.sensors.reorder_s)
         self._nights = Nights(name, setup, checkpoint.habits if checkpoint else Habits())
@@ -229,8 +228,7 @@ class Bed:
     def _note_faults(self, accelerometers: Accelerometers) -> None:
         if night := self._nights.night:
             for text in accelerometers.take_faults():
-                night.warnings[text] = text
-                self.faults = [*self.faults[-_MAX_FAULTS_KEPT + 1 :], text]
+                night.warnings[text] = self.last_fault = text
 
     def _take(self, clock_s: float) -> list[Output]:
         nights = self._nights

@@ -20,7 +20,7 @@ _ONSET_STILL_MIN = 5
 _OFFSET_MIN = 60
 _UP_GAIN = 20  # ten active minutes
 _ACTIVE_FROM = 0.1
-_AFTER_BUSY_MIN = 3
+_AFTER_BUSY_MIN = 5
 _DAY_MIN = 1440
 
 
