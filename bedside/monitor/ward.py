@@ -263,7 +263,7 @@ class Ward:
                 self._delivery.send([state])
                 outputs = []
             slot.changed, slot.state_s = bed.is_active, now_s
-        due = bed.epochs != slot.recorded_epochs and now_s - slot.record_s >= max(2, beds / 3)
+        due = bed.epochs != slot.recorded_epochs and now_s - slot.record_s >= max(5, beds / 3)
         if due and (record := bed.record()):
             slot.recorded_epochs, slot.record_s = bed.epochs, now_s
             self._delivery.store(record)

@@ -78,7 +78,19 @@ class Bed:
         """Take samples that came together. Closed epochs may wait for `tick` to be staged."""
         self._tick(clock_s)
         for sample in samples:
-            if "night" in sample.values:
+            time_s, values = sample
+            # Nearly all raw acceleration only carries on a second, and needs no more than filing.
+            if (
+                (sensors := self._accelerometers)
+                and 0 <= time_s - self._raw_second_s < 1
+                and _ACCELERATION.issuperset(values)
+                and self._clock.follow(sample, clock_s, arrived_s)
+            ):
+                if derived := sensors.feed(time_s, values):
+                    for each in derived:
+                        self._nights.feed(each)
+                    self._route(())
+            elif "night" in values:
                 self._mark(sample, clock_s, arrived_s)
             else:
                 self._route(self._clock.admit(sample, clock_s, arrived_s))

@@ -103,6 +103,23 @@ class BedClock:
             return self.settle(clock_s, run)
         return self.settle(clock_s) if len(self._runs) > MAX_RUNS else []
 
+    def follow(self, sample: Sample, clock_s: float, arrived_s: float | None) -> bool:
+        """`admit` made quick, for a sample that comes under a second after the latest.
+
+        False if it is no such sample, or if anything is held: then `admit` has to decide.
+        """
+        time_s, latest_s = sample.time_s, self.latest_s
+        if latest_s is None or not self.floor_s <= latest_s < time_s < latest_s + 1:
+            return False
+        if self._runs or self._ahead:
+            return False
+        self.latest_s, self.latest_at_s = time_s, clock_s
+        self._is_live = arrived_s is not None and abs(time_s - arrived_s) <= JUMP_S
+        seen_s = self._seen_s
+        for signal in sample.values:
+            seen_s[signal] = time_s
+        return True
+
     def tick(self, clock_s: float) -> list[Sample]:
         """Pass a run that nothing has spoken against for a while."""
         for run in self._runs:

@@ -8,7 +8,8 @@ half active. Both are known only afterwards, and are dated back.
 
 from collections import deque
 from collections.abc import Iterable
-from itertools import accumulate
+from itertools import accumulate, takewhile
+from operator import not_
 
 import numpy as np
 
@@ -33,6 +34,7 @@ class RestFinder:
     def __init__(self, levels: Iterable[float] = (), has_pulse: bool = False) -> None:
         self.levels = deque(levels, maxlen=_DAY_MIN)  # each minute's mean movement
         self._active: deque[bool] = deque(maxlen=_OFFSET_MIN)
+        self._moved: deque[bool] = deque(maxlen=ONSET_MIN + _AFTER_BUSY_MIN)  # by itself active
         self._minute: int | None = None
         self._sum = 0.0
         self._count = 0
@@ -66,7 +68,10 @@ class RestFinder:
         window = list(self._active)[-ONSET_MIN:]
         if len(window) < ONSET_MIN or any(window[:_ONSET_STILL_MIN]):
             return None
-        return self._ago_s(ONSET_MIN) if sum(window) <= _ONSET_ACTIVE_SHARE * ONSET_MIN else None
+        if sum(window) > _ONSET_ACTIVE_SHARE * ONSET_MIN:
+            return None
+        already_still = takewhile(not_, reversed(list(self._moved)[:-ONSET_MIN]))
+        return self._ago_s(ONSET_MIN + len(list(already_still)))
 
     def offset_s(self, *, closing: bool = False) -> float | None:
         """When the rest ended, if it has. With `closing`, no more samples will come."""
@@ -91,11 +96,13 @@ class RestFinder:
     def _close(self, skipped: int) -> None:
         # A still sensor that has lost the pulse lies on a table, or in an empty bed.
         active = not self._count or (self.has_pulse and not self._pulse)
+        lingers, missed = False, [True] * min(skipped, _OFFSET_MIN)
         if self._count:
             self.levels.append(level := self._sum / self._count)
             self._quiet, self._busy = quiet, busy = self._quiet_and_busy()
             active = active or level > quiet + _ACTIVE_FROM * (busy - quiet)
-            active = active or self._since_busy_min < _AFTER_BUSY_MIN
+            lingers = self._since_busy_min < _AFTER_BUSY_MIN
             self._since_busy_min = 0 if level > busy else self._since_busy_min + 1
-        self._active.extend([active] + [True] * min(skipped, _OFFSET_MIN))
+        self._moved.extend([active, *missed])
+        self._active.extend([active or lingers, *missed])
         self._sum, self._count, self._pulse = 0.0, 0, False

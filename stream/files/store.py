@@ -9,7 +9,7 @@ import tempfile
 import weakref
 from collections import Counter
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import islice, pairwise, repeat
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -124,8 +124,9 @@ class Store:
             starts = np.flatnonzero(np.diff(times_s, prepend=-np.inf))
             counts = np.diff(starts, append=len(window)).tolist()
             pairs = zip(_NAMES[signals].tolist(), _values(window), strict=True)
-            values = (dict(islice(pairs, count)) for count in counts)
-            yield from map(Sample, times_s[starts].tolist(), values)
+            values = map(dict, map(islice, repeat(pairs), counts))
+            rows = zip(times_s[starts].tolist(), values, strict=True)
+            yield from map(tuple.__new__, repeat(Sample), rows)  # Sample(), with no Python in it
 
 
 def _in_order(parts: list[Readings]) -> Readings:
