@@ -16,7 +16,6 @@ from detectors.staging.beats import Flags, Floats
 RATE_HZ = 2
 _BINS = 256  # over 0 to 1 Hz, since the lag grows by two samples, 1 s, a step
 BIN_HZ = RATE_HZ / 2 / _BINS
-FREQUENCIES_HZ = np.arange(_BINS) * BIN_HZ
 
 # A lag seen in a smaller share of its products is faded out, not blown up from a few of them.
 _MIN_PAIRS = 0.25
