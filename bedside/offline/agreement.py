@@ -25,6 +25,7 @@ CLASSES: Mapping[int, Mapping[str, str]] = {
     6: {lab: lab for lab in FROM_LAB},
 }
 
+PASSES = ("live", "final")
 RESAMPLES = 2000
 _DIGITS = 4
 
@@ -93,6 +94,14 @@ class Confusion:
         """The share of the method's epochs of this class that the lab agrees with."""
         at = self.labels.index(label)
         return _share(self.counts[at, at], self.counts[:, at].sum())
+
+
+def pass_figures(nights: Sequence[Night], most_classes: int) -> Json:
+    """All the figures of a method's live answers, or of its final ones."""
+    return {
+        "classes": {str(n): agreement(nights, n) for n in CLASSES if n <= most_classes},
+        "total_sleep_error_min": total_sleep_error(nights),
+    }
 
 
 def agreement(nights: Sequence[Night], classes: int) -> Json:

@@ -3,12 +3,11 @@
 from collections.abc import Collection, Mapping, Sequence, Set
 
 from bedside.offline.agreement import (
-    CLASSES,
+    PASSES,
     Confusion,
     Night,
-    agreement,
     by_night,
-    total_sleep_error,
+    pass_figures,
 )
 from bedside.offline.evaluate import WITH_SIMILAR_NIGHTS, ScoredNight
 from bedside.offline.fingerprint import fingerprints
@@ -18,7 +17,6 @@ from detectors.staging.stager import UNKNOWN, Estimate
 
 FORMAT = 1
 FLOOR = "always-light"
-PASSES = ("live", "final")
 
 # The most classes that each method has. Each step of the trend method follows the one it builds on.
 _CLASSES = {
@@ -58,7 +56,7 @@ def _set(
     light = Estimate("light", "N2")
     floor = [Night(n.name, n.person, n.reference, [light] * len(n.reference)) for n in nights]
     results = {
-        FLOOR: {"nights": [n.name for n in nights], **dict.fromkeys(PASSES, _pass(floor, 6))}
+        FLOOR: {"nights": [n.name for n in nights], **dict.fromkeys(PASSES, pass_figures(floor, 6))}
     }
     notes = [f"{night.name}: {warning}" for night in nights for warning in night.warnings]
     known = {night.person for night in nights if taught & fingerprints(night.reference)}
@@ -80,7 +78,7 @@ def _set(
             notes.append(f"{method}: no figures, because its signals are not in these recordings.")
             continue
         results[method] = {"nights": [night.name for night in fair]} | {
-            which: _pass([_night(night, method, which) for night in fair], classes)
+            which: pass_figures([_night(night, method, which) for night in fair], classes)
             for which in PASSES
         }
     return {
@@ -98,13 +96,6 @@ def _set(
 
 def _night(night: ScoredNight, method: str, which: str) -> Night:
     return Night(night.name, night.person, night.reference, getattr(night.methods[method], which))
-
-
-def _pass(nights: Sequence[Night], most_classes: int) -> Json:
-    return {
-        "classes": {str(n): agreement(nights, n) for n in CLASSES if n <= most_classes},
-        "total_sleep_error_min": total_sleep_error(nights),
-    }
 
 
 def _deep_within_nrem(nights: Sequence[ScoredNight], settings: AutonomicSettings) -> Json | None:

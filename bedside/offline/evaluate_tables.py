@@ -6,10 +6,12 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from bedside.offline.evaluate_figures import FLOOR, PASSES
-from bedside.offline.tables import counted, new_table, number, ranged
+from bedside.offline.agreement import PASSES
+from bedside.offline.evaluate_figures import FLOOR
+from bedside.offline.tables import new_table, number, ranged
 from detectors.events import Json
 from detectors.text import printable
+from sinks.report.words import counted
 
 _CLASS_NAMES = {
     "2": "Two classes: wake, sleep",

@@ -12,8 +12,9 @@ from detectors.events import FROM_LAB
 from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.features import FEATURES, Signals, features_from
 from detectors.staging.learned.model import Expert
-from detectors.staging.learned.recall import PAST, PAST_AND_FUTURE, STAGES, with_hindsight
+from detectors.staging.learned.recall import PAST, PAST_AND_FUTURE, with_hindsight
 from detectors.staging.learned.regression import Regression
+from detectors.staging.stager import STAGES
 
 Integers = NDArray[np.int64]
 UNSCORED = -1

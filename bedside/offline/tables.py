@@ -35,7 +35,3 @@ def ranged(figure: Json, digits: int, scale: float = 1) -> Text:
 
 def number(value: float | None, digits: int, scale: float = 1) -> str:
     return "–" if value is None else f"{value * scale:z.{digits}f}"
-
-
-def counted(count: int, one: str, many: str) -> str:
-    return f"{count} {one if count == 1 else many}"

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bedside.offline.agreement import PASSES
 from bedside.offline.fingerprint import fingerprints
 from bedside.offline.fit import (
     LEAST_EPOCHS,
@@ -32,7 +33,6 @@ from detectors.staging.learned.stager import Judge, estimate_of
 from detectors.staging.stager import Estimate
 
 FOLDS = 5
-PASSES = ("live", "final")
 
 
 class HeldOut(NamedTuple):

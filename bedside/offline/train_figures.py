@@ -7,15 +7,16 @@ import numpy as np
 from rich.console import RenderableType
 from rich.text import Text
 
-from bedside.offline.agreement import Confusion, Night, agreement, total_sleep_error
-from bedside.offline.tables import counted, new_table, number, ranged
-from bedside.offline.train import PASSES, HeldOut, Trained
+from bedside.offline.agreement import PASSES, Confusion, Night, pass_figures
+from bedside.offline.tables import new_table, number, ranged
+from bedside.offline.train import HeldOut, Trained
 from bedside.offline.train_copies import AS_RECORDED, CONDITIONS
 from detectors.bed.hypnogram import confidence_of
 from detectors.events import FROM_LAB, Json
 from detectors.staging.asleep import Asleep
 from detectors.staging.stager import UNKNOWN, Estimate
 from detectors.text import printable
+from sinks.report.words import counted
 
 FORMAT = 1
 _CONFIDENCES = (0, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
@@ -52,10 +53,7 @@ def _pass(held_out: Sequence[HeldOut], which: str) -> Json:
         Night(night.name, night.person, night.reference, answers[which])
         for night, _, _, answers in held_out
     ]
-    return {
-        "classes": {str(classes): agreement(nights, classes) for classes in (2, 3, 4)},
-        "total_sleep_error_min": total_sleep_error(nights),
-    }
+    return pass_figures(nights, most_classes=4)
 
 
 def _calibration(held_out: Sequence[HeldOut]) -> list[Json]:

@@ -12,7 +12,7 @@ from detectors.epochs import EPOCH_S, Epoch
 from detectors.events import FROM_LAB, Stage
 from detectors.results import EpochRow
 from detectors.samples import LEG_PIM
-from detectors.staging.stager import Estimate, Estimates, Indices
+from detectors.staging.stager import STAGES, Estimate, Estimates, Indices
 
 _VITALS = ("heart_rate", "breathing_rate", "movement", "activity")
 _INDICES = ("trend_bpm", "trend_depth", "sns", "vrfre", "cycle", *LEG_PIM)
@@ -27,7 +27,7 @@ def confidence_of(estimate: Estimate) -> float | None:
     """The probability of the stage that was given."""
     if estimate.probabilities is None or estimate.stage == "unknown":
         return None
-    return round(estimate.probabilities[("wake", "light", "deep", "rem").index(estimate.stage)], 3)
+    return round(estimate.probabilities[STAGES.index(estimate.stage)], 3)
 
 
 def _measured(value: float) -> float | None:

@@ -43,7 +43,7 @@ from detectors.samples import (
 )
 from detectors.staging.asleep import Asleep
 from detectors.staging.panel import Staging
-from detectors.staging.stager import Estimate, Indices
+from detectors.staging.stager import STAGES, Estimate, Indices
 
 MAX_MARKS = 5000
 MAX_BED_CHANGES = 10_000
@@ -288,8 +288,7 @@ class Night:
 def _named(probabilities: tuple[float, ...] | None) -> dict[str, float] | None:
     if probabilities is None:
         return None
-    names = ("wake", "light", "deep", "rem")
-    return {name: round(p, 3) for name, p in zip(names, probabilities, strict=True)}
+    return {name: round(p, 3) for name, p in zip(STAGES, probabilities, strict=True)}
 
 
 def _spoken_span(span_s: float) -> str:

@@ -7,6 +7,8 @@ from typing import Protocol
 from detectors.epochs import Epoch
 from detectors.events import Stage
 
+STAGES: tuple[Stage, ...] = ("wake", "light", "deep", "rem")
+
 
 @dataclass(frozen=True, slots=True)
 class Estimate:
@@ -14,7 +16,7 @@ class Estimate:
 
     stage: Stage
     lab_stage: str | None = None  # W, N1, N2, N3, N4 or R, from methods with six levels
-    probabilities: tuple[float, float, float, float] | None = None  # wake, light, deep, REM
+    probabilities: tuple[float, float, float, float] | None = None  # of STAGES
 
 
 UNKNOWN = Estimate("unknown")

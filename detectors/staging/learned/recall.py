@@ -6,10 +6,9 @@ training runs all of its nights at once. An epoch that could not be staged has z
 
 import numpy as np
 
-from detectors.events import Stage
 from detectors.staging.learned.fading import Floats, over
+from detectors.staging.stager import STAGES
 
-STAGES: tuple[Stage, ...] = ("wake", "light", "deep", "rem")
 _MEMORIES_EPOCHS = (3, 9, 27, 81, 243)
 _GAINS = 1 / np.array(_MEMORIES_EPOCHS)[:, None]
 _MOST_EPOCHS = 600  # of one stage: more than any training night had tells no more

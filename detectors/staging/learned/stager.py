@@ -9,8 +9,8 @@ from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.features import Features, Signals
 from detectors.staging.learned.model import Expert, Model
 from detectors.staging.learned.movement import STILL_EPOCHS
-from detectors.staging.learned.recall import STAGES, Recall, with_hindsight
-from detectors.staging.stager import UNKNOWN, Estimate, Indices
+from detectors.staging.learned.recall import Recall, with_hindsight
+from detectors.staging.stager import STAGES, UNKNOWN, Estimate, Indices
 
 _UNSTAGED = np.zeros(len(STAGES))
 
