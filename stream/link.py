@@ -205,6 +205,9 @@ class _HandingOver(aiomqtt.Client):
                 return write()
 
         paho.on_message, paho.loop_read, paho.loop_write = take, read_burst, write_together
+        # We have no callbacks by topic, and paho's search for them leaves a reference cycle for
+        # each message. Collecting those would stall a full ward for a third of a second.
+        paho._on_message_filtered.iter_match = lambda _topic: ()
 
 
 @contextmanager

@@ -1,4 +1,6 @@
+import gc
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -87,3 +89,23 @@ def monitor(processes, tmp_path):
         return processes[-1]
 
     return start
+
+
+@pytest.fixture
+def cyclic_garbage():
+    """Lists what a block leaves behind that only the cycle collector could free."""
+
+    @contextmanager
+    def watch():
+        found = []
+        gc.collect()
+        gc.set_debug(gc.DEBUG_SAVEALL)
+        try:
+            yield found
+            gc.collect()
+            found.extend(gc.garbage)
+        finally:
+            gc.set_debug(0)
+            gc.garbage.clear()
+
+    return watch

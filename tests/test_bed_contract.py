@@ -158,6 +158,14 @@ def test_a_checkpoint_stands_in_for_all_the_messages_before_it():
     assert rebuilt.finish().events() == [e for e in whole.events() if e["night"] == second]
 
 
+def test_an_ended_night_is_freed_without_the_cycle_collector(samples, cyclic_garbage):
+    run = Run().feed(samples)
+    with cyclic_garbage() as found:
+        run.feed([Sample(samples[-1].time_s, {"night": "end"})])
+    assert run.nights
+    assert [each for each in found if type(each).__module__.startswith("detectors")] == []
+
+
 def test_memory_does_not_grow_from_night_to_night():
     run, held = Run(), []
     tracemalloc.start()

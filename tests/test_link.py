@@ -120,6 +120,14 @@ async def test_no_message_is_acked_before_its_burst_is_committed(far_end):
             taken += 1
 
 
+async def test_messages_leave_nothing_for_the_cycle_collector(far_end, cyclic_garbage):
+    await far_end.online()
+    with cyclic_garbage() as found:
+        far_end.send(*[b"m"] * 500)
+        await until(lambda: far_end.diary.count("acked") == 500)
+    assert len(found) < 100
+
+
 @pytest.mark.parametrize("name", ["x", "x-out"])
 async def test_after_one_connection_drops_the_events_go_on_in_order(name, far_end, monkeypatch):
     monkeypatch.setattr("stream.link._ANSWER_S", None)  # the loss alone must bring them again

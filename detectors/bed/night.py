@@ -5,6 +5,7 @@ Leg movements are scored as they arrive, because an alert cannot wait. Everythin
 moves in whole seconds, so it does not matter whether samples or ticks moved it.
 """
 
+import weakref
 from array import array
 from bisect import bisect_right, insort
 from collections import deque
@@ -77,7 +78,7 @@ class Night:
         self.staging = staging
         self.legs = LegScorer(
             settings.plm,
-            self,
+            weakref.proxy(self),  # so that a night's memory is free the moment it ends
             reorder_s=settings.sensors.reorder_s,
             wait_s=settings.sensors.wait_s,
             shaking_held_s=settings.accelerometer.vibration_after_s,
