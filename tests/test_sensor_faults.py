@@ -125,6 +125,16 @@ def test_a_message_with_no_time_does_not_end_a_replay_of_an_old_night():
     assert run.wait(30).feed(samples[300:], now_s).finish().spans == [(0, 1200)]
 
 
+def test_a_right_sensor_is_not_blamed_for_the_clock_that_opened_the_night():
+    run = Run()
+    for second in range(300):
+        run.wait(1).feed([Sample(5.0 + second, {"movement": 1.0})], START + second)
+        if second > 60:
+            run.feed([Sample(START + second, {"heart_rate": 60.0})], START + second)
+    (alert,) = run.events("alert", "clock_wrong")
+    assert "check the other sensors' clocks" in alert["message"]
+
+
 def test_one_sensors_batches_from_1970_do_not_outvote_the_others():
     run = Run()
     samples = night(1800)

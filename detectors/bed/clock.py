@@ -35,6 +35,7 @@ _by_time = attrgetter("time_s")
 class WildTime(NamedTuple):
     signal: str
     offset_s: float
+    on_time: bool = False  # by the wall clock, so it is the other sensors that are off
 
 
 @dataclass(slots=True)
@@ -231,4 +232,4 @@ class BedClock:
                     heappush(self._ahead, (sample.time_s, next(self._order), sample))
 
     def _name(self, run: _Run, time_s: float) -> None:
-        self.wild.append(WildTime(min(run.signals), run.last_s - time_s))
+        self.wild.append(WildTime(min(run.signals), run.last_s - time_s, run.trusted))

@@ -200,9 +200,14 @@ class Night:
     def name_wrong_clock(self, wild: WildTime) -> None:
         if wild.signal not in self.warnings:
             side = "ahead of" if wild.offset_s > 0 else "behind"
+            advice = (
+                "it agrees with this computer, so check the other sensors' clocks"
+                if wild.on_time
+                else "check that sensor's clock, and theirs"
+            )
             text = self.warnings[wild.signal] = (
                 f"A {spoken(wild.signal)} time was {_spoken_span(abs(wild.offset_s))} {side} "
-                "the bed's other samples: check that sensor's clock."
+                f"the bed's other samples: {advice}."
             )
             time_s = self._second_s
             self._tell(
