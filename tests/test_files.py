@@ -307,6 +307,37 @@ def test_the_decimal_mark_can_be_set(read):
     assert values(read(text, decimal_mark="comma"), "movement") == [1.234]
 
 
+def test_times_that_may_be_minutes_and_seconds_are_doubted(read):
+    def rows(spelling):
+        return "time,movement\n" + "".join(spelling.format(*divmod(s, 60)) for s in range(600))
+
+    (warning,) = read(rows("{:02}:{:02},1\n")).warnings
+    assert "minutes and seconds" in warning
+    assert read(rows("00:{:02}:{:02},1\n")).warnings == []
+    assert read(rows("1{}:{:02},1\n")).warnings == []
+
+
+def test_times_that_may_be_milliseconds_are_doubted(read):
+    rows = "".join(f"{500 * row},58\n" for row in range(30))
+    (warning,) = read(f"time,heart_rate\n{rows}").warnings
+    assert "time [ms]" in warning
+    assert read(f"time [s],heart_rate\n{rows}").warnings == []
+
+
+def test_a_year_that_may_come_first_is_doubted(read):
+    text = "time,heart_rate\n26-03-14 23:59,58\n"
+    (warning,) = read(text).warnings
+    assert "--date-order ymd" in warning
+    for order, date in (("ymd", (2026, 3, 14)), ("dmy", (2014, 3, 26))):
+        recording = read(text, date_order=order)
+        assert recording.start_s == datetime(*date, 23, 59, tzinfo=UTC).timestamp()
+        assert recording.warnings == []
+    for next_day in ("27-03-14", "26-03-15"):
+        assert read(f"{text}{next_day} 00:00,58\n").warnings == []
+    for plain in ("26-03-2014", "26.03.14", "26-Mar-14"):
+        assert read(text.replace("26-03-14", plain)).warnings == []
+
+
 def test_day_or_month_first(read):
     april_3, march_4 = (
         datetime(2026, *d, 23, 59, tzinfo=UTC).timestamp() for d in ((4, 3), (3, 4))

@@ -237,6 +237,14 @@ def test_blank_lines_do_not_make_an_awd_acticals(read):
     assert values(read(awd(rows="5 , 0.00\n" * 9 + "\n\n")), "activity") == [5] * 9
 
 
+@pytest.mark.parametrize(("top", "line"), [(awd(rows=""), 10), (BANNER, 13)])
+def test_an_empty_row_among_counts_with_no_times_is_named(read, top, line):
+    (warning,) = read(f"{top}5\n6\n\n7\n\n8\n").warnings
+    assert f"line {line}: passed over" in warning
+    mended = read(f"{top}5\n6\nNaN\n7\n\n")
+    assert (mended.end_s - mended.start_s, mended.warnings) == (90, [])
+
+
 def test_actical_has_a_longer_header(read):
     recording = read(awd(serial="B123456", rows="170\n70\n1\n0\n0\n5\n120\nNaN\n0\n"))
     assert series(recording, "activity") == COUNTS

@@ -35,7 +35,7 @@ Column = Annotated[
     ),
 ]
 DateOrder = Annotated[
-    str | None, typer.Option(help="dmy or mdy, for dates such as 03/04/2026.", metavar="ORDER")
+    str | None, typer.Option(help="dmy, mdy or ymd, for dates such as 03/04/26.", metavar="ORDER")
 ]
 RrUnit = Annotated[
     str | None, typer.Option(help="ms or s, where beat intervals could be either.", metavar="UNIT")

@@ -64,7 +64,7 @@ def _start_s(source: Source, into: Collector, start: str, line: int, order: str 
     day = None
     if moment:
         chosen = into.settings.date_order
-        order = date_order([moment], order) if chosen == "auto" else chosen
+        order = date_order([moment], order).name if chosen == "auto" else chosen
         if not order and day_number(moment.date, "dmy") != day_number(moment.date, "mdy"):
             text = f"{quote(moment.date)} may have the day or the month first"
             raise source.error(line, f"{text}; say which with --date-order dmy or --date-order mdy")
@@ -77,12 +77,19 @@ def _start_s(source: Source, into: Collector, start: str, line: int, order: str 
     return wall_s - offsets(wall_s, into.zone)[0]
 
 
-def _ticking(start_s: float, step_s: float) -> Clock:
-    rows = 0
+def _ticking(source: Source, into: Collector, start_s: float, step_s: float) -> Clock:
+    """For rows with no times. An empty line is no epoch, but may have been one."""
+    rows, last_line, told = 0, 0, False
 
     def clock(chunk: Chunk) -> Floats:
-        nonlocal rows
-        first, rows = rows, rows + len(chunk.lines)
+        nonlocal rows, last_line, told
+        steps = np.diff(chunk.lines, prepend=last_line or chunk.lines[0])
+        if not told and (told := bool((steps > 1).any())):
+            into.warn(
+                f"{source.label}, line {chunk.lines[int((steps > 1).argmax())] - 1}: passed over, "
+                "as it has no count; if an epoch was there, write NaN, or later times are early"
+            )
+        first, rows, last_line = rows, rows + len(chunk.lines), chunk.lines[-1]
         return start_s + np.arange(first, rows, dtype=np.float64) * step_s
 
     return clock
@@ -109,7 +116,8 @@ def awd(source: Source, into: Collector) -> Found:
         skip = longer
         into.warn(f"{source.label}: read as Actical's, with {ACTICAL_HEADER_LINES} header lines")
     table = Table(source, ["activity"], partial(_awd_chunks, source, skip))
-    return table, Format(clock=_ticking(start_s, epoch_s), epoch_s=epoch_s, device=True)
+    clock = _ticking(source, into, start_s, epoch_s)
+    return table, Format(clock=clock, epoch_s=epoch_s, device=True)
 
 
 def _awd_chunks(source: Source, skip: int) -> Iterator[Chunk]:
@@ -158,7 +166,8 @@ def actigraph_csv(source: Source, into: Collector) -> Found:
     if not (date and time and step_s):
         raise source.error(top + 1, "the banner must give Start Time, Start Date and Epoch Period")
     start_s = _start_s(source, into, f"{date[1].strip()} {time[1]}", top + 4, order)
-    return table, Format(clock=_ticking(start_s, step_s), epoch_s=epoch_s, device=True)
+    clock = _ticking(source, into, start_s, step_s)
+    return table, Format(clock=clock, epoch_s=epoch_s, device=True)
 
 
 def _without_z(table: Table) -> Iterator[Chunk]:

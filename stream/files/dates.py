@@ -47,6 +47,11 @@ class Moment(NamedTuple):
     offset_s: float | None
 
 
+class DateOrder(NamedTuple):
+    name: str | None  # None if either the day or the month may be first
+    year_in_doubt: bool = False  # taken to be last, though it might be first
+
+
 def split_moment(text: str) -> Moment | None:
     """
     >>> split_moment("6/27/2012 12:30 AM"), split_moment("23:00:01,5+01:00")[1:]
@@ -142,8 +147,8 @@ def dates_and_clocks(row: Sequence[str]) -> tuple[list[int], list[int]]:
     return [column for column in dates if column not in clocks], clocks
 
 
-def date_order(moments: Iterable[Moment], usual: str | None) -> str | None:
-    """The order that all of a file's dates show, else its format's `usual` one, else None."""
+def date_order(moments: Iterable[Moment], usual: str | None) -> DateOrder:
+    """The order that all of a file's dates show, else its format's `usual` one."""
     spans: dict[str, tuple[float, float]] = {}
     for text, clock_s, _ in moments:
         first_s, last_s = spans.get(text, (clock_s, clock_s))
@@ -160,13 +165,18 @@ def date_order(moments: Iterable[Moment], usual: str | None) -> str | None:
         return sum(b[0] - a[1] <= MAX_MIDNIGHT_GAP_S for a, b in pairwise(times))
 
     if midnights("ymd") > max(map(midnights, orders)):  # 26-03-14, and then 26-03-15
-        return "ymd"
-    if len(days["dmy"]) != len(days["mdy"]):
-        return max(orders, key=lambda order: len(days[order]))
-    if midnights("dmy") != midnights("mdy"):
-        return max(orders, key=midnights)
+        return DateOrder("ymd")
     dotted = all(text.count(".") >= 2 for text in days["dmy"])  # nobody writes 10.25.2018
-    return usual or ("dmy" if dotted else None)
+    if len(days["dmy"]) != len(days["mdy"]):
+        name = max(orders, key=lambda order: len(days[order]))
+    elif midnights("dmy") != midnights("mdy"):
+        name = max(orders, key=midnights)
+    elif usual or dotted:
+        name = usual or "dmy"
+    else:
+        return DateOrder(None)
+    fits_as_well = len(days["ymd"]) >= len(days[name]) and midnights("ymd") == midnights(name)
+    return DateOrder(name, fits_as_well and days["ymd"] != days[name] and not (usual or dotted))
 
 
 def moment_in_name(name: str) -> float | None:

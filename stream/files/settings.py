@@ -18,8 +18,8 @@ class FileSettings(Section):
         default={},
         description='The signal in a column of another name, or "time", "date" or "ignore".',
     )
-    date_order: Literal["auto", "dmy", "mdy"] = Field(
-        default="auto", description="Whether the day or the month comes first in 03/04/2026."
+    date_order: Literal["auto", "dmy", "mdy", "ymd"] = Field(
+        default="auto", description="The order of day, month and year in 03/04/2026 or 26-03-04."
     )
     decimal_mark: Literal["auto", "point", "comma"] = Field(
         default="auto", description="The decimal mark, where 1,234 or 1.234 could be either."

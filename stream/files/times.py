@@ -31,6 +31,7 @@ SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100, as spreadsheets count them
 SPREADSHEET_1970 = 25_569
 MAX_DAY_STEP = 0.0035  # five minutes as a share of a day; as seconds, faster than any sensor
 MIN_ROWS_FOR_PACE = 20
+USUAL_SLOWEST_STEP_S = 60
 MAX_RUNNING_STEP_S = 300
 LONGEST_NIGHT_S = 18 * 3600
 
@@ -38,6 +39,7 @@ _NUMBER = re.compile(r"[-+]?[\d\s'’]*([.,]\d{3})*([.,]\d*)?([eE][-+]?\d+)?")
 _ROUNDED = re.compile(r" *\d[.,]\d{1,5}[eE]\+?(0?9|1\d) *")  # a Unix time in a narrow cell
 _SIX_DIGITS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d")
 _HOURS_LOST = re.compile(r" *\d\d:\d\d[.,]\d *")
+_STOPWATCH_START = re.compile(r" *0?0:[0-3]\d *")
 _AT_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 # A leap's size, the time of day at which it comes, and what it is likely to mean.
 _LEAPS = (
@@ -174,11 +176,14 @@ class TimeColumn:
         step = float(np.median(np.diff(distinct)))
         low, high = SPREADSHEET_DAYS
         self._in_days = bool(low <= distinct[0] and distinct[-1] <= high and step < MAX_DAY_STEP)
-        if len(distinct) >= MIN_ROWS_FOR_PACE and step > self._pace.slowest_step_s:
-            raise BedsideError(
-                f"{self._table.source.label}: its times are {step:g} apart, which is too slow "
-                'for seconds; name their column "time [ms]", or "time [s]" if they are seconds'
-            )
+        if len(distinct) < MIN_ROWS_FOR_PACE:
+            return
+        apart = f"{self._table.source.label}: its times are {step:g} apart"
+        advice = 'name their column "time [ms]", or "time [s]" if they are seconds'
+        if step > self._pace.slowest_step_s:
+            raise BedsideError(f"{apart}, which is too slow for seconds; {advice}")
+        if step > USUAL_SLOWEST_STEP_S and self._pace.slowest_step_s < math.inf:
+            self._into.warn(f"{apart}, and were read as seconds; {advice}")
 
     def _counted(self, numbers: Floats, cells: Sequence[str], lines: Sequence[int]) -> Written:
         nothing = np.full(len(numbers), np.nan)
@@ -229,6 +234,7 @@ class TimeColumn:
             if len(self._columns) > 1 or not np.isnan([wall_s, exact_s]).all():
                 row = int(undated.argmax())
                 raise self._unreadable(cells[row], lines[row])
+            self._doubt_minutes(cells[int(undated.argmax())], clock_s[undated])
             wall_s[undated] = days.unwrap(clock_s[undated])
             offset_s[wall_s < RELATIVE_BELOW_S] = 0
         zoned = ~np.isnan(offset_s)
@@ -236,11 +242,24 @@ class TimeColumn:
         wall_s[zoned] = np.nan
         return Written(wall_s, exact_s)
 
+    def _doubt_minutes(self, first: str, clock_s: Floats) -> None:
+        """A stopwatch's 00:00, 00:01 and so on, which would make 20 min last for 20 h."""
+        if math.isnan(self._last_wall_s) and _STOPWATCH_START.fullmatch(first) and clock_s.any():
+            self._into.warn(
+                f"{self._table.source.label}: times such as {quote(first)} read as hours and "
+                "minutes; if they are minutes and seconds, write them as 00:00:01"
+            )
+
     def _day(self, moment: Moment, cell: str, line: int) -> int:
         if self._order is None and day_number(moment.date, "dmy") != day_number(moment.date, "mdy"):
             chunks = (chunk for chunk in self._table.chunks() if chunk.columns)
             moments = (split_moment(cell) for chunk in chunks for cell in self._cells(chunk))
-            self._order = date_order(filter(None, moments), self._usual_order)
+            self._order, year_in_doubt = date_order(filter(None, moments), self._usual_order)
+            if year_in_doubt:
+                self._into.warn(
+                    f"{self._table.source.label}: {quote(moment.date)} read with its year last; "
+                    f"--date-order {self._order} confirms it, and --date-order ymd puts it first"
+                )
             if self._order is None:
                 raise self._table.source.error(
                     line,
