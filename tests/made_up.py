@@ -126,3 +126,8 @@ def scored(samples, **settings):
 
 def final_results(record):
     return [row.final for row in record.rows], record.summary["sleep"], record.summary["plm"]
+
+
+def unwatched(items, description, total):
+    """In place of a progress bar."""
+    return items

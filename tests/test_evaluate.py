@@ -16,6 +16,7 @@ from detectors.events import FROM_LAB
 from detectors.staging.autonomic import AutonomicSettings
 from detectors.staging.panel import METHODS
 from stream.simulation.night import simulated_night
+from tests.made_up import unwatched
 
 NAMES = ("p1a", "p1b", "p2")
 EPOCHS = 120
@@ -42,10 +43,6 @@ def lab(tmp_path_factory):
         stages = [(30 * n, stage) for n, stage in enumerate(lab_stages(seed)) if n != 5]
         write(root / name / "hypnogram.csv", ("time", "stage"), stages)
     return root
-
-
-def unwatched(items, description, total):
-    return items
 
 
 @pytest.fixture(scope="module")

@@ -16,15 +16,11 @@ from detectors.samples import Sample
 from detectors.staging.learned.model import Model
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
-from tests.made_up import write_recording
+from tests.made_up import unwatched, write_recording
 from tests.processes import ended_nights
 
 HOURS = 1.5
 LAB = {"wake": "W", "light": "N2", "deep": "N3", "rem": "R"}
-
-
-def unwatched(items, description, total):
-    return items
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from bedside.pipeline import drive, file_flags, open_recording, past_nights_in, 
 from bedside.settings import Settings, load_settings
 from detectors.bed.bed import Bed
 from detectors.errors import BedsideError
-from detectors.results import NightRecord, Notice
+from detectors.results import NightRecord, Notice, Output
 from detectors.text import printable
 from sinks.files import night_folder
 from sinks.folder import NightFolders
@@ -75,22 +75,25 @@ class _Job:
         core = Bed(name, setup)
         outputs = drive(core, track(recording, name, len(recording)))
         for _, alike in groupby(outputs, lambda output: (type(output), output.night)):
-            notices = []
-            for output in alike:
-                if isinstance(output, NightRecord):
-                    self._store(output)
-                elif isinstance(output, Notice):
-                    if output.type == "night_started" and (name, output.night) in self._nights:
-                        raise BedsideError(
-                            f"{path}: {name} already has a night that starts at this time. "
-                            "Leave out --bed, so that each recording gets a folder of its own."
-                        )
-                    notices.append(output)
-            if notices:
-                self._folders.append(notices)
+            self._file(path, list(alike))
         if len(self._nights) == nights:
             hint = "Check its in_bed column, or for a recording of whole days set night.window."
             raise BedsideError(f"{path}: found no night in it. {core.last_fault or hint}")
+
+    def _file(self, path: Path, alike: list[Output]) -> None:
+        """Records or events, of one night."""
+        notices = [output for output in alike if isinstance(output, Notice)]
+        for notice in notices:
+            if notice.type == "night_started" and (notice.bed, notice.night) in self._nights:
+                raise BedsideError(
+                    f"{path}: {notice.bed} already has a night that starts at this time. "
+                    "Leave out --bed, so that each recording gets a folder of its own."
+                )
+        if notices:
+            self._folders.append(notices)
+        for output in alike:
+            if isinstance(output, NightRecord):
+                self._store(output)
 
     def _store(self, record: NightRecord) -> None:
         self._folders.write(record)

@@ -1,6 +1,5 @@
 """`bedside compare`: how well two ways of measuring an index agree."""
 
-import json
 import math
 import sys
 from dataclasses import asdict
@@ -56,7 +55,7 @@ def compare(
                 f"Cannot write the plots to {out}: {error.strerror}. Give --out another folder."
             ) from None
     if as_json:
-        print(json.dumps(asdict(found), indent=2, allow_nan=False))
+        console.print_json(asdict(found))
         return
     console.out.print(table(found))
     for note in found.notes:

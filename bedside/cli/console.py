@@ -1,9 +1,10 @@
 """Results go to standard output; logs and progress go to standard error."""
 
+import json
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 
 from detectors.text import printable
 
@@ -15,6 +16,16 @@ err = Console(markup=False, highlight=False, emoji=False, stderr=True, soft_wrap
 
 def warn(text: str) -> None:
     err.print(printable(text))
+
+
+def print_json(figures: object) -> None:
+    print(json.dumps(figures, indent=2, allow_nan=False))
+
+
+def print_tables(tables: Iterable[RenderableType]) -> None:
+    for table in tables:
+        out.print(table)
+        out.print()
 
 
 def track(items: Iterable[T], description: str, total: float | None = None) -> Iterator[T]:

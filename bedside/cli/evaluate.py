@@ -1,12 +1,11 @@
 """`bedside evaluate`: how well each staging method agrees with a sleep lab."""
 
-import json
 from typing import Annotated
 
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import out, track
+from bedside.cli.console import print_json, print_tables, track
 from detectors.errors import BedsideError
 
 
@@ -41,8 +40,6 @@ def evaluate(
     sets = score_sets(recordings, settings, methods, track)
     found = figures(sets, methods, settings.staging.autonomic, model.fingerprints)
     if as_json:
-        print(json.dumps(found, indent=2, allow_nan=False))
-        return
-    for table in tables(found):
-        out.print(table)
-        out.print()
+        print_json(found)
+    else:
+        print_tables(tables(found))

@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import out as printed
-from bedside.cli.console import track, warn
+from bedside.cli.console import print_json, print_tables, track, warn
 from detectors.errors import BedsideError
 
 
@@ -45,9 +44,7 @@ def train(
     write_whole(out, replace(trained.model, credit=credit).to_bytes())
     found = figures(trained)
     if as_json:
-        print(json.dumps(found, indent=2, allow_nan=False))
+        print_json(found)
     else:
-        for table in tables(found):
-            printed.print(table)
-            printed.print()
+        print_tables(tables(found))
     warn(f"To use the model, set model = {json.dumps(str(out.resolve()))} under [staging].")

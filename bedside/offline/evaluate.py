@@ -15,7 +15,7 @@ from bedside.offline.workers import Track, workers
 from bedside.settings import Settings
 from detectors.epochs import Epoch
 from detectors.results import MethodResult
-from detectors.staging.panel import Scored, Staging
+from detectors.staging.panel import Staged, Staging
 from detectors.staging.stager import Estimate, Indices
 
 # The trend method as it is once there are stored nights to guide it.
@@ -77,10 +77,10 @@ def _with_guided(night: ScoredNight, guided: ScoredNight) -> ScoredNight:
 class _TrendsAlone(Staging):
     """Stored nights change no other method, so the second pass leaves the others out."""
 
-    def update(self, epoch: Epoch) -> Scored:
+    def update(self, epoch: Epoch) -> Staged:
         indices: Indices = {}
         estimates, events = self.trends.update(epoch, indices)
-        return Scored(estimates, indices, events)
+        return Staged(estimates, indices, events)
 
     def final(self) -> dict[str, list[Estimate]]:
         return self.trends.final()

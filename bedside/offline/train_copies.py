@@ -15,7 +15,7 @@ from bedside.offline.scored import scored_nights
 from bedside.settings import Settings
 from detectors.epochs import Epoch
 from detectors.staging.learned.features import Features, Signals
-from detectors.staging.panel import Scored, Staging
+from detectors.staging.panel import Staged, Staging
 from detectors.staging.stager import UNKNOWN, Estimate
 
 Change = Callable[[LabNight, Generator], LabNight]
@@ -73,9 +73,9 @@ class _Collector(Staging):
         super().__init__(settings.staging, None)
         self._kept, self._epochs = kept, list[Epoch]()
 
-    def update(self, epoch: Epoch) -> Scored:
+    def update(self, epoch: Epoch) -> Staged:
         self._epochs.append(epoch)
-        return Scored({"trend": UNKNOWN}, {}, [])
+        return Staged({"trend": UNKNOWN}, {}, [])
 
     def final(self) -> dict[str, list[Estimate]]:
         self._kept.update((epoch.start_s, epoch) for epoch in self._epochs)

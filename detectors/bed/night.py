@@ -256,14 +256,14 @@ class Night:
                 epoch = replace(epoch, breathing_rate=NO_READINGS)
             if not _FOR_LEGS.isdisjoint(signals):
                 epoch = replace(epoch, leg_movements=leg_spans(signals, settings.plm))
-        scored = self.staging.update(epoch)
-        scored.indices.update(
+        staged = self.staging.update(epoch)
+        staged.indices.update(
             (name, sum(signals[name].values)) for name in LEG_PIM if name in signals
         )
-        estimates = scored.estimates if in_bed else dict.fromkeys(scored.estimates, OUT_OF_BED)
+        estimates = staged.estimates if in_bed else dict.fromkeys(staged.estimates, OUT_OF_BED)
         reference = LAB_STAGES[int(signals["stage"].values[0])] if "stage" in signals else None
-        self.hypnogram.append(epoch, estimates, scored.indices, reference, in_bed)
-        self.indices = scored.indices
+        self.hypnogram.append(epoch, estimates, staged.indices, reference, in_bed)
+        self.indices = staged.indices
         chosen = estimates[settings.staging.method]
         self.last_scored = StageScored(
             time_s=epoch.start_s,
@@ -274,7 +274,7 @@ class Night:
             asleep=self._asleep.update(chosen),
             method=settings.staging.method,
         )
-        self._record([self.last_scored, *scored.events])
+        self._record([self.last_scored, *staged.events])
 
     def _tell(self, events: list[Event]) -> None:
         if events:

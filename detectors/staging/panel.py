@@ -17,7 +17,7 @@ from detectors.staging.wrist import WristStager
 METHODS = (*TREND_METHODS, "wrist", "autonomic", "learned")
 
 
-class Scored(NamedTuple):
+class Staged(NamedTuple):
     """What the methods made of one epoch."""
 
     estimates: Estimates
@@ -48,7 +48,7 @@ class Staging:
         if self._learned:
             self._stagers["learned"] = self._learned
 
-    def update(self, epoch: Epoch) -> Scored:
+    def update(self, epoch: Epoch) -> Staged:
         """Score the next epoch live."""
         indices: Indices = {}
         estimates, events = self.trends.update(epoch, indices)
@@ -63,7 +63,7 @@ class Staging:
             indices.pop("cycle", None)
             if self._cycles.number:
                 indices["cycle"] = self._cycles.number
-        return Scored(estimates, indices, events)
+        return Staged(estimates, indices, events)
 
     def final(self) -> dict[str, list[Estimate]]:
         """Every epoch so far, with hindsight, by method. Changes no state."""
