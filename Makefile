@@ -22,15 +22,18 @@ lint: .venv/has-lint
 bench: .venv/has-test
 	$(BIN)/python -m benchmarks
 
+SETS := psg-watch psg-ecg psg-coarse home-watch days
 define CREDIT
-Trained on sleep-accel 1.0.0 (Walch, Huang, Forger and Goldstein, Sleep 42(12), 2019) and slpdb \
-1.0.0 (Ichimaru and Moody, Psychiatry Clin Neurosci 53(2), 1999), both under ODC-By 1.0, from \
-PhysioNet (Goldberger et al., Circulation 101(23), 2000).
+Trained on sleep-accel 1.0.0 (Walch, Huang, Forger and Goldstein, Sleep 42(12), 2019), slpdb 1.0.0 \
+(Ichimaru and Moody, Psychiatry Clin Neurosci 53(2), 1999), ucddb 1.0.0 (St Vincent's University \
+Hospital and University College Dublin) and BIDSleep 1.0.0 (Song et al., IEEE TBME, \
+doi:10.1109/TBME.2025.3612158), under ODC-By 1.0, and MMASH 1.0.0 (Rossi et al., 2020), under ODbL \
+1.0. All are from PhysioNet (Goldberger et al., Circulation 101(23), 2000).
 endef
 
 model: .venv/has-run
 	$(if $(RECORDINGS_DIR),,$(error Set RECORDINGS_DIR to the folder of the public recordings))
-	$(BIN)/bedside train "$(RECORDINGS_DIR)/psg-watch" "$(RECORDINGS_DIR)/psg-ecg" \
+	$(BIN)/bedside train $(SETS:%="$(RECORDINGS_DIR)/%") \
 		--seed 0 --out bedside/stager.json --credit "$(CREDIT)"
 
 $(BIN)/python:

@@ -12,7 +12,7 @@ from detectors.samples import TIME_DECIMALS, Value
 EPOCH_S = 30
 
 # Beats that may stand in for a heart rate: possible at all, and near the epoch's median.
-_PLAUSIBLE_RR_MS = (300.0, 2000.0)
+PLAUSIBLE_RR_MS = (300.0, 2000.0)
 _NEAR_MEDIAN = 0.3
 
 
@@ -38,6 +38,7 @@ class Epoch:
     movement: Readings = NO_READINGS
     activity: Readings = NO_READINGS  # at each count's start: 60 s counts skip every other epoch
     leg_movements: Readings = NO_READINGS  # onsets and durations of what ankle sensors saw
+    rate_from_beats: bool = False  # no sensor gave the heart rate
 
 
 def epoch_start(time_s: float) -> float:
@@ -87,6 +88,7 @@ class EpochBuilder:
             breathing_rate=signals.get("breathing_rate", NO_READINGS),
             movement=signals.get("movement", NO_READINGS),
             activity=signals.get("activity", NO_READINGS),
+            rate_from_beats="heart_rate" not in signals,
         )
         return epoch, signals
 
@@ -108,7 +110,7 @@ class EpochBuilder:
 
 def heart_rate_of(beats: Readings) -> Readings:
     """A heart rate for each believable beat."""
-    low, high = _PLAUSIBLE_RR_MS
+    low, high = PLAUSIBLE_RR_MS
     possible = [(t, rr) for t, rr in zip(*beats, strict=True) if low <= rr <= high]
     if not possible:
         return NO_READINGS

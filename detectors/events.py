@@ -8,7 +8,12 @@ Stage: TypeAlias = Literal["wake", "light", "deep", "rem", "unknown"]
 Leg: TypeAlias = Literal["left", "right", "both"]
 Ending: TypeAlias = Literal["activity", "no_activity", "interrupted"]
 AlertReason: TypeAlias = Literal[
-    "plm_series_ended_with_activity", "sensor_lost", "clock_wrong", "monitor_fault", "test"
+    "plm_series_ended_with_activity",
+    "sensor_lost",
+    "sensor_slow",
+    "clock_wrong",
+    "monitor_fault",
+    "test",
 ]
 Json: TypeAlias = dict[str, Any]
 

@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from detectors.staging.learned.features import FEATURES, Features, Signals
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -17,7 +18,6 @@ from detectors.epochs import NO_READINGS, Epoch, EpochBuilder, Readings
 from detectors.errors import BedsideError
 from detectors.samples import Sample
 from detectors.staging.asleep import Asleep
-from detectors.staging.learned.features import FEATURES, Features, Signals
 from detectors.staging.learned.model import Model
 from detectors.staging.learned.recall import Recall, with_hindsight
 from detectors.staging.learned.stager import LearnedStager

@@ -5,11 +5,11 @@ import shutil
 
 import numpy as np
 import pytest
-
-from bedside.models import load_model
 from bedside.offline.fit import fit_experts
 from bedside.offline.train import train
 from bedside.offline.train_copies import AS_RECORDED, training_nights
+
+from bedside.models import load_model
 from bedside.pipeline import open_recording, score
 from bedside.settings import Settings
 from detectors.samples import Sample

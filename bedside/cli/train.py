@@ -1,4 +1,4 @@
-"""`bedside train`: a stager from the user's own scored nights."""
+"""`bedside train`: a stager from the user's own scored nights and diaries."""
 
 import json
 from dataclasses import replace
@@ -15,6 +15,14 @@ from detectors.errors import BedsideError
 def train(
     recordings: options.Recordings,
     out: Annotated[Path, typer.Option(help="The model file to write.")] = Path("model.json"),
+    diary: Annotated[
+        list[Path] | None,
+        typer.Option(
+            help="A table of when people slept, with the columns person, what, start and end. "
+            "May be repeated. By default FOLDER-diary.csv, beside a folder of recordings.",
+            show_default=False,
+        ),
+    ] = None,
     seed: Annotated[
         int, typer.Option(min=0, help="Draws the folds and the degraded copies of the nights.")
     ] = 0,
@@ -28,9 +36,10 @@ def train(
     rr_unit: options.RrUnit = None,
     timezone: options.Timezone = None,
 ) -> None:
-    """Fit a stager to scored nights, and measure it on people that it has not seen."""
-    from bedside.offline import train as training
-    from bedside.offline.train_figures import figures, tables
+    """Fit a stager to scored nights and diaries, and measure it on people it has not seen."""
+    from bedside.offline.training import train as training
+    from bedside.offline.training.figures import figures
+    from bedside.offline.training.tables import tables
     from bedside.pipeline import file_flags
     from bedside.settings import load_settings
     from sinks.files import write_whole
@@ -40,7 +49,8 @@ def train(
     if out.is_file() and out.stat().st_size and not out.read_bytes().startswith(b'{"format"'):
         raise BedsideError(f"{out} is there already and is not a model: choose another --out.")
     out.parent.mkdir(parents=True, exist_ok=True)
-    trained = training.train(recordings, settings, seed, track)
+    trained = training.train(recordings, diary or (), settings, seed, track)
+    credit = " ".join(filter(None, (credit, trained.model.credit)))  # a borrowed part keeps its own
     write_whole(out, replace(trained.model, credit=credit).to_bytes())
     found = figures(trained)
     if as_json:

@@ -1,12 +1,14 @@
-"""Whether each sensor is delivering: silence, a frozen value, and the holes they leave."""
+"""Whether each sensor is delivering: silence, a frozen value, a slow pace, and the holes."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from statistics import median
 from typing import Literal, NamedTuple
 
 from detectors.bed.settings import SensorSettings
 from detectors.epochs import EPOCH_S, Readings
 from detectors.events import Alert, Event, SensorBack, SensorLost
+from detectors.pulse.doubts import SLOWEST_USABLE_PACE_S
 from detectors.results import SensorHealth
 from detectors.samples import LEG_COUNTS, LEG_ZCM, VITALS
 
@@ -17,6 +19,7 @@ WATCHED: Mapping[str, str] = {
 }
 SLOWEST_PACE_S = 60.0
 _MISSED_PACES = 2.5  # one reading that goes missing is not a hole
+_SLOW_GAPS = 3  # this many in a row, with less than an epoch of readings between, are a pace
 
 _SPOKEN = {
     "night": "night mark",
@@ -45,6 +48,10 @@ class _Sensor:
     value: float | None = None
     value_since_s: float = 0.0
     holes: list[Hole] = field(default_factory=list)  # at most one an epoch
+    back_s: float = 0.0  # the first reading after the last long gap
+    gaps_s: list[float] = field(default_factory=list)  # the last long ones in a row
+    was_steady: bool = False  # it has sent for longer than an epoch without such a gap
+    named_slow: bool = False
 
     @property
     def hole_from_s(self) -> float:
@@ -64,6 +71,7 @@ class Health:
         self._origin_s = origin_s
         self._sensors: dict[str, _Sensor] = {}
         self._in_bed_since_s = start_s
+        self.beats_s = 0.0  # what the beat intervals add up to
 
     def state(self) -> dict[str, SensorHealth]:
         return {name: sensor.health for name, sensor in self._sensors.items()}
@@ -76,6 +84,8 @@ class Health:
         events: list[Event] = []
         for signal in sorted(signals.keys() & WATCHED.keys()):
             events += self._heard(WATCHED[signal], signals[signal])
+        if "rr_interval" in signals:
+            self.beats_s += sum(signals["rr_interval"].values) / 1000
         if not in_bed:
             self._in_bed_since_s = end_s
             return events
@@ -110,15 +120,20 @@ class Health:
             sensor = self._sensors[name] = _Sensor(last_s=self._start_s)
             if count > 1:
                 sensor.pace_s = (last_s - first_s) / (count - 1)
-        if first_s - sensor.last_s > sensor.hole_from_s:
-            from_s = sensor.last_s + (sensor.pace_s if sensor.readings else 0)
+        _note_gap(sensor, first_s, last_s)
+        events: list[Event] = []
+        if len(sensor.gaps_s) == _SLOW_GAPS:
+            events += _slowed(name, sensor, first_s)
+        elif first_s - sensor.last_s > min(sensor.hole_from_s, SLOWEST_USABLE_PACE_S):
+            from_s = sensor.last_s + (min(sensor.pace_s, SLOWEST_PACE_S) if sensor.readings else 0)
             sensor.holes.append(Hole(from_s, first_s, "silent"))
             sensor.pace_s = min(SLOWEST_PACE_S, 2 * sensor.pace_s)  # it may have slowed for good
+            if sensor.gaps_s and not sensor.was_steady:
+                sensor.pace_s = median(sensor.gaps_s)
         elif sensor.readings:
             sensor.pace_s = min(SLOWEST_PACE_S, max(last_s - sensor.last_s, 0) / count)
         sensor.last_s = max(sensor.last_s, last_s)
         sensor.readings += count
-        events: list[Event] = []
         if sensor.health == "silent":
             sensor.health, sensor.value = "ok", None
             events.append(SensorBack(time_s=first_s, signal=name))
@@ -136,12 +151,36 @@ class Health:
                     sensor.holes = _with_frozen(sensor.holes, sensor.value_since_s, time_s)
                     events.append(SensorBack(time_s=time_s, signal=name))
                 sensor.value, sensor.value_since_s = value, time_s
-        limit_s = self._frozen_after_s[name]
+        limit_s = self._frozen_after_s[name] * max(round(sensor.pace_s / SLOWEST_PACE_S), 1)
         if sensor.health == "ok" and sensor.last_s - sensor.value_since_s >= limit_s:
             sensor.health = "frozen"
             text = f"The {spoken(name)} has stood at {sensor.value:g} for {limit_s / 60:g} min"
             events += _lost(name, sensor.last_s, "frozen", text)
         return events
+
+
+def _note_gap(sensor: _Sensor, first_s: float, last_s: float) -> None:
+    gap_s = first_s - sensor.last_s
+    if gap_s > SLOWEST_USABLE_PACE_S or not sensor.readings:
+        sensor.back_s = first_s
+        sensor.gaps_s = [*sensor.gaps_s, gap_s][-_SLOW_GAPS:] if sensor.readings else []
+    if last_s - sensor.back_s >= EPOCH_S:
+        sensor.gaps_s, sensor.was_steady = [], True
+
+
+def _slowed(name: str, sensor: _Sensor, time_s: float) -> list[Event]:
+    """Take the sensor's gaps for its pace from now on, and say so once."""
+    if time_s - sensor.last_s > max(sensor.hole_from_s, _MISSED_PACES * median(sensor.gaps_s)):
+        sensor.holes.append(Hole(sensor.last_s + sensor.pace_s, time_s, "silent"))
+    sensor.pace_s = median(sensor.gaps_s)
+    if sensor.named_slow:
+        return []
+    sensor.named_slow = True
+    text = (
+        f"A {spoken(name)} reading comes only every {round(sensor.pace_s / 30) / 2:g} min, which "
+        "is too seldom to score by. Set the sensor to send one at least every minute."
+    )
+    return [Alert(time_s=round(time_s), reason="sensor_slow", signal=name, message=text)]
 
 
 def _with_frozen(holes: list[Hole], from_s: float, to_s: float) -> list[Hole]:

@@ -33,6 +33,7 @@ from detectors.epochs import (
 from detectors.events import Alert, CycleEnded, Event, Reestimated, SensorEvent, Stage, StageScored
 from detectors.legs.scorer import LegScorer
 from detectors.legs.spans import leg_spans
+from detectors.pulse.echoes import Echoes
 from detectors.samples import (
     LAB_STAGES,
     LEG_COUNTS,
@@ -52,6 +53,12 @@ _MAX_UNSTAGED = 12  # of a backlog: staging several in a row is quicker
 _MAX_PULSES = 2048  # over 15 min of them, even beat by beat
 
 _FOR_LEGS = frozenset((*LEG_COUNTS, *LEG_ZCM, *LEG_PIM, *LEG_MOVEMENTS, *SCORED_ELSEWHERE))
+_HOURS_BACK = 360  # epochs
+_NOTABLE_ECHOES = 300
+_ECHOES = (
+    "Many beat intervals came twice, and were counted once. Check whether the app repeats its "
+    "last list, or two apps send the same strap."
+)
 OUT_OF_BED = Estimate("wake", "W")
 
 
@@ -94,6 +101,7 @@ class Night:
         self._reorder_s = settings.sensors.reorder_s
         self._policy = AlertPolicy(settings.alerts, setup.zone)
         self._asleep = Asleep()
+        self._echoes = Echoes()
         self._second_s = self._first_second_s = floor(start_s)
         self._last_of: dict[str, Sample] = {}
         self._pulses = array("d")  # time, rate, time, rate...
@@ -240,6 +248,12 @@ class Night:
 
     def _close_epoch(self) -> None:
         epoch, signals = self._epochs.close()
+        if (beats := self._echoes.without(epoch.rr_interval)) is not epoch.rr_interval:
+            rates = heart_rate_of(beats) if epoch.rate_from_beats else epoch.heart_rate
+            epoch = replace(epoch, rr_interval=beats, heart_rate=rates)
+            signals["rr_interval"] = beats
+            if self._echoes.dropped >= _NOTABLE_ECHOES:
+                self.warnings["echoes"] = _ECHOES
         self._unstaged.append((epoch, signals, self.in_bed_at(epoch.start_s + EPOCH_S / 2)))
         if len(self._unstaged) > _MAX_UNSTAGED:
             self.stage_closed_epochs()
@@ -251,7 +265,9 @@ class Night:
             epoch = Epoch(epoch.index, epoch.start_s)
         else:
             if self.health.is_frozen("heart_rate"):
-                epoch = replace(epoch, heart_rate=heart_rate_of(epoch.rr_interval))
+                epoch = replace(
+                    epoch, heart_rate=heart_rate_of(epoch.rr_interval), rate_from_beats=True
+                )
             if self.health.is_frozen("breathing_rate"):
                 epoch = replace(epoch, breathing_rate=NO_READINGS)
             if not _FOR_LEGS.isdisjoint(signals):
@@ -276,6 +292,20 @@ class Night:
         )
         self._record([self.last_scored, *staged.events])
 
+    def _is_harmless(self, alert: Alert) -> bool:
+        """A heart can keep one rate. It is no broken sensor if movement shows someone there."""
+        if alert.signal != "heart_rate" or not self.health.is_frozen("heart_rate"):
+            return False
+        rates = [rate for rate in self.hypnogram.recent("heart_rate", _HOURS_BACK) if rate]
+        at_floor = bool(rates) and rates[-1] <= min(rates) + 1
+        # A sensor that is stuck repeats its movement too. A heart at its floor may outlast that.
+        epochs = _HOURS_BACK if at_floor else int(self.setup.settings.sensors.frozen_heart_rate_min)
+        return any(
+            self.health.state().get(name) == "ok"
+            and len(set(self.hypnogram.recent(name, epochs)) - {None}) > 1
+            for name in ("movement", "activity")
+        )
+
     def _tell(self, events: list[Event]) -> None:
         if events:
             self.stage_closed_epochs()
@@ -284,7 +314,9 @@ class Night:
     def _record(self, events: list[Event]) -> None:
         for event in events:
             if isinstance(event, Alert):
-                event = self._policy.review(event)
+                if event.reason == "sensor_slow":
+                    self.warnings[f"slow {event.signal}"] = event.message
+                event = self._policy.review(event, self._is_harmless(event))
             self._events.append(event)
             is_mark = isinstance(event, Alert | CycleEnded | Reestimated | SensorEvent)
             if is_mark and len(self.marks) < MAX_MARKS:

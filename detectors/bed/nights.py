@@ -154,7 +154,8 @@ class Nights:
         else:
             night.finish(end_s)
             status: Status = "paused" if reason == "paused" else "ended"
-            record = final_record(self._bed, night, self._true_start_s(night), end_s, status)
+            start_s, find_bed = self._true_start_s(night), self._reason == "first_sample"
+            record = final_record(self._bed, night, start_s, end_s, status, find_bed)
         self.collect()
         self._close(night, record, reason, end_s)
 

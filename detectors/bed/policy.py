@@ -20,7 +20,7 @@ class AlertPolicy:
         self._series_s: deque[float] = deque(maxlen=settings.min_per_hour)
         self._disturbed_s: dict[str, float] = {}
 
-    def review(self, alert: Alert) -> Alert:
+    def review(self, alert: Alert, harmless: bool = False) -> Alert:
         """The alert with its verdict in `disturb`."""
         settings = self._settings
         if alert.reason == "plm_series_ended_with_activity":
@@ -30,7 +30,7 @@ class AlertPolicy:
             cooldown_s = SENSOR_COOLDOWN_S
         quiet = settings.quiet_hours and in_window(alert.time_s, settings.quiet_hours, self._zone)
         rested = alert.time_s - self._disturbed_s.get(alert.reason, -inf) >= cooldown_s
-        disturb = wanted and rested and not quiet
+        disturb = wanted and rested and not quiet and not harmless
         if disturb:
             self._disturbed_s[alert.reason] = alert.time_s
         return replace(alert, disturb=disturb)

@@ -8,6 +8,7 @@ from detectors.bed.health import Hole
 from detectors.bed.hypnogram import RowsSoFar
 from detectors.bed.night import OUT_OF_BED, Night
 from detectors.bed.settings import ScoringSettings
+from detectors.bed.up_and_about import time_up
 from detectors.epochs import EPOCH_S
 from detectors.events import Json, Stage
 from detectors.results import EpochRow, MethodResult, NightRecord
@@ -42,9 +43,12 @@ def withdrawn_record(bed: str, night: Night) -> NightRecord:
 
 
 def final_record(
-    bed: str, live: Night, start_s: float, end_s: float, status: Status
+    bed: str, live: Night, start_s: float, end_s: float, status: Status, find_bed: bool
 ) -> NightRecord:
-    """The final pass over a finished night. `start_s` may be earlier than was known live."""
+    """The final pass over a finished night. `start_s` may be earlier than was known live.
+
+    With `find_bed`, nothing but the first sample began it, so it may hold time up and about.
+    """
     final = live
     count = ceil((end_s - live.hypnogram.origin_s) / EPOCH_S)
     if live.late or live.legs.late or len(live.hypnogram.stages) > count or live.latest_s > end_s:
@@ -63,16 +67,24 @@ def final_record(
         )
         for method, estimates in final.staging.final().items()
     }
+    method = live.setup.settings.staging.method
+    stages = [estimate.stage for estimate in methods[method].final]
+    # A pad knows better, and so does a sleep lab.
+    find_bed &= not final.changes and not any(final.hypnogram.reference)
+    seen_up = final.staging.up_and_about(method) if find_bed else None
+    up = time_up(seen_up, stages) if seen_up else []
     rows: list[EpochRow] = []
-    for index, estimate in enumerate(methods[live.setup.settings.staging.method].final):
-        row = final.hypnogram.row(index)._replace(final=estimate.stage)
+    for index, stage in enumerate(stages):
+        row = final.hypnogram.row(index)._replace(final=stage)
+        if up and up[index]:
+            row = row._replace(final="unknown" if stage == "unknown" else "wake", in_bed=False)
         if index < missed:
             row = row._replace(live="unknown", confidence=None, lab_stage=None)
         elif final is not live:
             then = live.hypnogram.row(index - missed)
             row = row._replace(live=then.live, confidence=then.confidence, lab_stage=then.lab_stage)
         rows.append(row)
-    return _record(bed, live, final, status, end_s, rows, holes, methods)
+    return _record(bed, live, final, status, end_s, rows, holes, methods, up)
 
 
 def _scored_again(live: Night, start_s: float, end_s: float, without: Holes) -> Night:
@@ -104,6 +116,7 @@ def _record(
     rows: Sequence[EpochRow],
     holes: Holes,
     methods: Mapping[str, MethodResult],
+    up: Sequence[bool] = (),
 ) -> NightRecord:
     setup, start_s, staging = live.setup, scored.start_s, live.setup.settings.staging
     stages: Sequence[Stage] = live.hypnogram.stages
@@ -116,6 +129,7 @@ def _record(
         setup.zone,
         staging.trend.rem_gap_min,
         classes=scored.staging.classes(staging.method),
+        up=up,
     )
     summary = {
         "format": SUMMARY_FORMAT,
@@ -125,7 +139,7 @@ def _record(
         "start": iso(start_s, setup.zone),
         "end": iso(end_s, setup.zone),
         "simulated": setup.simulated,
-        "sleep": {"method": setup.settings.staging.method, **sleep},
+        "sleep": {"method": staging.method, **sleep, **scored.staging.basis(staging.method)},
         "plm": legs.summary if legs else None,
         "coverage": _coverage(scored, end_s, stages, holes),
         "warnings": [*live.warnings.values(), *scored.staging.warnings(staging.method)],
@@ -153,8 +167,10 @@ def _record(
 def _coverage(night: Night, end_s: float, stages: Sequence[Stage], holes: Holes) -> Json:
     zone, length_s = night.setup.zone, end_s - night.start_s
 
-    def covered(spans: Sequence[Hole]) -> Json:
+    def covered(signal: str, spans: Sequence[Hole]) -> Json:
         covered_s = max(0.0, length_s - sum(hole.end_s - hole.start_s for hole in spans))
+        if signal == "rr_interval":  # beats can go missing one by one, and leave no hole
+            covered_s = min(night.health.beats_s, length_s)
         share = round(100 * covered_s / length_s, 1) if length_s else None
         return {"minutes": round(covered_s / 60, 1), "pct": share}
 
@@ -162,7 +178,7 @@ def _coverage(night: Night, end_s: float, stages: Sequence[Stage], holes: Holes)
     return {
         "minutes": round(length_s / 60, 1),
         "staged_pct": round(100 * staged / len(stages), 1) if stages else None,
-        "signals": {signal: covered(spans) for signal, spans in holes.items()},
+        "signals": {signal: covered(signal, spans) for signal, spans in holes.items()},
         "holes": [
             {
                 "signal": signal,

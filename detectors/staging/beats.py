@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from detectors.epochs import EPOCH_S, Epoch, Readings
+from detectors.pulse.repair import running_median
 from detectors.settings import Section
 
 Floats: TypeAlias = NDArray[np.float64]
@@ -103,7 +104,7 @@ def clean(stamps_s: Floats, intervals_ms: Floats, settings: BeatSettings) -> Bea
 
     deviation = np.zeros(len(intervals_ms))
     candidates = intervals_ms[possible]
-    deviation[possible] = candidates / _running_median(candidates, settings.neighbours) - 1
+    deviation[possible] = candidates / running_median(candidates, settings.neighbours) - 1
     accepted = possible & (np.abs(deviation) <= settings.max_deviation)
     # The pause after a premature beat is no normal interval either, however normal its length.
     accepted[1:] &= deviation[:-1] >= -settings.max_deviation
@@ -127,14 +128,6 @@ def _timed(stamps_s: Floats, steps_s: Floats, max_slip_s: float) -> tuple[Floats
         anchors_s[first:after] = ahead_s[first]
         first = after
     return summed_s + anchors_s, anchors_s
-
-
-def _running_median(values: Floats, each_side: int) -> Floats:
-    """At the ends the window slides inward, so that no value is its own only witness."""
-    width = min(2 * each_side + 1, len(values))
-    firsts = np.clip(np.arange(len(values)) - each_side, 0, len(values) - width)
-    medians: Floats = np.sort(values[firsts[:, None] + np.arange(width)])[:, width // 2]
-    return medians
 
 
 def resample(beats: Beats, grid_s: Floats) -> tuple[Floats, Flags]:

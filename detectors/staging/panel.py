@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from detectors.epochs import Epoch
-from detectors.events import CycleEnded, Event
+from detectors.events import CycleEnded, Event, Json
 from detectors.staging.autonomic import AutonomicStager
 from detectors.staging.cycles import CycleFinder
+from detectors.staging.learned import basis
 from detectors.staging.learned.model import Model
 from detectors.staging.learned.stager import LearnedStager
 from detectors.staging.settings import StagingSettings
@@ -82,16 +83,21 @@ class Staging:
         if method in TREND_METHODS:
             return 6
         if method == "learned":
-            return self._learned.classes if self._learned else 4
+            return basis.stages_told_apart(self._learned.basis()) if self._learned else 4
         return self._wrist.classes if method == "wrist" else self._autonomic.classes
+
+    def up_and_about(self, method: str) -> list[bool] | None:
+        """For each epoch, whether the person was. None if the method cannot tell."""
+        return self._learned.up_and_about() if self._learned and method == "learned" else None
+
+    def basis(self, method: str) -> Json:
+        """Figures on which signals a method went by tonight, if it keeps any."""
+        return basis.figures(self._learned.basis()) if self._learned and method == "learned" else {}
 
     def warnings(self, method: str) -> list[str]:
         """What a reader of this method's figures has to know tonight."""
-        if method == "learned" and self.classes(method) == 2:
-            return [
-                "For most of the night there was movement but no heart rate. That tells sleep "
-                "from wake, but not one stage from another: all of that sleep is shown as light."
-            ]
+        if self._learned and method == "learned":
+            return basis.warnings(self._learned.basis())
         if self._had_movement or method not in ("trend", "trend-plain", "autonomic"):
             return []
         return [

@@ -13,6 +13,8 @@ from detectors.times import iso
 
 # What a latency waits for may have come and gone in a longer stretch of `unknown`.
 MAX_UNSEEN_MIN = 10
+# With less wake than this before it, sleep may have begun before the sensors did.
+_LEAST_WAKE_EPOCHS = 4
 
 
 def sleep_statistics(
@@ -21,11 +23,12 @@ def sleep_statistics(
     zone: tzinfo,
     rem_gap_min: float = TrendSettings().rem_gap_min,
     classes: int = 4,
+    up: Sequence[bool] = (),
 ) -> Json:
     """The figures of a night whose first epoch holds `start_s`. None is "not measured".
 
     With 3 classes the method could not tell light from deep sleep, so neither is measured. With
-    2, nor is REM.
+    2, nor is REM. Epochs that `up` marks were not spent in bed, and count for nothing.
 
     >>> from datetime import UTC
     >>> night = sleep_statistics(["wake", "light", "unknown", "deep", "wake", "rem"], 0, UTC)
@@ -36,13 +39,16 @@ def sleep_statistics(
     def clock(epoch: int) -> str:
         return iso(epoch_start(start_s) + epoch * EPOCH_S, zone)
 
-    counts = Counter(stages)
+    def in_bed(start: int, end: int) -> list[Stage]:
+        return [stages[epoch] for epoch in range(start, end) if not (up and up[epoch])]
+
+    counts = Counter(in_bed(0, len(stages)))
     asleep = [epoch for epoch, stage in enumerate(stages) if stage in SLEEP_STAGES]
     staged = len(asleep) + counts["wake"]
     # Seeing no sleep in a night that was mostly not seen is no finding of "no sleep".
-    measured = bool(asleep) or staged > counts["unknown"]
+    measured = bool(asleep) or stages.count("wake") > stages.count("unknown")
     figures: Json = {
-        "time_in_bed_min": _minutes(len(stages)),
+        "time_in_bed_min": _minutes(counts.total()),
         "total_sleep_min": _minutes(len(asleep)) if measured else None,
         "efficiency_pct": _percent(len(asleep), staged) if measured else None,
         "sleep_latency_min": None,
@@ -68,16 +74,17 @@ def sleep_statistics(
     }
     if asleep:
         onset, end = asleep[0], asleep[-1] + 1
-        seen = [stage for stage in stages[onset:end] if stage != "unknown"]
+        seen = [stage for stage in in_bed(onset, end) if stage != "unknown"]
         figures.update(
-            sleep_latency_min=_latency(stages[:onset]),
             wake_after_onset_min=_minutes(seen.count("wake")),
             awakenings=sum(stage == "wake" for stage, _ in groupby(seen)),
             sleep_onset=clock(onset),
             final_wake=clock(end),
         )
-        if counts["rem"] and classes > 2:
-            figures["rem_latency_min"] = _latency(stages[onset : stages.index("rem")])
+        if stages[:onset].count("wake") >= _LEAST_WAKE_EPOCHS:
+            figures["sleep_latency_min"] = _latency(in_bed(0, onset))
+            if counts["rem"] and classes > 2:
+                figures["rem_latency_min"] = _latency(in_bed(onset, stages.index("rem")))
     return figures
 
 
@@ -89,5 +96,5 @@ def _minutes(epochs: int) -> float:
     return epochs * EPOCH_S / 60
 
 
-def _percent(part: int, whole: int) -> float:
-    return round(100 * part / whole, 1)
+def _percent(part: int, whole: int) -> float | None:
+    return round(100 * part / whole, 1) if whole else None

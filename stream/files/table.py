@@ -1,40 +1,51 @@
-"""Columns of numbers from any table, read as a recording's are."""
+"""Named columns from any table, read as a recording's are."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from detectors.errors import BedsideError
 from stream.files.names import key, listed
 from stream.files.numbers import Numbers
-from stream.files.rows import Header, headers, likeliest_header, table_at
+from stream.files.rows import Chunk, Header, Table, headers, likeliest_header, table_at
 from stream.files.source import Source, file_source
 from stream.schema import quote
 
 
 def read_columns(path: Path, names: Sequence[str]) -> dict[str, list[float | None]]:
     """The named columns of a table, as numbers. A cell with no value is None."""
-    source = file_source(path)
-    if source.encoding is None:
-        raise BedsideError(f"{source.label} is not text; save the table as CSV")
-    header = _header(source, names)
-    table = table_at(source, header)
+    table, columns = table_with(path, names)
+    source = table.source
     result: dict[str, list[float | None]] = {}
-    for name in names:
-        column, *twins = _matches(header, name)
-        if twins:
-            raise source.error(header.line, f"several columns are named {quote(name)}; rename one")
+    for name, column in zip(names, columns, strict=True):
         numbers = Numbers(table, column, "auto", "a number")
         values = result[name] = []
-        for chunk in table.chunks():
-            if not chunk.columns:
-                raise source.error(chunk.lines[0], "the file ends in the middle of a row")
+        for chunk in whole_rows(table):
             parsed = numbers(chunk.columns[column], chunk.lines).tolist()
             for line, value in zip(chunk.lines, parsed, strict=True):
                 if math.isinf(value):
                     raise source.error(line, f"{quote(name)} is infinite, but must be a number")
                 values.append(None if math.isnan(value) else value)
     return result
+
+
+def table_with(path: Path, names: Sequence[str]) -> tuple[Table, list[int]]:
+    """The table in this file, and the place of each named column in it."""
+    source = file_source(path)
+    if source.encoding is None:
+        raise BedsideError(f"{source.label} is not text; save the table as CSV")
+    header = _header(source, names)
+    for name in names:
+        if len(_matches(header, name)) > 1:
+            raise source.error(header.line, f"several columns are named {quote(name)}; rename one")
+    return table_at(source, header), [_matches(header, name)[0] for name in names]
+
+
+def whole_rows(table: Table) -> Iterator[Chunk]:
+    for chunk in table.chunks():
+        if not chunk.columns:
+            raise table.source.error(chunk.lines[0], "the file ends in the middle of a row")
+        yield chunk
 
 
 def _matches(header: Header, name: str) -> list[int]:

@@ -1,5 +1,10 @@
-"""The default stager: two logistic regressions in a row, trained on sleep-lab nights.
+"""The default stager. It asks two questions of each epoch, and multiplies the answers.
 
-The first reads an epoch's features. The second reads what the first has said all night, and so
-knows how long a stage has lasted and how much of each there has been. docs/learned.md has more.
+    epoch -> measures -> recent means -> up and about, or in bed?
+                                    |         |
+                                    +-> set against the time in bed so far -> which stage?
+
+Each question is answered by two logistic regressions in a row. The first reads the epoch's
+features. The second reads what the first has said so far, and so knows how long a state has lasted.
+docs/learned.md has more.
 """

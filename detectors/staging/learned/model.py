@@ -11,41 +11,52 @@ import numpy as np
 from pydantic import BaseModel, Field, ValidationError
 
 from detectors.errors import BedsideError
-from detectors.staging.learned.features import FEATURES, Signals
-from detectors.staging.learned.recall import PAST, PAST_AND_FUTURE
+from detectors.staging.learned import format_1
+from detectors.staging.learned.experts import PLACES, Expert
+from detectors.staging.learned.in_bed import FEATURES
+from detectors.staging.learned.recall import past, past_and_future
+from detectors.staging.learned.recent import RECENT
 from detectors.staging.learned.regression import Regression
+from detectors.staging.learned.signals import Signals
+from detectors.staging.stager import STAGES
 
-FORMAT = 1
-_READS = {"first": FEATURES, "live": PAST, "final": PAST_AND_FUTURE}
+FORMAT = 2
 
 
-class Expert(NamedTuple):
-    """The regressions for epochs that have these signals."""
+class _Question(NamedTuple):
+    features: Sequence[str]
+    classes: Sequence[str]
 
-    signals: Signals
-    first: Regression  # reads the epoch's features
-    live: Regression  # reads the first one's answers so far
-    final: Regression  # reads its answers for the whole night
+    def reads(self) -> dict[str, Sequence[str]]:
+        """What each of an expert's regressions can read."""
+        live, final = past(self.classes), past_and_future(self.classes)
+        return {"first": self.features, "live": live, "final": final}
+
+
+_UP = _Question(RECENT, PLACES)
+_STAGE = {1: _Question(format_1.FEATURES, STAGES), 2: _Question(FEATURES, STAGES)}  # by format
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """Read-only, so that all beds share one."""
+    """Read-only, so that all beds share one. Experts are listed best first."""
 
-    experts: Sequence[Expert]  # the first whose signals are there stages an epoch
+    experts: Sequence[Expert]  # on the stage of someone in bed
+    up_experts: Sequence[Expert] = ()  # on whether they are up and about
     credit: str = ""
     fingerprints: Set[str] = frozenset()  # of the nights it was trained on
     version: str = ""
+    format: int = FORMAT
 
     def to_bytes(self) -> bytes:
-        experts = [
-            {"signals": [str(signal.name).lower() for signal in expert.signals]}
-            | {part: _stored(getattr(expert, part), names) for part, names in _READS.items()}
-            for expert in self.experts
-        ]
-        fingerprints = " ".join(sorted(self.fingerprints))
-        file = {"format": FORMAT, "credit": self.credit, "fingerprints": fingerprints}
-        return json.dumps(file | {"experts": experts}).replace("], ", "],\n").encode() + b"\n"
+        file = {
+            "format": self.format,
+            "credit": self.credit,
+            "fingerprints": " ".join(sorted(self.fingerprints)),
+            "experts": [_stored_expert(each, _STAGE[self.format]) for each in self.experts],
+            "up_experts": [_stored_expert(each, _UP) for each in self.up_experts],
+        }
+        return json.dumps(file, separators=(",", ":")).replace("],", "],\n").encode() + b"\n"
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Model":
@@ -60,30 +71,25 @@ class Model:
         except ValidationError as error:
             problem = error.errors()[0]
             where = "".join(f"{part}: " for part in problem["loc"][-2:])
-            raise BedsideError(
-                f"not a model file ({where}{problem['msg']}). `bedside train` makes one."
-            ) from None
-        experts = [
-            Expert(
-                Signals(sum(Signals[name.upper()].value for name in set(expert.signals))),
-                *(_loaded(getattr(expert, part), names) for part, names in _READS.items()),
-            )
-            for expert in file.experts
-        ]
-        version = f"{file.format}-{blake2b(b''.join(data.split()), digest_size=4).hexdigest()}"
-        return cls(experts, file.credit, frozenset(file.fingerprints.split()), version)
+            raise _not_a_model(where + problem["msg"]) from None
+        return cls(
+            [_loaded_expert(each, _STAGE[file.format]) for each in file.experts],
+            [_loaded_expert(each, _UP) for each in file.up_experts if file.format > 1],
+            file.credit,
+            frozenset(file.fingerprints.split()),
+            f"{file.format}-{blake2b(b''.join(data.split()), digest_size=4).hexdigest()}",
+            file.format,
+        )
 
 
 _Number = Annotated[float, Field(gt=-1e9, lt=1e9)]
-_Scale = Annotated[float, Field(gt=1e-9, lt=1e9)]
+_LEAST_SCALE = 1e-9
 
 
 class _Regression(BaseModel):
-    bias: tuple[_Number, _Number, _Number, _Number]
-    # Centre and scale, then the weight for each stage.
-    features: dict[str, tuple[_Number, _Scale, _Number, _Number, _Number, _Number]] = Field(
-        min_length=1
-    )
+    bias: list[_Number]
+    # Centre and scale, then the weight for each class.
+    features: dict[str, list[_Number]] = Field(min_length=1)
 
 
 class _Expert(BaseModel):
@@ -101,25 +107,50 @@ class _File(_Header):
     credit: str
     fingerprints: str
     experts: list[_Expert] = Field(min_length=1, max_length=16)
+    up_experts: list[_Expert] = Field([], max_length=16)
+
+
+def _stored_expert(expert: Expert, question: _Question) -> dict[str, object]:
+    parts = {
+        part: _stored(getattr(expert, part), names) for part, names in question.reads().items()
+    }
+    return {"signals": [str(signal.name).lower() for signal in expert.signals], **parts}
+
+
+def _loaded_expert(stored: _Expert, question: _Question) -> Expert:
+    signals = Signals(sum(Signals[name.upper()].value for name in set(stored.signals)))
+    reads, classes = question.reads().items(), len(question.classes)
+    return Expert(
+        signals, *(_loaded(getattr(stored, part), names, classes) for part, names in reads)
+    )
 
 
 def _stored(regression: Regression, names: Sequence[str]) -> dict[str, object]:
     rows = np.column_stack([regression.centre, regression.scale, regression.weights])
     return {
-        "bias": [round(bias, 4) for bias in regression.bias.tolist()],
+        "bias": [round(bias, 3) for bias in regression.bias.tolist()],
         "features": {
-            names[column]: [*(float(f"{x:.5g}") for x in row[:2]), *(round(x, 4) for x in row[2:])]
+            names[column]: [*(float(f"{x:.3g}") for x in row[:2]), *(round(x, 3) for x in row[2:])]
             for column, row in zip(regression.columns, rows.tolist(), strict=True)
         },
     }
 
 
-def _loaded(stored: _Regression, names: Sequence[str]) -> Regression:
+def _loaded(stored: _Regression, names: Sequence[str], classes: int) -> Regression:
     if unknown := stored.features.keys() - set(names):
         raise BedsideError(
             f"the model reads a feature that this version of bedside does not have, "
             f"{min(unknown)!r}. Upgrade bedside."
         )
+    if len(stored.bias) != classes:
+        raise _not_a_model(f"bias: must be {classes} numbers")
+    for name, row in stored.features.items():
+        if len(row) != classes + 2 or row[1] <= _LEAST_SCALE:
+            raise _not_a_model(f"{name}: must be a centre, a scale over 0 and {classes} weights")
     rows = np.array(list(stored.features.values()))
     columns = np.array([names.index(name) for name in stored.features])
     return Regression(columns, rows[:, 0], rows[:, 1], rows[:, 2:], np.array(stored.bias))
+
+
+def _not_a_model(why: str) -> BedsideError:
+    return BedsideError(f"not a model file ({why}). `bedside train` makes one.")

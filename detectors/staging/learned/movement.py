@@ -1,21 +1,16 @@
-"""How much the sleeper moved in an epoch, in no unit but the night's own.
+"""How much the sleeper moved in an epoch, on a scale that is the sensor's own.
 
-A sensor's floor, its noise and the size of a large movement are all read off the night so far.
 Periodic leg movements shake a bed too, but are no sign of wake, so they are taken out first.
 """
 
-from array import array
-from bisect import insort
 from collections import deque
-from math import log1p, nan
+from math import isnan, nan
 
-from detectors.epochs import EPOCH_S, Readings
+from detectors.epochs import EPOCH_S, Epoch, Readings
+from detectors.staging.learned.pulse import PulseMeasures
+from detectors.staging.learned.scale import MovementScale
 
-_REMEMBERED_EPOCHS = 1440  # 12 h; then every other level is forgotten
-_LARGE_QUANTILE = 0.98
-_RANGE = 100  # a movement this many times smaller than a large one is next to none
-_LARGEST = 4  # times a large movement: beyond it, size tells no more
-_NOISE_WIDTHS = 5  # of the distance from the 10th to the 40th percentile, which is about one SD
+MOVING = ("movement", "new_movement", "rousing_movement")
 
 STILL_EPOCHS = 360  # no sleeper lies still for longer: the sensor has no one on it
 
@@ -30,7 +25,7 @@ class MovementMeter:
     """Turns one sensor's readings into a size: 0 is still, 1 is a large movement.
 
     >>> def sizes(levels):
-    ...     meter = MovementMeter()
+    ...     meter = MovementMeter(MovementScale())
     ...     return [round(meter.update(Readings([0], [x]), Readings()), 2) for x in levels]
     >>> sizes([0, 0, 0, 900, 0, 90])
     [0.0, 0.0, 0.0, 1.0, 0.0, 0.52]
@@ -38,8 +33,8 @@ class MovementMeter:
     [0.0, 0.0, 0.0, 1.0, 0.0, 0.52]
     """
 
-    def __init__(self) -> None:
-        self._levels = array("d")  # sorted
+    def __init__(self, scale: MovementScale) -> None:
+        self._scale = scale
         self._size = nan
         self._epoch = 0
         self._moved_at = 0
@@ -52,7 +47,7 @@ class MovementMeter:
         return self._moved_at > 0
 
     @property
-    def just_deserted(self) -> bool:
+    def nobody_there(self) -> bool:
         """Whether the latest epoch showed that nobody has been there for STILL_EPOCHS."""
         return self.has_moved and self._epoch - self._moved_at == STILL_EPOCHS
 
@@ -75,12 +70,10 @@ class MovementMeter:
         level = self._without_kicks(readings, kicks) if fine else _mean(list(readings.values))
         if not fine and self._legs_are_periodic() and len(kicks) == len(legs.values):
             # One number for the epoch cannot be split into legs and body.
-            self._size = 0.0 if self._levels and self._relative(level) == 0 else nan
+            self._size = 0.0 if self._scale.size(level) == 0 else nan
             return self._size
-        if len(self._levels) >= _REMEMBERED_EPOCHS:
-            del self._levels[::2]
-        insort(self._levels, level)
-        self._size = self._relative(level)
+        self._scale.add(level)
+        self._size = self._scale.size(level)
         return self._size
 
     def _between_readings(self) -> bool:
@@ -116,18 +109,30 @@ class MovementMeter:
             return calm[len(values) // 2]
         return _mean(values)
 
-    def _relative(self, level: float) -> float:
-        levels, last = self._levels, len(self._levels) - 1
-        floor = levels[int(0.4 * last)]
-        noise = floor - levels[int(0.1 * last)]
-        large = levels[round(_LARGE_QUANTILE * last)] - floor
-        if large <= _NOISE_WIDTHS * noise:  # hardly any movement yet
-            large = levels[-1] - floor
-        # While the sleeper has never been still, what looks like noise is movement.
-        excess = level - floor - min(_NOISE_WIDTHS * noise, large / 2)
-        if excess <= 1e-9 * abs(floor) or large <= 0:
-            return 0.0
-        return log1p(_RANGE * min(excess / large, _LARGEST)) / log1p(_RANGE)
+
+class MovementSensors:
+    """The wrist where it says something, and else the bed."""
+
+    def __init__(self, scale: type[MovementScale]) -> None:
+        self._wrist, self._bed = MovementMeter(scale()), MovementMeter(scale())
+        self._recent_size = 0.0
+
+    @property
+    def nobody_there(self) -> bool:
+        return self._wrist.nobody_there or self._bed.nobody_there
+
+    def update(self, epoch: Epoch, pulse: PulseMeasures | None) -> list[float] | None:
+        """The measures named in MOVING; None if there is no movement to go by."""
+        wrist = self._wrist.update(epoch.activity, epoch.leg_movements)
+        bed = self._bed.update(epoch.movement, epoch.leg_movements)
+        meter, size = (self._bed, bed) if isnan(wrist) else (self._wrist, wrist)
+        # Without a pulse, only a movement shows that anyone is there.
+        if isnan(size) or not (pulse or meter.has_moved):
+            return None
+        # Kicks go on at one size and leave the heart calm; waking up does neither.
+        new = max(size - self._recent_size, 0)
+        self._recent_size += (size - self._recent_size) / 4
+        return [size, new, size if pulse and pulse.surging else 0.0]
 
 
 def _mean(values: list[float]) -> float:

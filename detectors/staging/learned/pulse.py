@@ -1,26 +1,25 @@
 """What the heart rate says, at any pace. All of it is in logarithms, so changes are ratios.
 
-Deep sleep is a steady rate long after the last surge. REM wanders over minutes, and lies high
-among the night's rates. Nearly every feature is set against the same sleeper's night so far.
+Deep sleep is a steady rate long after the last surge. REM wanders over minutes. Someone who is up
+and about has a rate that drifts from one level to another, and sags as often as it rises.
 """
 
 from array import array
 from math import inf, log, log1p, nan
+from typing import NamedTuple
 
 import numpy as np
 
 from detectors.epochs import EPOCH_S, Readings
-from detectors.staging.learned.fading import FadingMeans, Floats, over
+from detectors.staging.learned.fading import Floats, over
 
 # Every sensor is brought to a value each 5 s, so that a strap looks like a watch.
 STEP_S = 5
 _STEPS = EPOCH_S // STEP_S
-_SLOWEST_PACE_S = 60
 _FAST_PACE_S = 20
 _LEAST_SWING = 0.003  # stands for "none", since sensors round
 
 _SHAPE_EPOCHS = (2, 5, 10, 20, 40)
-_RANK_EPOCHS = (20, 60, 120, 240, 960)
 _WANDER_EPOCHS = (6, 12, 24, 48)
 _WANDER_LAG_EPOCHS = 4
 _SURGES_PCT = (8, 15, 25)
@@ -28,16 +27,23 @@ _SURGES_PCT = (8, 15, 25)
 _SMOOTHING_STEPS = (1, 2, 4, 8, 16)
 _BANDS = (0, 2, 3)
 
-_FADING = ("step", "quick_band", "middle_band", "slow_band")
-_WINDOWED = (*over(["wander"], _WANDER_EPOCHS), *over(["rise", "sag"], _SHAPE_EPOCHS))
-PULSE = (
-    *over(_FADING),
-    *_WINDOWED,
-    *over(["above_lowest"], _SHAPE_EPOCHS),
-    *over(["rank"], _RANK_EPOCHS),
-    *over(["since_surge"], _SURGES_PCT),
-    "usual_wander",
-)
+SWINGS = ("step", "quick_band", "middle_band", "slow_band")
+WANDERS = tuple(over(["wander"], _WANDER_EPOCHS))
+SPREADS = tuple(over(["rise", "sag"], _SHAPE_EPOCHS))
+ABOVE_LOWEST = tuple(over(["above_lowest"], _SHAPE_EPOCHS))
+SINCE_SURGE = tuple(over(["since_surge"], _SURGES_PCT))
+
+
+class PulseMeasures(NamedTuple):
+    level: float  # the epoch's mean
+    short_median: float  # of the last 2.5 min
+    median: float  # of the last 5 min
+    swings: list[float]  # each list holds the measures of the constant of its name
+    wanders: list[float]
+    spreads: list[float]
+    above_lowest: list[float]
+    since_surge: list[float]
+    surging: bool  # the rate leapt as it does on waking
 
 
 def swing(size: float) -> float:
@@ -48,17 +54,18 @@ def swing(size: float) -> float:
 class Grid:
     """Six log heart rates an epoch. A value is held until the sensor's next one is overdue.
 
-    >>> grid = Grid()
+    >>> grid = Grid(slowest_pace_s=60)
     >>> round(grid.update(Readings([10.0], [60.0]), end_s=30)[-1], 2)
     4.09
     >>> [grid.update(Readings(), end_s) is not None for end_s in (60, 90, 120)]
     [True, True, False]
     """
 
-    def __init__(self) -> None:
+    def __init__(self, slowest_pace_s: float) -> None:
+        self._slowest_s = slowest_pace_s
         self._value = nan
         self._last_s = -inf
-        self._pace_s: float = _SLOWEST_PACE_S
+        self._pace_s = slowest_pace_s
 
     @property
     def fast(self) -> bool:
@@ -76,10 +83,10 @@ class Grid:
             step = int(time_s // STEP_S) % _STEPS
             sums[step] += value
             counts[step] += 1
-        if times_s[0] - self._last_s > 2 * _SLOWEST_PACE_S:
+        if times_s[0] - self._last_s > 2 * self._slowest_s:
             self._value = log(readings.values[0])
         filled, gap_s = _STEPS - counts.count(0), times_s[0] - self._last_s
-        self._pace_s = EPOCH_S / filled if filled > 1 else min(gap_s, _SLOWEST_PACE_S)
+        self._pace_s = EPOCH_S / filled if filled > 1 else min(gap_s, self._slowest_s)
         self._last_s = times_s[-1]
         values = []
         for total, count in zip(sums, counts, strict=True):
@@ -89,8 +96,8 @@ class Grid:
         return values
 
 
-class PulseFeatures:
-    """The features named in PULSE. Silent epochs are left out, so the windows span a hole."""
+class PulseMeter:
+    """Measures the last 20 min. Silent epochs are left out, so the windows span a hole."""
 
     def __init__(self) -> None:
         self._values = array("d")  # every 5 s
@@ -98,47 +105,47 @@ class PulseFeatures:
         self._wanders = array("d")
         self._smoothed: list[float] = []
         self._since_surge = [0] * len(_SURGES_PCT)
-        self._fading = FadingMeans(len(_FADING))
-        self._windowed = FadingMeans(len(_WINDOWED), ())
 
     @property
     def series(self) -> Floats:
         """The latest values, one every 5 s."""
         return np.array(self._values)
 
-    @property
-    def surging(self) -> bool:
-        """Whether the latest epoch's heart rate leapt as it does on waking."""
-        return self._since_surge[1] == 0
-
-    def update(self, values: list[float]) -> Floats:
-        """The features once this epoch's values from the `Grid` have come."""
+    def update(self, values: list[float]) -> PulseMeasures:
+        """The measures once this epoch's values from the `Grid` have come."""
         level = sum(values) / _STEPS
-        levels = self._levels or [level]
-        recent, usual = self._fading.update([swing(level - levels[-1]), *self._bands(values)])
+        earlier = self._levels or [level]
+        swings = [swing(level - earlier[-1]), *self._bands(values)]
+        wander = abs(level - earlier[0])
+        latest(self._levels, [level], _WANDER_LAG_EPOCHS)
+        changes = latest(self._wanders, [wander], _WANDER_EPOCHS[-1]).tolist()
+        wanders = [swing(_quantile(sorted(changes[-n:]), 0.5)) for n in _WANDER_EPOCHS]
 
-        wander = abs(level - levels[-min(_WANDER_LAG_EPOCHS, len(levels))])
-        wanders = _latest(self._wanders, [wander], _WANDER_EPOCHS[-1]).tolist()
-        windowed = [swing(_quantile(sorted(wanders[-n:]), 0.5)) for n in _WANDER_EPOCHS]
-        series = _latest(self._values, values, _SHAPE_EPOCHS[-1] * _STEPS)
-        medians, above_lowest = [], []
+        series = latest(self._values, values, _SHAPE_EPOCHS[-1] * _STEPS)
+        medians, spreads, above_lowest = [], [], []
         for epochs in _SHAPE_EPOCHS:
             ordered = np.sort(series[-epochs * _STEPS :]).tolist()
             medians.append(median := _quantile(ordered, 0.5))
-            windowed += [swing(ordered[-1] - median), swing(median - _quantile(ordered, 0.1))]
+            spreads += [swing(ordered[-1] - median), swing(median - _quantile(ordered, 0.1))]
             above_lowest.append(level - ordered[0])
-        _, usual_windowed = self._windowed.update(windowed)
 
-        earlier = _latest(self._levels, [level], _RANK_EPOCHS[-1])[::-1]
-        lower = np.sign((medians[1] - earlier).round(9)).cumsum()  # than the last 2.5 min
-        ranks = [lower[n - 1] / n for n in (min(epochs, len(lower)) for epochs in _RANK_EPOCHS)]
-        surge_pct = 100 * (max(values) - medians[2])  # over the last 5 min
+        surge_pct = 100 * (max(values) - medians[2])
         self._since_surge = [
             0 if surge_pct > least_pct else epochs + 1
             for least_pct, epochs in zip(_SURGES_PCT, self._since_surge, strict=True)
         ]
-        rest = [*above_lowest, *ranks, *map(log1p, self._since_surge), usual_windowed[1]]
-        return np.concatenate([(recent - usual).ravel(), windowed - usual_windowed, rest])
+        since_surge, surging = [*map(log1p, self._since_surge)], self._since_surge[1] == 0
+        return PulseMeasures(
+            level,
+            medians[1],
+            medians[2],
+            swings,
+            wanders,
+            spreads,
+            above_lowest,
+            since_surge,
+            surging,
+        )
 
     def _bands(self, values: list[float]) -> list[float]:
         smoothed = self._smoothed = self._smoothed or [values[0]] * len(_SMOOTHING_STEPS)
@@ -151,7 +158,8 @@ class PulseFeatures:
         return [swing(2 * size / _STEPS) for size in sizes]
 
 
-def _latest(kept: "array[float]", new: list[float], most: int) -> Floats:
+def latest(kept: "array[float]", new: list[float], most: int) -> Floats:
+    """Add to what is kept, drop the oldest, and give the rest."""
     kept.extend(new)
     del kept[:-most]
     return np.array(kept)

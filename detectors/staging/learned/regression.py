@@ -1,5 +1,6 @@
-"""A multinomial logistic regression from features to the four stages."""
+"""A multinomial logistic regression from features to a few classes."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,14 @@ class Regression(NamedTuple):
         inputs[inputs != inputs] = 0
         return np.maximum(np.minimum(inputs, _LIMIT_SD), -_LIMIT_SD)
 
+    def furthest(self, features: Floats, columns: Sequence[int]) -> float:
+        """The most standard deviations by which one of these lies from the training mean."""
+        read = (self.columns[:, None] == columns).any(axis=1)
+        distances = np.abs(features[self.columns[read]] - self.centre[read]) / self.scale[read]
+        return float(np.fmax.reduce(distances, initial=0))
+
     def probabilities(self, features: Floats) -> Floats:
-        """Of wake, light, deep and REM: for one epoch's features, or for rows of them."""
+        """Of each class: for one epoch's features, or for rows of them."""
         return softmax(self.inputs(features) @ self.weights + self.bias)
 
 

@@ -1,82 +1,138 @@
-"""The learned stager: features in, calibrated probabilities and a stage out."""
+"""The learned stager: epochs in, calibrated probabilities and a stage out."""
 
-from array import array
+from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.epochs import Epoch
+from detectors.pulse.doubts import NOTICED_AFTER_EPOCHS, Doubt
+from detectors.staging.learned.basis import Basis
+from detectors.staging.learned.experts import PLACES, Answers, expert_for
 from detectors.staging.learned.fading import Floats
-from detectors.staging.learned.features import Features, Signals
-from detectors.staging.learned.model import Expert, Model
+from detectors.staging.learned.format_1 import Format1Features
+from detectors.staging.learned.in_bed import TimeInBed
+from detectors.staging.learned.measures import Meter
+from detectors.staging.learned.model import Model
 from detectors.staging.learned.movement import STILL_EPOCHS
-from detectors.staging.learned.recall import Recall, with_hindsight
+from detectors.staging.learned.recent import RECENT, Recent
+from detectors.staging.learned.signals import NO_SIGNALS, Signals
 from detectors.staging.stager import STAGES, UNKNOWN, Estimate, Indices
 
-_UNSTAGED = np.zeros(len(STAGES))
-
-
-class Judge:
-    """Stages one night from its features. Cross-validation drives it with stored ones."""
-
-    def __init__(self, model: Model) -> None:
-        self._model = model
-        self._recall = Recall()
-        self._first = array("d")
-        self.experts: list[Expert | None] = []  # that staged each epoch
-
-    def update(self, features: Floats, signals: Signals) -> Estimate:
-        expert = next((each for each in self._model.experts if each.signals in signals), None)
-        first = expert.first.probabilities(features) if expert else _UNSTAGED
-        self.experts.append(expert)
-        self._first.extend(first.tolist())
-        past = self._recall.update(first)
-        return estimate_of(expert.signals, expert.live.probabilities(past)) if expert else UNKNOWN
-
-    def doubt_stillness(self, epochs: int) -> None:
-        """Leave out of the final pass the latest epochs that had no pulse to vouch for them."""
-        latest = self.experts[-epochs:]
-        self.experts[-epochs:] = [x if x and Signals.PULSE in x.signals else None for x in latest]
-
-    def final(self) -> list[Estimate]:
-        if not self.experts:
-            return []
-        rows = with_hindsight(np.array(self._first).reshape(-1, len(STAGES)))
-        answers = {each.signals: each.final.probabilities(rows) for each in self._model.experts}
-        return [
-            estimate_of(expert.signals, answers[expert.signals][at]) if expert else UNKNOWN
-            for at, expert in enumerate(self.experts)
-        ]
+# A pulse whose last quarter of an hour lies this far from the training data is not read.
+_STRANGE_SD = 4.5
+_TELLING = [RECENT.index(f"{name}_27") for name in ("level", "step", "middle_band", "slow_band")]
+_MOSTLY = 2 / 3
 
 
 class LearnedStager:
     """Stages one night with a trained model."""
 
     def __init__(self, model: Model) -> None:
-        self._features, self._judge = Features(), Judge(model)
+        self._model = model
+        self._meter = Format1Features() if model.format == 1 else Meter()
+        self._recent, self._time_in_bed = Recent(), TimeInBed()
+        self._up = Answers(model.up_experts, len(PLACES))
+        self._stages = Answers(model.experts, len(STAGES))
+        self._signals = bytearray()  # that the final pass may go by, for each epoch
+        self._doubts: list[Doubt | None] = []
+        self._was_up, self._pulse_epochs = False, 0
 
     def update(self, epoch: Epoch, indices: Indices) -> Estimate:
         """Score the next epoch from it and the past."""
-        estimate = self._judge.update(*self._features.update(epoch))
-        if self._features.just_deserted:
-            self._judge.doubt_stillness(STILL_EPOCHS)
-        return estimate
+        values, signals, doubt, nobody_there = self._meter.update(epoch)
+        if self._model.format == 1:  # takes everybody to be in bed
+            probabilities = self._stages.update(values, signals)
+        else:
+            recent = self._recent.update(values)
+            self._pulse_epochs += Signals.PULSE in signals
+            if Signals.PULSE in signals and self._is_strange(recent, signals):
+                signals, doubt = signals & Signals.MOVEMENT, Doubt.STRANGE
+            up = self._up.update(recent, signals)[1:].reshape(())
+            in_bed = self._time_in_bed.update(recent, up)
+            stages = self._stages.update(in_bed.features, signals, in_bed.weight, in_bed.keep)
+            probabilities, self._was_up = with_up(stages, up), bool(up > 0.5)
+        expert = expert_for(self._model.experts, signals)
+        self._note(expert.signals if expert else NO_SIGNALS, doubt, nobody_there)
+        return _estimate(expert.signals, probabilities) if expert else UNKNOWN
 
     def final(self) -> list[Estimate]:
         """Score every epoch so far again, with hindsight."""
-        return self._judge.final()
+        probabilities = self._stages.final()
+        if self._model.up_experts:
+            probabilities = with_up(probabilities, self._up.final()[:, 1])
+        bases = map(self._bases().__getitem__, self._notes())
+        return [
+            _estimate(basis.signals, each) if basis.signals else UNKNOWN
+            for basis, each in zip(bases, probabilities, strict=True)
+        ]
 
-    @property
-    def classes(self) -> int:
-        """4, or 2 if most of the night was staged from movement alone."""
-        with_pulse = [Signals.PULSE in expert.signals for expert in self._judge.experts if expert]
-        return 2 if 2 * sum(with_pulse) < len(with_pulse) else 4
+    def up_and_about(self) -> list[bool]:
+        """For each epoch, whether the person was, with hindsight."""
+        bases = map(self._bases().__getitem__, self._notes())
+        pairs = zip(bases, self._up.final()[:, 1].tolist(), strict=True)
+        return [bool(basis.signals) and up > 0.5 for basis, up in pairs]
+
+    def basis(self) -> Counter[Basis]:
+        """How many epochs rest on what."""
+        bases, epochs = self._bases(), Counter[Basis]()
+        for note, count in Counter(self._notes()).items():
+            epochs[bases[note]] += count
+        return epochs
+
+    def _is_strange(self, recent: Floats, signals: Signals) -> bool:
+        """Someone who is up may run for a bus, and the first minutes have no means to go by."""
+        expert = expert_for(self._model.up_experts, signals)
+        if not expert or self._was_up or self._pulse_epochs < NOTICED_AFTER_EPOCHS[Doubt.STRANGE]:
+            return False
+        return expert.first.furthest(recent, _TELLING) > _STRANGE_SD
+
+    def _note(self, signals: Signals, doubt: Doubt | None, nobody_there: bool) -> None:
+        """Keep what the epoch rests on. Some faults show only once they have lasted."""
+        if doubt and self._doubts[-1:] != [doubt]:
+            self._set_pulse_aside(NOTICED_AFTER_EPOCHS[doubt], doubt)
+        self._signals.append(signals.value)
+        self._doubts.append(doubt)
+        if nobody_there:
+            latest = self._signals[-STILL_EPOCHS:]
+            self._signals[-STILL_EPOCHS:] = (x if x & Signals.PULSE.value else 0 for x in latest)
+
+    def _set_pulse_aside(self, epochs: int, doubt: Doubt) -> None:
+        for at in range(max(len(self._signals) - epochs, 0), len(self._signals)):
+            if self._signals[at] & Signals.PULSE.value:
+                self._signals[at] &= Signals.MOVEMENT.value
+                self._doubts[at] = doubt
+
+    def _bases(self) -> dict[tuple[int, Doubt | None], Basis]:
+        """For each kind of note. A pulse doubted most of the time is not believed in between."""
+        notes = Counter(self._notes())
+        bases = {note: Basis(Signals(note[0]), note[1]) for note in notes}
+        believed = [note for note, basis in bases.items() if Signals.PULSE in basis.signals]
+        doubts = Counter(filter(None, self._doubts))
+        if doubts.total() > _MOSTLY * (doubts.total() + sum(notes[note] for note in believed)):
+            ((doubt, _),) = doubts.most_common(1)
+            bases.update((n, Basis(bases[n].signals & Signals.MOVEMENT, doubt)) for n in believed)
+        return bases
+
+    def _notes(self) -> Iterator[tuple[int, Doubt | None]]:
+        return zip(self._signals, self._doubts, strict=True)
 
 
-def estimate_of(signals: Signals, probabilities: Floats) -> Estimate:
-    """The likeliest stage that these signals can tell."""
-    wake, light, deep, rem = listed = probabilities.tolist()
-    if Signals.PULSE in signals:
-        stage = STAGES[listed.index(max(listed))]
-    else:  # lying still does not say which stage it is
-        stage = "wake" if wake > 0.5 else "light"
+def with_up(stages: Floats, up: Floats) -> Floats:
+    """The stages' probabilities, given those for someone in bed and that of being up."""
+    up = np.where(up == up, up, 0)
+    probabilities: Floats = stages * (1 - up[..., None])
+    probabilities[..., 0] += up
+    return probabilities
+
+
+def likeliest(probabilities: Floats, has_pulse: bool | NDArray[np.bool_]) -> NDArray[np.intp]:
+    """Its place in STAGES. Lying still does not say which stage of sleep it is, so that is light."""
+    return np.where(has_pulse, probabilities.argmax(axis=-1), probabilities[..., 0] <= 0.5)
+
+
+def _estimate(signals: Signals, probabilities: Floats) -> Estimate:
+    wake, light, deep, rem = probabilities.tolist()
+    stage = STAGES[likeliest(probabilities, Signals.PULSE in signals)]
     return Estimate(stage, None, (wake, light, deep, rem))

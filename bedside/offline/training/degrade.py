@@ -1,32 +1,36 @@
-"""Copies of a scored night as poorer or other sensors would have recorded it.
+"""Copies of a recording as other sensors, or other sleepers, would have given it.
 
 Training on them keeps the model from leaning on one device, and testing on them shows what a
-poorer one costs. What they add (noise, kicks) is simulated.
+poorer one costs. What they add (noise, kicks, slips) is simulated.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from operator import mul
 
 import numpy as np
 from numpy.random import Generator
 
-from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings
+from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings, heart_rate_of
 from detectors.events import FROM_LAB
 
 
 @dataclass(frozen=True)
-class LabNight:
-    """A night's epochs, and the sleep lab's stage for each."""
+class Labelled:
+    """A recording's epochs, and what is known of each."""
 
     epochs: Sequence[Epoch]
-    reference: Sequence[str | None]
+    reference: Sequence[str | None]  # a sleep lab's stage
+    places: Sequence[str | None]  # one of PLACES
 
 
 _MOVEMENT = ("movement", "activity")
 _HEART = ("heart_rate", "rr_interval")
+_SLIP_SHARE = 0.03  # of the epochs
 
 
-def _without(night: LabNight, *signals: str, during: range | None = None) -> LabNight:
+def _without(night: Labelled, *signals: str, during: range | None = None) -> Labelled:
     """The night with these signals silent, throughout or in some epochs."""
     silent = dict.fromkeys(signals, NO_READINGS)
     epochs = [
@@ -36,7 +40,7 @@ def _without(night: LabNight, *signals: str, during: range | None = None) -> Lab
     return replace(night, epochs=epochs)
 
 
-def paced(night: LabNight, every_s: float, mean_of_s: float, phase_s: float = 0) -> LabNight:
+def paced(night: Labelled, every_s: float, mean_of_s: float, phase_s: float = 0) -> Labelled:
     """Heart rate in whole beats at another pace, each reading the mean of the seconds before it."""
     times_s, values = _joined(night, "heart_rate")
     at_s = np.arange(phase_s, len(night.epochs) * EPOCH_S, every_s)
@@ -46,10 +50,54 @@ def paced(night: LabNight, every_s: float, mean_of_s: float, phase_s: float = 0)
     first = np.minimum(np.searchsorted(times_s, at_s - mean_of_s, side="right"), last - 1)
     sums = np.concatenate([[0], values.cumsum()])
     means = np.round((sums[last] - sums[first]) / (last - first))
-    return _with(_without(night, "rr_interval"), "heart_rate", at_s[fresh], means[fresh])
+    epochs = [replace(e, rr_interval=NO_READINGS, rate_from_beats=False) for e in night.epochs]
+    return _with(replace(night, epochs=epochs), "heart_rate", at_s[fresh], means[fresh])
 
 
-def as_bed_sensor(night: LabNight, rng: Generator, kicks: bool = False) -> LabNight:
+def beats_alone(night: Labelled) -> Labelled:
+    """As a chest strap gives it."""
+    epochs = [
+        Epoch(e.index, e.start_s, heart_rate_of(e.rr_interval), e.rr_interval, rate_from_beats=True)
+        for e in night.epochs
+    ]
+    return replace(night, epochs=epochs)
+
+
+def faster(night: Labelled, by_bpm: float) -> Labelled:
+    """The pulse of someone whose heart beats this much more often."""
+    epochs = [
+        replace(
+            epoch,
+            heart_rate=_each(epoch.heart_rate, lambda rate: rate + by_bpm),
+            rr_interval=_each(epoch.rr_interval, lambda ms: 60_000 / (60_000 / ms + by_bpm)),
+        )
+        for epoch in night.epochs
+    ]
+    return replace(night, epochs=epochs)
+
+
+def with_slips(night: Labelled, rng: Generator) -> Labelled:
+    """The heart rate is doubled or halved in 3% of the epochs, as by an optical sensor."""
+    epochs = list(night.epochs)
+    for at in np.flatnonzero(rng.random(len(epochs)) < _SLIP_SHARE):
+        if not epochs[at].rate_from_beats:
+            slip = partial(mul, float(rng.choice([0.5, 2])))
+            epochs[at] = replace(epochs[at], heart_rate=_each(epochs[at].heart_rate, slip))
+    return night if epochs == night.epochs else replace(night, epochs=epochs)
+
+
+def as_counts(night: Labelled, rng: Generator) -> Labelled:
+    """One movement reading an epoch, from a device that overlooks the smallest movements."""
+    levels = _levels(night)
+    moved = levels[levels > 0]
+    if not len(moved):
+        return night
+    levels = np.maximum(levels - np.quantile(moved, rng.uniform(0, 0.3)), 0)
+    read = np.flatnonzero(~np.isnan(levels))
+    return _with(_without(night, "activity"), "movement", read * float(EPOCH_S), levels[read])
+
+
+def as_bed_sensor(night: Labelled, rng: Generator, kicks: bool = False) -> Labelled:
     """Movement at 1 Hz, in a random unit, over a noisy floor; with `kicks`, PLM series in sleep."""
     levels = _levels(night)
     moved = levels[levels > 0]
@@ -71,7 +119,7 @@ def as_bed_sensor(night: LabNight, rng: Generator, kicks: bool = False) -> LabNi
     return _with(_without(night, "activity"), "movement", read.astype(float), values[read] * unit)
 
 
-def with_kicks(night: LabNight, rng: Generator) -> LabNight:
+def with_kicks(night: Labelled, rng: Generator) -> Labelled:
     """PLM series in sleep, added to one movement reading an epoch."""
     levels = _levels(night)
     moved = levels[levels > 0]
@@ -82,7 +130,7 @@ def with_kicks(night: LabNight, rng: Generator) -> LabNight:
     return _with(_without(night, "activity"), "movement", read * float(EPOCH_S), levels[read])
 
 
-def movement_by_minute(night: LabNight) -> LabNight:
+def movement_by_minute(night: Labelled) -> Labelled:
     """One movement reading a minute, given when the minute is over."""
     levels = _levels(night)
     sums = levels[:-1:2] + levels[1::2]
@@ -90,7 +138,7 @@ def movement_by_minute(night: LabNight) -> LabNight:
     return _with(_without(night, "activity"), "movement", read * 60.0 + 59, sums[read])
 
 
-def with_holes(night: LabNight, rng: Generator) -> LabNight:
+def with_holes(night: Labelled, rng: Generator) -> Labelled:
     """The heart, the movement or both drop out, about once an hour, for 1 to 40 minutes."""
     for _ in range(1 + len(night.epochs) // 120):
         start = int(rng.integers(len(night.epochs)))
@@ -99,7 +147,7 @@ def with_holes(night: LabNight, rng: Generator) -> LabNight:
     return night
 
 
-def begun_awake(night: LabNight, rng: Generator) -> LabNight:
+def begun_awake(night: Labelled, rng: Generator) -> Labelled:
     """Up to two more hours awake in bed first, pieced together from the night's own wake."""
     awake = [i for i, stage in enumerate(night.reference) if stage == "W"]
     lasting = [i for i in awake if set(night.reference[i : i + 6]) == {"W"}]
@@ -110,7 +158,12 @@ def begun_awake(night: LabNight, rng: Generator) -> LabNight:
     return _spliced(night, [*evening, *range(len(night.epochs))])
 
 
-def _kicks(night: LabNight, rng: Generator) -> np.ndarray:
+def cut(night: Labelled, start: int, stop: int | None = None) -> Labelled:
+    """As if the sensors had been on for these epochs alone."""
+    return _spliced(night, range(len(night.epochs))[start:stop])
+
+
+def _kicks(night: Labelled, rng: Generator) -> np.ndarray:
     """A value a second, where 1 is a middling movement: series through about a third of sleep."""
     values = np.zeros(len(night.epochs) * EPOCH_S)
     height = 10 ** rng.uniform(0, 1.2)
@@ -125,13 +178,17 @@ def _kicks(night: LabNight, rng: Generator) -> np.ndarray:
     return values
 
 
-def _levels(night: LabNight) -> np.ndarray:
+def _levels(night: Labelled) -> np.ndarray:
     """Each epoch's mean movement, or NaN."""
     readings = (epoch.activity.values or epoch.movement.values for epoch in night.epochs)
     return np.array([sum(values) / len(values) if values else np.nan for values in readings])
 
 
-def _joined(night: LabNight, signal: str) -> tuple[np.ndarray, np.ndarray]:
+def _each(readings: Readings, change: Callable[[float], float]) -> Readings:
+    return Readings(readings.times_s, [change(value) for value in readings.values])
+
+
+def _joined(night: Labelled, signal: str) -> tuple[np.ndarray, np.ndarray]:
     readings = [getattr(epoch, signal) for epoch in night.epochs]
     return (
         np.array([time_s for part in readings for time_s in part.times_s]),
@@ -139,7 +196,7 @@ def _joined(night: LabNight, signal: str) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def _with(night: LabNight, signal: str, times_s: np.ndarray, values: np.ndarray) -> LabNight:
+def _with(night: Labelled, signal: str, times_s: np.ndarray, values: np.ndarray) -> Labelled:
     edges = np.searchsorted(times_s, np.arange(len(night.epochs) + 1) * EPOCH_S)
     epochs = [
         replace(epoch, **{signal: Readings(times_s[a:b].tolist(), values[a:b].tolist())})  # type: ignore[arg-type]
@@ -148,7 +205,7 @@ def _with(night: LabNight, signal: str, times_s: np.ndarray, values: np.ndarray)
     return replace(night, epochs=epochs)
 
 
-def _spliced(night: LabNight, order: Sequence[int]) -> LabNight:
+def _spliced(night: Labelled, order: Sequence[int]) -> Labelled:
     """A night made of these epochs, one after the other."""
 
     def moved(readings: Readings, by_s: float) -> Readings:
@@ -159,5 +216,5 @@ def _spliced(night: LabNight, order: Sequence[int]) -> LabNight:
         epoch, by_s = night.epochs[source], (index - source) * EPOCH_S
         signals = (*_HEART, *_MOVEMENT, "leg_movements")
         readings = {signal: moved(getattr(epoch, signal), by_s) for signal in signals}
-        epochs.append(Epoch(index, epoch.start_s + by_s, **readings))
-    return replace(night, epochs=epochs, reference=[night.reference[i] for i in order])
+        epochs.append(replace(epoch, index=index, start_s=epoch.start_s + by_s, **readings))  # type: ignore[arg-type]
+    return Labelled(epochs, [night.reference[i] for i in order], [night.places[i] for i in order])

@@ -1,0 +1,145 @@
+"""The recordings to train on: their epochs as the pipeline makes them, and their labels."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from math import inf
+from pathlib import Path
+from typing import NamedTuple
+
+from bedside.offline.scored import person_of, scored_nights
+from bedside.offline.training import diaries
+from bedside.offline.training.degrade import Labelled
+from bedside.pipeline import open_recording, score
+from bedside.settings import Settings
+from detectors.bed.settings import NightSettings
+from detectors.epochs import EPOCH_S, Epoch
+from detectors.errors import BedsideError
+from detectors.samples import Sample
+from detectors.staging.panel import Staged, Staging
+from detectors.staging.stager import UNKNOWN, Estimate
+from stream.files.diary import Diary, Entry, read_diary
+
+# A diary's recording is wanted whole, day and night, so it is cut by marks alone.
+_WHOLE = NightSettings(gap_min=720, all_day_after_h=48, longest_h=48)
+_PART_S = 40 * 3600
+
+
+class Source(NamedTuple):
+    """A recording, with its person's diary if there is one."""
+
+    path: Path
+    entries: Sequence[Entry] = ()
+    warnings: Sequence[str] = ()
+
+
+class Read(NamedTuple):
+    """A scored night, or a stretch of a recording with a diary."""
+
+    name: str
+    person: str
+    labelled: Labelled
+    nights: Sequence[range]  # by the diary, in epochs
+    warnings: Sequence[str]
+
+
+def sources(paths: Sequence[Path], diary_paths: Sequence[Path], settings: Settings) -> list[Source]:
+    """Without a diary of their own, the recordings in `days` take `days-diary.csv` beside it."""
+    folders = dict.fromkeys(path.absolute().parent for path in paths)
+    beside = [folder.parent / f"{folder.name}-diary.csv" for folder in folders]
+    found: dict[Path, Source] = {}
+    for diary_path in diary_paths or filter(Path.is_file, beside):
+        diary = read_diary(diary_path, settings.files, settings.zone)
+        owned = {path: entries for path in paths if (entries := _entries_for(path, diary))}
+        if not owned:
+            raise BedsideError(
+                f"{diary_path} is about none of these recordings. Its `person` must be the name "
+                f"of a recording, such as {_name(paths[0])}."
+            )
+        for at, (path, entries) in enumerate(owned.items()):
+            before = found.get(path, Source(path))
+            warnings = [*before.warnings, *(() if at else diary.warnings)]
+            found[path] = Source(path, [*before.entries, *entries], warnings)
+    return [found.get(path, Source(path)) for path in paths]
+
+
+def _name(path: Path) -> str:
+    return path.resolve().name if path.is_dir() else path.stem
+
+
+def _entries_for(path: Path, diary: Diary) -> Sequence[Entry]:
+    return diary.entries.get(_name(path)) or diary.entries.get(person_of(_name(path)), ())
+
+
+class _Collector(Staging):
+    """Keeps the epochs that the pipeline would have staged."""
+
+    def __init__(self, settings: Settings, kept: dict[float, Epoch]) -> None:
+        super().__init__(settings.staging, None)
+        self._kept, self._epochs = kept, list[Epoch]()
+
+    def update(self, epoch: Epoch) -> Staged:
+        self._epochs.append(epoch)
+        return Staged({"trend": UNKNOWN}, {}, [])
+
+    def final(self) -> dict[str, list[Estimate]]:
+        self._kept.update((epoch.start_s, epoch) for epoch in self._epochs)
+        return {"trend": [UNKNOWN] * len(self._epochs)}
+
+
+def read(source: Source, settings: Settings) -> list[Read]:
+    staging = settings.staging.model_copy(update={"method": "trend", "model": ""})
+    settings = settings.model_copy(update={"staging": staging})
+    return _with_diary(source, settings) if source.entries else _scored(source.path, settings)
+
+
+def _scored(path: Path, settings: Settings) -> list[Read]:
+    epochs: dict[float, Epoch] = {}
+    found = []
+    for scored in scored_nights(path, settings, lambda: _Collector(settings, epochs)):
+        rows = scored.record.rows
+        reference = [row.reference if row.in_bed else None for row in rows]
+        # Lying awake looks much like sitting still, and teaches neither place.
+        places = ["bed" if stage not in (None, "W") else None for stage in reference]
+        labelled = Labelled([epochs[row.start_s] for row in rows], reference, places)
+        found.append(Read(scored.name, scored.person, labelled, (), scored.warnings))
+    return found
+
+
+def _with_diary(source: Source, settings: Settings) -> list[Read]:
+    recording = open_recording(source.path, settings)
+    if not any(e.start_s < recording.end_s and recording.start_s < e.end_s for e in source.entries):
+        raise BedsideError(
+            f"{source.path}: none of its diary's entries lies within it. Check that the diary "
+            "has dates, and that both are on the same clock."
+        )
+    settings = settings.model_copy(update={"night": _WHOLE})
+    epochs: dict[float, Epoch] = {}
+    records = list(
+        score(_marked(recording), settings, staging=lambda: _Collector(settings, epochs))
+    )
+    found = []
+    for record in records:
+        starts_s = [row.start_s for row in record.rows]
+        places = diaries.places(starts_s, source.entries)
+        labelled = Labelled(
+            [epochs[s] for s in starts_s], [row.reference for row in record.rows], places
+        )
+        nights = [
+            range(*(round((time_s - starts_s[0]) / EPOCH_S) for time_s in span))
+            for span in diaries.nights(source.entries)
+            if starts_s[0] <= span[0] < starts_s[-1]
+        ]
+        name = recording.name if len(records) == 1 else f"{recording.name}/{record.night}"
+        warnings = [*source.warnings, *recording.warnings] if record is records[0] else []
+        found.append(Read(name, person_of(recording.name), labelled, nights, warnings))
+    return found
+
+
+def _marked(samples: Iterable[Sample]) -> Iterator[Sample]:
+    """The samples, with a start mark every 40 h and nothing else that could end a night."""
+    marked_s = -inf
+    for time_s, values in samples:
+        if time_s >= marked_s + _PART_S:
+            yield Sample(marked_s := time_s, {"night": "start"})
+        if "night" in values or "in_bed" in values:
+            values = {key: value for key, value in values.items() if key not in ("night", "in_bed")}
+        yield Sample(time_s, values)

@@ -1,0 +1,91 @@
+"""The recent measures, set against the time in bed so far. They tell the stages apart.
+
+An epoch counts as far as the person was in bed, and time spent up and about wears away what came
+before it. So an evening leaves no mark on the night, a trip to the bathroom hardly any, and a nap
+has a clock of its own.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.staging.learned import pulse
+from detectors.staging.learned.cycling import Cycling
+from detectors.staging.learned.fading import FOR_EVER, FadingMeans, Floats, over
+from detectors.staging.learned.measures import WINDOWED
+from detectors.staging.learned.recent import RECENT
+from detectors.staging.learned.rhythm import Rhythm
+
+_LONGEST_NIGHT_EPOCHS = 960  # of the training nights: nothing is known of what later hours add
+_FORGETTING_EPOCHS = 120
+_LEAST_WEIGHT = 0.02  # so that a day, too, has something to be set against
+_RANK_EPOCHS = (10, 30, 60, 120, 960)
+_LEAST_SPREAD = 0.005
+
+SHORT_EPOCHS = (3, 9, 27)
+_FADED = (*pulse.SWINGS, *Cycling._fields, *Rhythm._fields)
+_COMPARED = (*_FADED, *WINDOWED)
+
+
+def relative(names: tuple[str, ...]) -> list[str]:
+    """The names of these measures less their usual values, now and where there are, faded."""
+    faded = over([name for name in names if name in _FADED], SHORT_EPOCHS)
+    return [f"relative_{name}" for name in (*names, *faded)]
+
+
+USUAL = ("usual_beat_change", "usual_wander_12")
+RANKS = tuple(over(["standing"], _RANK_EPOCHS))
+CLOCK = ("in_bed_for", "log_in_bed_for", "first_half_hour", "first_cycle", "just_started")
+FEATURES = (*RECENT, *relative(_COMPARED), *USUAL, *RANKS, *CLOCK)
+
+_NOW = np.array([RECENT.index(name) for name in _COMPARED])
+_THEN = np.array([RECENT.index(name.removeprefix("relative_")) for name in relative(_COMPARED)])
+_AGAINST = np.array([*range(len(_COMPARED)), *[*range(len(_FADED))] * len(SHORT_EPOCHS)])
+_USUAL = np.array([_COMPARED.index(name.removeprefix("usual_")) for name in USUAL])
+_LEVEL, _MEDIAN = ([RECENT.index(name)] for name in ("level", "short_median"))
+
+
+class InBed(NamedTuple):
+    features: Floats  # those named in FEATURES
+    weight: Floats  # how much this epoch counts as time in bed
+    keep: Floats  # what is left of the time before it
+
+
+class TimeInBed:
+    """For one night, or several side by side."""
+
+    def __init__(self) -> None:
+        self._usual = FadingMeans([FOR_EVER])
+        self._levels, self._spreads = FadingMeans(_RANK_EPOCHS), FadingMeans([FOR_EVER])
+        self._up_share = FadingMeans([_FORGETTING_EPOCHS])
+        self._up: Floats = np.zeros(())
+        self._heard: Floats = np.zeros(())  # epochs with any signal
+        self._in_bed: Floats = np.zeros(())  # epochs
+
+    def update(self, recent: Floats, up: Floats) -> InBed:
+        """`up` is the probability of being up and about. NaN, in a hole, stands for "as before"."""
+        self._heard = heard = self._heard + (up == up)
+        self._up = up = np.where(up == up, up, self._up)
+        weight = np.maximum(1 - up, _LEAST_WEIGHT)
+        # A few minutes awake at the very start are enough to show that this is a night's start.
+        share = self._up_share.update(up[..., None])[..., 0, 0]
+        keep = 1 - up * share / np.minimum(2 + heard / 2, _FORGETTING_EPOCHS)
+        for means in (self._usual, self._levels, self._spreads):
+            means.forget(keep)
+
+        usual = self._usual.update(recent.take(_NOW, axis=-1), weight)[..., 0, :]
+        relatives = recent.take(_THEN, axis=-1) - usual.take(_AGAINST, axis=-1)
+        epochs = np.minimum(self._in_bed * keep + (1 - up) * (heard > 0), _LONGEST_NIGHT_EPOCHS)
+        self._in_bed = epochs
+        clock = [epochs, np.log(epochs + 4), *np.exp([-epochs / 60, -epochs / 180, -heard / 20])]
+        parts = [recent, relatives, usual.take(_USUAL, axis=-1), self._standing(recent, weight)]
+        return InBed(np.concatenate([*parts, np.stack(clock, axis=-1)], axis=-1), weight, keep)
+
+    def _standing(self, recent: Floats, weight: Floats) -> Floats:
+        """Where the heart rate lies among those of the time before, from -1 to 1."""
+        level = recent.take(_LEVEL, axis=-1)
+        means = self._levels.update(level, weight)[..., 0]
+        spreads = self._spreads.update(np.abs(level - means), weight)[..., 0, :]
+        above = recent.take(_MEDIAN, axis=-1) - means
+        standing: Floats = np.tanh(above / (1.5 * (spreads + _LEAST_SPREAD)))
+        return standing
