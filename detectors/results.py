@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 from detectors.events import Event, Json, Stage
 from detectors.legs.results import LegResult, LegState
+from detectors.pulse.doubts import Doubt
 from detectors.staging.stager import Estimate
 from detectors.times import iso
 
@@ -66,6 +67,7 @@ class BedState:
     legs: LegState | None
     sensors: Mapping[str, SensorHealth]
     last_night: Json | None  # the summary of the night that ended last
+    doubt: Doubt | None = None  # why the stage does not go by the pulse
 
 
 class EpochRow(NamedTuple):

@@ -8,18 +8,19 @@ from functools import cache
 
 import numpy as np
 import pytest
-from detectors.staging.learned.features import FEATURES, Features, Signals
 from hypothesis import given
 from hypothesis import strategies as st
 
 from bedside.models import SHIPPED, load_model
-from bedside.offline import degrade
+from bedside.offline.training import degrade
 from detectors.epochs import NO_READINGS, Epoch, EpochBuilder, Readings
 from detectors.errors import BedsideError
 from detectors.samples import Sample
 from detectors.staging.asleep import Asleep
+from detectors.staging.learned.measures import BY_SIGNAL, MEASURES, Meter
 from detectors.staging.learned.model import Model
 from detectors.staging.learned.recall import Recall, with_hindsight
+from detectors.staging.learned.signals import Signals
 from detectors.staging.learned.stager import LearnedStager
 from detectors.staging.stager import Estimate
 from stream.simulation.night import simulated_night
@@ -70,12 +71,14 @@ def test_the_unit_and_floor_of_movement_change_nothing(unit, floor):
 @pytest.mark.parametrize("every_s", [1, 5, 15, 30, 45, 60])
 def test_any_pace_of_heart_rate_stages_every_epoch(every_s):
     still = [replace(epoch, movement=NO_READINGS) for epoch in night()]
-    paced = degrade.paced(degrade.LabNight(still, [None] * EPOCHS), every_s, every_s).epochs
+    paced = degrade.paced(
+        degrade.Labelled(still, [None] * EPOCHS, [None] * EPOCHS), every_s, every_s
+    ).epochs
     found = stages(paced)
     assert "unknown" not in found
     assert np.mean(np.equal(found, stages(still))) > 0.6
-    features = Features()
-    fast = {Signals.FAST in features.update(epoch)[1] for epoch in paced}
+    meter = Meter()
+    fast = {Signals.FAST in meter.update(epoch).signals for epoch in paced}
     assert fast == {every_s < 20}
 
 
@@ -122,22 +125,24 @@ def test_a_sensor_that_nobody_moves_is_no_sleeper():
     assert set(final[60:]) == {"unknown"}
 
 
-def test_a_feature_is_there_just_when_its_signal_is():
-    features = Features()
-    for epoch in night()[:5]:
-        both, _ = features.update(epoch)
-    alone, signals = features.update(replace(night()[5], movement=NO_READINGS))
-    lost = {name for name, a, b in zip(FEATURES, both, alone, strict=True) if a == a and b != b}
-    assert lost == {name for name in FEATURES if "movement" in name}
+def test_a_measure_is_there_just_when_its_signal_is():
+    meter = Meter()
+    for epoch in night()[:60]:
+        both = meter.update(epoch).values
+    alone, signals, *_ = meter.update(replace(night()[60], movement=NO_READINGS))
+    lost = {name for name, a, b in zip(MEASURES, both, alone, strict=True) if a == a and b != b}
+    assert lost == set(BY_SIGNAL[Signals.MOVEMENT])
     assert signals == Signals.PULSE | Signals.FAST
 
 
 def test_training_and_use_recall_alike_whatever_nights_lie_beside():
-    nights = np.random.default_rng(0).dirichlet(np.ones(4), (50, 3))
-    nights[30:, 1] = 0  # a shorter night, padded
-    together, recall = with_hindsight(nights)[:30, 1], Recall()
-    assert together == pytest.approx(with_hindsight(nights[:30, 1]))
-    live = np.array([recall.update(epoch) for epoch in nights[:30, 1]])
+    rng = np.random.default_rng(0)
+    nights = (rng.dirichlet(np.ones(4), (50, 3)), *rng.uniform(0.9, 1, (2, 50, 3)))
+    for part in nights:
+        part[30:, 1] = 0  # a shorter night, padded
+    together, alone = with_hindsight(*nights)[:30, 1], [part[:30, 1] for part in nights]
+    assert together == pytest.approx(with_hindsight(*alone))
+    live = np.array(list(map(Recall().update, *alone)))
     assert together[:, : live.shape[1]] == pytest.approx(live)
 
 
@@ -156,7 +161,10 @@ def test_asleep_cannot_flap(answers):
 def test_the_shipped_model_is_small_plain_and_credited():
     data = SHIPPED.read_bytes()
     assert len(data) < 100_000
-    assert all(name in json.loads(data)["credit"] for name in ("Walch", "Ichimaru", "PhysioNet"))
+    assert all(
+        name in json.loads(data)["credit"]
+        for name in ("Walch", "Ichimaru", "Dublin", "Song", "Rossi", "PhysioNet")
+    )
     assert Model.from_bytes(data).to_bytes() == data
     from_windows = codecs.BOM_UTF8 + data.replace(b"\n", b"\r\n")
     assert Model.from_bytes(from_windows).version == load_model("").version
@@ -174,11 +182,14 @@ def edited(change):
         (b"", "not a model file"),
         (b"\x80\x04\x95pickle", "not a model file"),
         (SHIPPED.read_bytes()[:5000], "not a model file"),
-        (edited(lambda file, _: file.update(format=2, experts=None)), "Upgrade bedside"),
+        (edited(lambda file, _: file.update(format=3, experts=None)), "Upgrade bedside"),
         (edited(lambda file, _: file.update(experts=[])), "experts"),
-        (edited(lambda _, features: features.update(aura=features["epochs"])), "'aura'"),
-        (edited(lambda _, features: features.update(epochs=[0, 0, 0, 0, 0, 0])), "epochs"),
-        (edited(lambda _, features: features["epochs"].__setitem__(2, float("nan"))), "epochs"),
+        (edited(lambda _, features: features.update(aura=features["in_bed_for"])), "'aura'"),
+        (edited(lambda _, features: features.update(in_bed_for=[0, 0, 0, 0, 0, 0])), "in_bed_for"),
+        (
+            edited(lambda _, features: features["in_bed_for"].__setitem__(2, float("nan"))),
+            "in_bed_for",
+        ),
     ],
     ids=range(8),
 )

@@ -148,6 +148,7 @@ class Bed:
             legs=night.legs.state() if night else None,
             sensors=night.health.state() if night else {},
             last_night=self.last_summary,
+            doubt=night.staging.doubt if night else None,
         )
 
     def _tick(self, clock_s: float) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from detectors.epochs import Epoch
 from detectors.events import CycleEnded, Event, Json
+from detectors.pulse.doubts import Doubt
 from detectors.staging.autonomic import AutonomicStager
 from detectors.staging.cycles import CycleFinder
 from detectors.staging.learned import basis
@@ -85,6 +86,11 @@ class Staging:
         if method == "learned":
             return basis.stages_told_apart(self._learned.basis()) if self._learned else 4
         return self._wrist.classes if method == "wrist" else self._autonomic.classes
+
+    @property
+    def doubt(self) -> Doubt | None:
+        """Why the chosen method did not go by the latest epoch's pulse."""
+        return self._learned.doubt if self._learned and self._method == "learned" else None
 
     def up_and_about(self, method: str) -> list[bool] | None:
         """For each epoch, whether the person was. None if the method cannot tell."""

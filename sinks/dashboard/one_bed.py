@@ -9,6 +9,7 @@ from rich.text import Text
 from detectors.epochs import EPOCH_S, epoch_start
 from detectors.events import SLEEP_STAGES, Stage
 from detectors.legs.results import LegState
+from detectors.pulse.doubts import Doubt
 from detectors.results import BedState
 from detectors.times import local
 from sinks.dashboard.drawing import (
@@ -39,6 +40,13 @@ _VITALS = (
     ("breath", "breathing_rate", "/min", "color(66)"),
     ("move", "movement", "", "color(101)"),
 )
+_DOUBTS = {
+    Doubt.IRREGULAR: "beats too irregular",
+    Doubt.NOISE: "pulse is noise",
+    Doubt.PINNED: "pulse too even",
+    Doubt.SLOW: "pulse too seldom",
+    Doubt.STRANGE: "unfamiliar pulse",
+}
 _INDICES = (
     ("cycle", "cycle {:.0f}"),
     ("trend_depth", "trend {:+.1f}"),
@@ -70,7 +78,11 @@ def _facts(state: BedState) -> list[str]:
     now = "out of bed" if state.in_bed is False else words.get(state.stage, f"{state.stage} sleep")
     if state.confidence is not None:
         now += f", {state.confidence:.0%} sure"
-    totals = f"{hours_and_minutes(max(0, state.time_s - state.night_start_s) / 60)} in bed"
+    if state.doubt:
+        now += f" ({_DOUBTS[state.doubt]})"
+    # Without a pad, the time since the first sample may hold a whole day.
+    totals = hours_and_minutes(max(0, state.time_s - state.night_start_s) / 60)
+    totals += " recorded" if state.in_bed is None else " in bed"
     if any(stage != "unknown" for stage in state.hypnogram):
         asleep = sum(map(state.hypnogram.count, SLEEP_STAGES))
         totals += f", {hours_and_minutes(asleep * EPOCH_S / 60)} asleep"

@@ -35,7 +35,7 @@ def figures(record: NightRecord) -> list[Figure]:
     """Four at most, the most telling of those that were measured."""
     sleep, plm = record.summary["sleep"], record.summary["plm"]
     found = []
-    if awake := wake_measured(record.summary):
+    if awake := wake_measured(record.summary) and sleep["time_in_bed_min"]:
         partial = sleep["unknown_min"] > NOTABLE_HOLE_MIN
         in_bed = f"of {length(sleep['time_in_bed_min'])} in bed"
         share_of = "scored time" if partial else "time in bed"
@@ -55,7 +55,7 @@ def figures(record: NightRecord) -> list[Figure]:
     if rates := [row.heart_rate for row in record.rows if row.heart_rate is not None]:
         found.append(Figure("Heart rate", number(median(rates), 0, "/min"), "the night's median"))
     if awake and sleep["sleep_latency_min"] is not None:
-        found.append(Figure("Falling asleep", length(sleep["sleep_latency_min"]), "from the start"))
+        found.append(Figure("Falling asleep", length(sleep["sleep_latency_min"]), "once in bed"))
     if plm and plm["index"] is not None:
         endings = f"{plm['ended_with_activity']} ended with activity"
         found += [
@@ -73,6 +73,8 @@ def _sleep(summary: Json) -> str:
     if sleep["unknown_min"] > NOTABLE_HOLE_MIN:
         seen = f"You slept at least {slept}" if sleep["total_sleep_min"] else "No sleep was seen"
         return f"{seen}; {length(sleep['unknown_min'])} of the {in_bed} in bed could not be scored."
+    if not sleep["time_in_bed_min"]:
+        return "No sleep was seen: you seemed to be up and about the whole time."
     if not sleep["total_sleep_min"]:
         return f"No sleep was seen in the {in_bed} in bed."
     text = f"You slept {slept} of the {in_bed} in bed"
@@ -80,7 +82,7 @@ def _sleep(summary: Json) -> str:
     if latency_min is None:
         return f"{text}."
     if not latency_min:
-        return f"{text}, and were asleep from the start."
+        return f"{text}, and fell asleep at once."
     return f"{text}, and fell asleep after {length(latency_min)}."
 
 

@@ -65,7 +65,7 @@ def stage_names(summary: Json) -> Mapping[str, str]:
 
 
 def stage_shares(summary: Json, age_years: int | None) -> list[StageShare]:
-    if not sleep_measured(summary):
+    if not sleep_measured(summary) or summary["sleep"]["efficiency_pct"] is None:
         return []
     names, sleep = stage_names(summary), summary["sleep"]
     minutes = {stage: sleep["stages"][stage]["minutes"] for stage in names if stage != "light"}

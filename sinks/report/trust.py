@@ -4,7 +4,7 @@ The verdicts are coarse on purpose. docs/accuracy.md has the measurements behind
 texts must follow when those change.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from detectors.events import Json
@@ -16,6 +16,29 @@ PATCHY_PCT = 80
 
 Level = Literal["good", "fair", "rough", "poor", "untested"]
 
+# For the shipped model, by whether most of the night had a pulse, and whether it had movement.
+_SLEEP_AND_WAKE: Mapping[tuple[bool, bool], tuple[Level, str]] = {
+    (True, True): (
+        "fair",
+        "They come from pulse and movement. In a sleep lab, total sleep was off by about a quarter"
+        " of an hour in healthy adults.",
+    ),
+    (True, False): (
+        "rough",
+        "They come from the pulse alone. In a sleep lab, total sleep was off by about 20 min in"
+        " healthy adults, and by two or three times that in sleep apnoea.",
+    ),
+    (False, True): (
+        "rough",
+        "They come from movement alone, which cannot tell sleep from keeping still.",
+    ),
+    (False, False): ("rough", "Too little of the night had a pulse or movement."),
+}
+_LIMITS = (
+    "Lying awake and still is often taken for sleep. Tested with watches, straps and ECG, never"
+    " with a bed sensor."
+)
+
 
 class Verdict(NamedTuple):
     figure: str
@@ -24,7 +47,8 @@ class Verdict(NamedTuple):
 
 
 def verdicts(summary: Json) -> list[Verdict]:
-    return [*_sleep(summary), *_legs(summary["plm"]), *_recording(summary["coverage"])]
+    of_sleep = [*_sleep(summary), *_pulse(summary)]
+    return [*of_sleep, *_legs(summary["plm"]), *_recording(summary["coverage"])]
 
 
 def _sleep(summary: Json) -> Iterator[Verdict]:
@@ -51,19 +75,32 @@ def _published_method(summary: Json) -> Iterator[Verdict]:
 
 
 def _shipped_model(summary: Json) -> Iterator[Verdict]:
-    reason = (
-        "In a sleep lab, total sleep was off by about a quarter of an hour in healthy adults, and"
-        " by twice that in sleep apnoea. Lying awake and still is often taken for sleep."
-        " Tested with watches and ECG, never with a bed sensor."
-    )
-    yield Verdict("Sleep and wake", "fair", reason)
+    minutes = summary["sleep"].get("staged_from_min", {})
+    had = {name for name, its_min in minutes.items() if 2 * its_min > max(minutes.values())}
+    level, reason = _SLEEP_AND_WAKE["pulse" in had, "movement" in had]
+    yield Verdict("Sleep and wake", level, f"{reason} {_LIMITS}")
     if "rem" not in stage_names(summary):
         return
-    reason = (
-        "The lab agreed with about 7 of 10 half-minutes in healthy adults, and 5 to 7 of 10 in"
-        " sleep apnoea. Read the night's shape, not the single minute."
-    )
-    yield Verdict("Stages", "rough", reason)
+    if had & {"fast_pulse", "movement"}:
+        reason = (
+            "The lab agreed with about 7 of 10 half-minutes in healthy adults, and 5 to 6 of 10 in"
+            " sleep apnoea. Read the night's shape, not the single minute."
+        )
+        yield Verdict("Stages", "rough", reason)
+    else:
+        reason = (
+            "A heart rate that comes once or twice a minute shows little by itself: in sleep apnoea"
+            " the lab agreed with about 5 of 10 half-minutes."
+        )
+        yield Verdict("Stages", "poor", reason)
+
+
+def _pulse(summary: Json) -> Iterator[Verdict]:
+    set_aside_min = sum(summary["sleep"].get("pulse_set_aside_min", {}).values())
+    if set_aside_min > (100 - COMPLETE_PCT) / 100 * summary["coverage"]["minutes"]:
+        level: Level = "poor" if 2 * set_aside_min > summary["coverage"]["minutes"] else "rough"
+        reason = f"For {length(set_aside_min)} it could not show sleep, and was not used."
+        yield Verdict("The pulse", level, reason)
 
 
 def _legs(plm: Json | None) -> Iterator[Verdict]:

@@ -79,8 +79,9 @@ def calibration(held_out: Sequence[HeldOut]) -> Factors:
 
 def calibrated(experts: Iterable[Expert], factors: Factors) -> list[Expert]:
     def scaled(expert: Expert, which: str) -> Regression:
-        regression, factor = getattr(expert, which), factors.get((expert.signals, which), 1)
-        return Regression(*regression[:3], regression.weights * factor, regression.bias * factor)
+        part: Regression = getattr(expert, which)
+        factor = factors.get((expert.signals, which), 1)
+        return part._replace(weights=part.weights * factor, bias=part.bias * factor)
 
     return [e._replace(live=scaled(e, "live"), final=scaled(e, "final")) for e in experts]
 

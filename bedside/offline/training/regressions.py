@@ -6,7 +6,9 @@ any penalty and any subset of the features, with no further pass over the epochs
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import combinations
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +73,9 @@ def fit(
     weights, bowls = _descend(folds, contrasts, np.zeros(len(kept)), kept, penalty, _NEAR)
     if len(folds) > 1:
         kept, penalty = _choose(bowls, group_of, penalties)
-    weights, _ = _descend(folds, contrasts, _lowest(bowls, kept, penalty), kept, penalty, _THERE)
+    weights, _ = _descend(
+        folds, contrasts, _lowest(_together(bowls), kept, penalty), kept, penalty, _THERE
+    )
     fitted, read = weights.reshape(-1, classes - 1) @ contrasts, kept[:: classes - 1][:-1]
     return Regression(
         blank.columns[read],
@@ -101,7 +105,7 @@ def _descend(
     """Newton's method."""
     for _ in range(_MOST_STEPS):
         bowls = [_bowl(fold, contrasts, weights) for fold in folds]
-        step = _lowest(bowls, kept, penalty) - weights
+        step = _lowest(_together(bowls), kept, penalty) - weights
         largest = np.abs(step).max()
         weights = weights + step / max(largest, 1)
         if largest < until:
@@ -123,11 +127,14 @@ def _bowl(fold: _Fold, contrasts: Floats, weights: Floats) -> _Bowl:
     return _Bowl(slope - curve @ weights, curve)
 
 
-def _lowest(bowls: Sequence[_Bowl], kept: NDArray[np.bool_], penalty: float) -> Floats:
-    """The weights with the least loss on these folds together."""
-    slope = np.sum([bowl.slope for bowl in bowls], axis=0)[kept]
-    curve = sum(bowl.curve for bowl in bowls[1:]) + bowls[0].curve
-    curve = curve[kept][:, kept] + penalty * np.eye(len(slope))
+def _together(bowls: Sequence[_Bowl]) -> _Bowl:
+    return _Bowl(*(reduce(add, parts) for parts in zip(*bowls, strict=True)))
+
+
+def _lowest(bowl: _Bowl, kept: NDArray[np.bool_], penalty: float) -> Floats:
+    """The weights with the least loss."""
+    slope = bowl.slope[kept]
+    curve = bowl.curve[kept][:, kept] + penalty * np.eye(len(slope))
     weights = np.zeros(len(kept))
     weights[kept] = -cho_solve(cho_factor(curve, check_finite=False), slope)
     return weights
@@ -137,8 +144,7 @@ def _choose(
     bowls: Sequence[_Bowl], group_of: Integers, penalties: Sequence[float]
 ) -> tuple[NDArray[np.bool_], float]:
     """The best penalty. Then each group but the first is dropped, if every fold gains by it."""
-    rests = [[other for other in bowls if other is not bowl] for bowl in bowls]
-    rests = [[_Bowl(*map(sum, zip(*rest, strict=True)))] for rest in rests]
+    rests = [_together([other for other in bowls if other is not bowl]) for bowl in bowls]
 
     def held_out_losses(kept: NDArray[np.bool_], penalty: float) -> Floats:
         fitted = (_lowest(rest, kept, penalty * (1 - 1 / len(bowls))) for rest in rests)

@@ -95,19 +95,19 @@ def _tilts(examples: Examples) -> Floats:
     totals = np.bincount(examples.classes, examples.weights, len(STAGES)).clip(1)
     tilted = totals ** (1 - _TILT)
     tilted[0] = max(tilted[0], tilted[1:].sum() * _LEAST_WAKE / (1 - _LEAST_WAKE))
-    return tilted / totals
+    return np.asarray(tilted / totals)
 
 
 def _counts_for_up(copy: Copy, signals: Signals) -> Floats:
     by_diary = (copy.places == PLACES.index("bed")) & (copy.stages == UNSCORED)
     usable = copy.has(signals) & _suits_pace(copy, signals)
-    return usable * np.where(by_diary, _BY_DIARY, 1.0)
+    return np.where(usable, np.where(by_diary, _BY_DIARY, 1.0), 0)
 
 
 def _counts_for_stages(copy: Copy, signals: Signals) -> Floats:
     usable = copy.has(signals & ~_HOW_FINE) & _suits_pace(copy, signals)
     alike = copy.signals & _HOW_FINE.value == (signals & _HOW_FINE).value
-    return usable * np.where(alike | (Signals.PULSE not in signals), 1.0, _OTHER_SENSOR)
+    return np.where(usable, np.where(alike | (Signals.PULSE not in signals), 1, _OTHER_SENSOR), 0)
 
 
 def _suits_pace(copy: Copy, signals: Signals) -> NDArray[np.bool_]:

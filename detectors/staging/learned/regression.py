@@ -18,9 +18,9 @@ class Regression(NamedTuple):
     weights: Floats  # a row for each feature
     bias: Floats
 
-    def inputs(self, features: Floats) -> Floats:
+    def inputs(self, features: NDArray[np.floating]) -> Floats:
         """In standard deviations from the training mean, at which a missing feature is put."""
-        inputs = (features.take(self.columns, axis=-1) - self.centre) / self.scale
+        inputs: Floats = (features.take(self.columns, axis=-1) - self.centre) / self.scale
         inputs[inputs != inputs] = 0
         return np.maximum(np.minimum(inputs, _LIMIT_SD), -_LIMIT_SD)
 
@@ -30,12 +30,12 @@ class Regression(NamedTuple):
         distances = np.abs(features[self.columns[read]] - self.centre[read]) / self.scale[read]
         return float(np.fmax.reduce(distances, initial=0))
 
-    def probabilities(self, features: Floats) -> Floats:
+    def probabilities(self, features: NDArray[np.floating]) -> Floats:
         """Of each class: for one epoch's features, or for rows of them."""
         return softmax(self.inputs(features) @ self.weights + self.bias)
 
 
-def softmax(scores: Floats) -> Floats:
+def softmax(scores: NDArray[np.floating]) -> Floats:
     """Probabilities along the last axis."""
     odds = np.exp(scores - scores.max(axis=-1, keepdims=True))
     probabilities: Floats = odds / odds.sum(axis=-1, keepdims=True)

@@ -39,6 +39,11 @@ class LearnedStager:
         self._doubts: list[Doubt | None] = []
         self._was_up, self._pulse_epochs = False, 0
 
+    @property
+    def doubt(self) -> Doubt | None:
+        """Why the latest epoch's pulse was left out."""
+        return self._doubts[-1] if self._doubts else None
+
     def update(self, epoch: Epoch, indices: Indices) -> Estimate:
         """Score the next epoch from it and the past."""
         values, signals, doubt, nobody_there = self._meter.update(epoch)
@@ -128,7 +133,7 @@ def with_up(stages: Floats, up: Floats) -> Floats:
 
 
 def likeliest(probabilities: Floats, has_pulse: bool | NDArray[np.bool_]) -> NDArray[np.intp]:
-    """Its place in STAGES. Lying still does not say which stage of sleep it is, so that is light."""
+    """Its place in STAGES. Lying still does not say which sleep it is, so that is light."""
     return np.where(has_pulse, probabilities.argmax(axis=-1), probabilities[..., 0] <= 0.5)
 
 

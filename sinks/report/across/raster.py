@@ -98,12 +98,12 @@ class _Columns:
 
     def raster(self) -> Lane:
         starts_h = [_start_h(row) for _, row in self.placed]
-        ends_h = [_start_h(row) + row.time_in_bed_min / 60 for _, row in self.placed]
+        lengths = [sum(count for _, count in row.stages) for _, row in self.placed]
+        ends_h = [h + n / _EPOCHS_AN_HOUR for h, n in zip(starts_h, lengths, strict=True)]
         first_h = math.floor(min(starts_h))
         last_h = max(math.ceil(max(ends_h)), first_h + 1)
         y = Scale(first_h, last_h)
-        epochs = sum(count for _, row in self.placed for _, count in row.stages)
-        step = max(1, math.ceil(epochs / MAX_RASTER_CELLS))
+        step = max(1, math.ceil(sum(lengths) / MAX_RASTER_CELLS))
         paths: defaultdict[Stage, list[str]] = defaultdict(list)
         for column, row in self.placed:
             at_h = _start_h(row)
