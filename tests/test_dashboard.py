@@ -38,7 +38,7 @@ def test_one_bed_shows_everything_in_80_by_24():
     for wanted in (
         "anna",
         "23:32",
-        "33 min in bed",
+        "33 min recorded",
         "REM",
         "╵23:00",
         f"heart  {state.heart_rate:.0f} /min",

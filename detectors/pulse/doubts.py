@@ -43,8 +43,8 @@ _IRREGULAR = 0.1
 
 _NOISE_EPOCHS = 20
 _LEAST_RATES = 10
-_NOISY_FAST, _NOISY_SLOW = 0.05, 0.12  # a heart has more time to change between slow readings
-_FAST_READINGS = 2  # an epoch
+# The most scatter that a heart gives, by the readings an epoch: it changes more between slow ones.
+_READINGS, _NOISY = (1, 2, 6), (0.12, 0.09, 0.05)
 
 _PINNED_EPOCHS = 60
 _LEAST_PINNED_EPOCHS = 30
@@ -90,8 +90,8 @@ class Noise:
         self._epochs.append(rates)
         latest = [rate for epoch in self._epochs for rate in epoch]
         if len(latest) >= _LEAST_RATES:
-            fast = len(latest) >= _FAST_READINGS * len(self._epochs)
-            limit = (_NOISY_FAST if fast else _NOISY_SLOW) * (_LET_GO if self._holds else 1)
+            limit = float(np.interp(len(latest) / len(self._epochs), _READINGS, _NOISY))
+            limit *= _LET_GO if self._holds else 1
             self._holds = scatter(latest, most_lag=3) > limit
         return self._holds
 
@@ -108,7 +108,7 @@ class Pinned:
         self._epochs.append((ordered[len(ordered) // 10], ordered[len(ordered) // 2]))
         if len(self._epochs) >= _LEAST_PINNED_EPOCHS:
             # Means over long times lie close together, so those have to be equal.
-            floor = min(self._epochs)[0] + (_FLOOR_BPM if len(rates) >= _FAST_READINGS else 0)
+            floor = min(self._epochs)[0] + (_FLOOR_BPM if len(rates) > 1 else 0)
             share = sum(middle <= floor for _, middle in self._epochs) / len(self._epochs)
             self._holds = share > _PINNED_SHARE * (_LET_GO**2 if self._holds else 1)
         return self._holds

@@ -59,6 +59,7 @@ class Copies:
     tests: Mapping[str, Copy]  # by condition; one that would change nothing is left out
     # For each night of a diary: its epochs, and by condition the copies from evening to morning.
     evenings: Sequence[tuple[range, Mapping[str, Copy]]]
+    naps: Sequence[range]
     has_diary: bool
     warnings: Sequence[str]
 
@@ -110,8 +111,10 @@ _NIGHT_LESSONS: _Lessons = (
 )
 _DAY_LESSONS: _Lessons = (
     (1, [_by_minute]),
-    *[(1, [_some_hours(2), _smoothed, degrade.as_counts])] * 4,
-    *[(1, [_some_hours(2), _slowly, degrade.as_counts])] * 4,
+    *[(1, [_some_hours(2), _smoothed, degrade.as_counts])] * 3,
+    *[(1, [_some_hours(2), _slowly, degrade.as_counts])] * 3,
+    *[(4, [degrade.with_a_nap])] * 3,
+    *[(4, [degrade.with_a_nap, _slowly, degrade.as_counts])] * 2,
     *[(1, [_some_hours(1)])] * 2,
 )
 # The copies of a scored night that held-out people are tested on, with noise of their own.
@@ -130,7 +133,7 @@ def copies_of(settings: Settings, seed: int, source: Source) -> list[Copies]:
 
 
 def _copies(found: Read, seed: int, has_diary: bool) -> Copies:
-    name, person, whole, nights, warnings = found
+    name, person, whole, nights, naps, warnings = found
     tests = _by_signals(whole)
     recorded = tests[AS_RECORDED]
     marks = fingerprints(whole.reference) if any(whole.reference) else {_digest(recorded)}
@@ -148,7 +151,7 @@ def _copies(found: Read, seed: int, has_diary: bool) -> Copies:
         tests.update(_night_tests(whole, rng))
     evenings = [(night, _evening_to_morning(whole, night)) for night in nights]
     return Copies(
-        name, person, whole.reference, marks, lessons, tests, evenings, has_diary, warnings
+        name, person, whole.reference, marks, lessons, tests, evenings, naps, has_diary, warnings
     )
 
 

@@ -27,6 +27,7 @@ class Labelled:
 
 _MOVEMENT = ("movement", "activity")
 _HEART = ("heart_rate", "rr_interval")
+_DOZING_EPOCHS = 10  # nobody is asleep the moment that they lie down
 _SLIP_SHARE = 0.03  # of the epochs
 
 
@@ -158,9 +159,32 @@ def begun_awake(night: Labelled, rng: Generator) -> Labelled:
     return _spliced(night, [*evening, *range(len(night.epochs))])
 
 
+def with_a_nap(day: Labelled, rng: Generator) -> Labelled:
+    """15 to 90 min of the night, with a pulse a little faster, between two hours of the day."""
+    length = int(rng.integers(30, 180))
+    before, nap, after = (
+        _some_time(day, *each, rng) for each in (("up", 120), ("bed", length), ("up", 60))
+    )
+    if not (before and nap and after):
+        return day
+    whole = _spliced(day, [*before, *nap, *after])
+    within = slice(len(before), len(before) + length)
+    epochs, places = list(whole.epochs), list(whole.places)
+    epochs[within] = faster(replace(whole, epochs=epochs[within]), rng.uniform(0, 8)).epochs
+    places[within.start : within.start + _DOZING_EPOCHS] = [None] * _DOZING_EPOCHS
+    return replace(whole, epochs=epochs, places=places)
+
+
 def cut(night: Labelled, start: int, stop: int | None = None) -> Labelled:
     """As if the sensors had been on for these epochs alone."""
     return _spliced(night, range(len(night.epochs))[start:stop])
+
+
+def _some_time(day: Labelled, place: str, epochs: int, rng: Generator) -> range:
+    """That many epochs in a row in this place; none if there are not."""
+    there = np.cumsum([False, *(each == place for each in day.places)])
+    starts = np.flatnonzero(there[epochs:] - there[:-epochs] == epochs)
+    return range(start := rng.choice(starts), start + epochs) if len(starts) else range(0)
 
 
 def _kicks(night: Labelled, rng: Generator) -> np.ndarray:

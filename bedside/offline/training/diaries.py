@@ -52,6 +52,18 @@ def nights(entries: Sequence[Entry]) -> list[Span]:
     return [(start_s, end_s) for start_s, end_s in spans if end_s - start_s >= _SHORTEST_NIGHT_S]
 
 
+def naps(entries: Sequence[Entry]) -> list[Span]:
+    """The `sleep` that lies well apart from every night."""
+    near = [
+        (start_s - _LONGEST_TRIP_S, end_s + _LONGEST_TRIP_S) for start_s, end_s in nights(entries)
+    ]
+    return [
+        (start_s, end_s)
+        for start_s, end_s in _of(entries, "sleep")
+        if not any(start_s < until_s and from_s < end_s for from_s, until_s in near)
+    ]
+
+
 def _of(entries: Sequence[Entry], what: str) -> list[Span]:
     return [(entry.start_s, entry.end_s) for entry in entries if entry.what == what]
 

@@ -108,6 +108,7 @@ def _days(tested: Sequence[Tested], factors: Factors) -> Json:
             conditions[condition] = {
                 which: {
                     "awake_called_sleep": _share([_false_sleep(d, which, factors) for d in days]),
+                    "naps_called_sleep": _naps(tested, condition, which, factors),
                     "evening_to_morning": _evenings(evenings, which, factors),
                 }
                 for which in PASSES
@@ -119,6 +120,17 @@ def _false_sleep(day: HeldOut, which: str, factors: Factors) -> NDArray[np.bool_
     """For each surely awake epoch that was given a stage, whether that was sleep."""
     stages = day.said(which, factors).stages
     return np.asarray(stages[(day.copy.places == _UP) & (stages != UNSCORED)] != _WAKE)
+
+
+def _naps(tested: Sequence[Tested], condition: str, which: str, factors: Factors) -> float | None:
+    return _share(
+        [
+            by_condition[condition].said(which, factors).stages[nap.start : nap.stop] > _WAKE
+            for recording, by_condition, _ in tested
+            for nap in recording.naps
+            if condition in by_condition
+        ]
+    )
 
 
 def _evenings(evenings: Sequence[tuple[range, HeldOut]], which: str, factors: Factors) -> Json:

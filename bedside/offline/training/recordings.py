@@ -37,7 +37,8 @@ class Read(NamedTuple):
     name: str
     person: str
     labelled: Labelled
-    nights: Sequence[range]  # by the diary, in epochs
+    nights: Sequence[range]  # these two by the diary, in epochs
+    naps: Sequence[range]
     warnings: Sequence[str]
 
 
@@ -100,7 +101,7 @@ def _scored(path: Path, settings: Settings) -> list[Read]:
         # Lying awake looks much like sitting still, and teaches neither place.
         places = ["bed" if stage not in (None, "W") else None for stage in reference]
         labelled = Labelled([epochs[row.start_s] for row in rows], reference, places)
-        found.append(Read(scored.name, scored.person, labelled, (), scored.warnings))
+        found.append(Read(scored.name, scored.person, labelled, (), (), scored.warnings))
     return found
 
 
@@ -123,15 +124,20 @@ def _with_diary(source: Source, settings: Settings) -> list[Read]:
         labelled = Labelled(
             [epochs[s] for s in starts_s], [row.reference for row in record.rows], places
         )
-        nights = [
-            range(*(round((time_s - starts_s[0]) / EPOCH_S) for time_s in span))
-            for span in diaries.nights(source.entries)
-            if starts_s[0] <= span[0] < starts_s[-1]
-        ]
+        nights = _in_epochs(diaries.nights(source.entries), starts_s)
+        naps = _in_epochs(diaries.naps(source.entries), starts_s)
         name = recording.name if len(records) == 1 else f"{recording.name}/{record.night}"
         warnings = [*source.warnings, *recording.warnings] if record is records[0] else []
-        found.append(Read(name, person_of(recording.name), labelled, nights, warnings))
+        found.append(Read(name, person_of(recording.name), labelled, nights, naps, warnings))
     return found
+
+
+def _in_epochs(spans: Sequence[diaries.Span], starts_s: Sequence[float]) -> list[range]:
+    return [
+        range(*(round((time_s - starts_s[0]) / EPOCH_S) for time_s in span))
+        for span in spans
+        if starts_s[0] <= span[0] < starts_s[-1]
+    ]
 
 
 def _marked(samples: Iterable[Sample]) -> Iterator[Sample]:

@@ -87,6 +87,7 @@ def _days(each: Json, held_out: str) -> RenderableType:
         ["signals", ""],
         [
             "surely awake\ncalled sleep, %",
+            "naps\nasleep, %",
             "sleep while\nsurely awake",
             "sleep\nout of bed",
             "in bed\nasleep, %",
@@ -99,6 +100,7 @@ def _days(each: Json, held_out: str) -> RenderableType:
                 condition if which == PASSES[0] else "",
                 which,
                 number(result["awake_called_sleep"], 1, 100),
+                number(result["naps_called_sleep"], 0, 100),
                 number(night["false_sleep_min"], 0),
                 number(night["sleep_out_of_bed_min"], 0),
                 number(night["asleep_in_bed"], 0, 100),

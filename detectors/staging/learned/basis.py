@@ -19,7 +19,7 @@ _FINDINGS: Mapping[Doubt, str] = {
     Doubt.STRANGE: "the pulse was unlike any that the model was trained on",
 }
 _ADVICE: Mapping[Doubt, str] = {
-    Doubt.IRREGULAR: " A loose sensor can cause this. If it sat well, show the night to a doctor.",
+    Doubt.IRREGULAR: " A loose or dry sensor can cause this.",
     Doubt.NOISE: " Check the sensor.",
 }
 

@@ -4,7 +4,8 @@ Periodic leg movements shake a bed too, but are no sign of wake, so they are tak
 """
 
 from collections import deque
-from math import isnan, nan
+from collections.abc import Sequence
+from math import dist, isnan, nan
 
 from detectors.epochs import EPOCH_S, Epoch, Readings
 from detectors.staging.learned.pulse import PulseMeasures
@@ -72,7 +73,7 @@ class MovementMeter:
             # One number for the epoch cannot be split into legs and body.
             self._size = 0.0 if self._scale.size(level) == 0 else nan
             return self._size
-        self._scale.add(level)
+        self._scale.add(level, _standard_error(readings.values) if fine else 0)
         self._size = self._scale.size(level)
         return self._size
 
@@ -137,6 +138,11 @@ class MovementSensors:
 
 def _mean(values: list[float]) -> float:
     return sum(values) / len(values)
+
+
+def _standard_error(values: Sequence[float]) -> float:
+    mean = sum(values) / len(values)
+    return dist(values, [mean] * len(values)) / len(values)
 
 
 def _in_series(epochs: list[int]) -> bool:

@@ -8,6 +8,7 @@ _REMEMBERED_EPOCHS = 1440  # then every other level is forgotten
 _RANGE = 100  # a movement this many times smaller than a large one is next to none
 _LARGEST = 4  # times a large movement: beyond it, size tells no more
 _MOST_NOISE = 0.04  # of a large movement
+_NOISE_ERRORS = 6  # from the lowest level that noise gives to the highest
 _SKEWED = 3  # times further above the median than below it
 _LASTING = 0.4  # the correlation of one epoch with the next
 _LEAST_EPOCHS = 6
@@ -32,12 +33,15 @@ class MovementScale:
         self._levels = array("d")  # sorted
         self._last = nan
         self._count = 0
-        self._mean = self._squares = self._step_squares = 0.0
+        self._mean = self._squares = self._step_squares = self._quiet_error = 0.0
 
-    def add(self, level: float) -> None:
+    def add(self, level: float, error: float = 0) -> None:
+        """`error` is the standard error of a level that is the mean of many readings."""
         if len(self._levels) >= _REMEMBERED_EPOCHS:
             del self._levels[::2]
         insort(self._levels, level)
+        if level <= self._levels[len(self._levels) // 10]:
+            self._quiet_error += (error - self._quiet_error) / min(self._count + 1, 4)
         self._step_squares += (level - self._last) ** 2 if self._count else 0
         self._last, self._count = level, self._count + 1
         off = level - self._mean
@@ -52,8 +56,10 @@ class MovementScale:
         floor, usual = levels[int(0.02 * last)], levels[int(0.4 * last)]
         noise = usual - floor + NOISE_WIDTHS * (usual - levels[int(0.1 * last)])
         large, largest = levels[round(LARGE_QUANTILE * last)] - floor, levels[-1] - floor
-        # In someone who is seldom still, what looks like noise is movement.
-        noise = min(noise, _MOST_NOISE * max(large, largest / 2))
+        # In someone who is seldom still, what looks like noise is movement. It is noise if it is
+        # small, or if the readings within the quietest epochs scatter enough to explain it.
+        explained = _NOISE_ERRORS * self._quiet_error
+        noise = min(noise, max(_MOST_NOISE * max(large, largest / 2), explained))
         return size_of(level - floor - noise, large if large > noise else largest, floor)
 
     def _may_be_noise(self) -> bool:

@@ -75,6 +75,8 @@ class LearnedStager:
 
     def up_and_about(self) -> list[bool]:
         """For each epoch, whether the person was, with hindsight."""
+        if not self._model.up_experts:
+            return [False] * len(self._signals)
         bases = map(self._bases().__getitem__, self._notes())
         pairs = zip(bases, self._up.final()[:, 1].tolist(), strict=True)
         return [bool(basis.signals) and up > 0.5 for basis, up in pairs]
