@@ -67,6 +67,19 @@ def test_an_unseen_night_is_not_a_sleepless_one():
     assert sleepless["sleep_latency_min"] is sleepless["awakenings"] is None
 
 
+def test_no_latency_where_falling_asleep_was_not_seen():
+    figures = sleep_statistics(["wake"] * 2 + ["light"] * 50 + ["rem"] * 10, 0, UTC)
+    assert figures["sleep_latency_min"] is figures["rem_latency_min"] is None
+
+
+def test_time_up_and_about_counts_for_nothing():
+    stages = ["wake"] * 110 + ["light"] * 45 + ["wake"] * 100 + ["rem"] * 45
+    up = [True] * 100 + [False] * 55 + [True] * 100 + [False] * 45
+    figures = sleep_statistics(stages, 0, UTC, up=up)
+    names = ("time_in_bed_min", "efficiency_pct", "sleep_latency_min", "wake_after_onset_min")
+    assert [figures[name] for name in names] == [50, 90, 5, 0]
+
+
 def test_a_latency_across_a_long_hole_is_not_measured():
     short = sleep_statistics(night("w5 u10 l60 u10 r5"), 0, UTC)
     long = sleep_statistics(night("w5 u11 l60 u11 r5"), 0, UTC)

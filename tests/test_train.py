@@ -5,18 +5,20 @@ import shutil
 
 import numpy as np
 import pytest
-from bedside.offline.fit import fit_experts
-from bedside.offline.train import train
-from bedside.offline.train_copies import AS_RECORDED, training_nights
+from sklearn.linear_model import LogisticRegression
 
 from bedside.models import load_model
+from bedside.offline.training.copies import AS_RECORDED, copies_of
+from bedside.offline.training.recordings import Source
+from bedside.offline.training.regressions import Examples, fit
+from bedside.offline.training.train import fitted, train
 from bedside.pipeline import open_recording, score
 from bedside.settings import Settings
 from detectors.samples import Sample
-from detectors.staging.learned.model import Model
+from detectors.staging.stager import STAGES
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
-from tests.made_up import unwatched, write_recording
+from tests.made_up import HOUR, START, unwatched, write_recording
 from tests.processes import ended_nights
 
 HOURS = 1.5
@@ -46,8 +48,10 @@ def test_a_users_model_is_seeded_selected_by_a_setting_and_not_graded_on_its_nig
     assert "in 2 folds" in result.out
     assert max(map(len, result.out.splitlines())) <= 80
     model = load_model(str(tmp_path / "own/model.json"))
-    again = train([lab], Settings(), 0, unwatched).model
-    assert model.credit == "Simulated"
+    again = train([lab], (), Settings(), 0, unwatched).model
+    assert "the built-in one's" in " ".join(result.out.split())  # these show nobody up and about
+    assert model.credit == f"Simulated {load_model('').credit}"
+    assert model.fingerprints > load_model("").fingerprints
     assert json.loads(model.to_bytes())["experts"] == json.loads(again.to_bytes())["experts"]
 
     (tmp_path / "config.toml").write_text('[staging]\nmodel = "own/model.json"\n')
@@ -60,21 +64,73 @@ def test_a_users_model_is_seeded_selected_by_a_setting_and_not_graded_on_its_nig
 
 def test_held_out_answers_are_the_pipelines_with_a_model_of_the_other_people(lab, tmp_path):
     twin = shutil.copytree(lab / "p1a", tmp_path / "lab" / "someone-else")
-    trained = train([lab, twin], Settings(), 0, unwatched)
+    trained = train([lab, twin], (), Settings(), 0, unwatched)
     assert trained.folds == 2  # a copy under another name is no new person
-    (p2,) = training_nights(Settings(), 0, lab / "p2")
-    (path := tmp_path / "p2.json").write_bytes(Model(fit_experts(p2.lessons)).to_bytes())
+    (p2,) = copies_of(Settings(), 0, Source(lab / "p2"))
+    model, _ = fitted([(copy, 0) for copy in p2.lessons])
+    (path := tmp_path / "p2.json").write_bytes(model.to_bytes())
     settings = Settings(staging={"model": str(path)})
     compared = 0
-    for night, condition, _, answers in trained.held_out["recordings"]:
-        if condition == AS_RECORDED and night.name in ("p1a", "p1b"):
-            (record,) = score(open_recording(lab / night.name, settings), settings)
-            for which, estimates in answers.items():
-                piped = getattr(record.methods["learned"], which)
-                same = [a.stage == b.stage for a, b in zip(estimates, piped, strict=True)]
-                assert np.mean(same) > 0.99  # the file's weights are rounded
+    for recording, by_condition, _ in trained.tested["recordings"]:
+        if recording.name in ("p1a", "p1b"):
+            (record,) = score(open_recording(lab / recording.name, settings), settings)
+            for which in ("live", "final"):
+                said = by_condition[AS_RECORDED].said(which, {}).stages
+                piped = [STAGES.index(e.stage) for e in getattr(record.methods["learned"], which)]
+                assert np.mean(said == piped) > 0.99  # the file's weights are rounded
             compared += 1
     assert compared == 2
+
+
+def test_diaries_teach_day_from_night_and_the_stages_are_borrowed(cli, tmp_path):
+    (tmp_path / "home").mkdir()
+    diary = ["person,what,start,end"]
+    for seed, person in enumerate(("anna", "ben")):
+        rng = np.random.default_rng(seed)
+        rates = 85 + 0.5 * rng.normal(size=2 * 720).cumsum().clip(-30, 30)
+        day = [
+            Sample(START - 2 * HOUR + 5 * n, {"heart_rate": rate, "movement": rng.exponential(90)})
+            for n, rate in enumerate(rates.round().tolist())
+        ]
+        night = simulated_night(seed, START, 3, legs=None, vitals_every_s=5)
+        write_recording(tmp_path / f"home/{person}.jsonl", [*day, *night])
+        diary.append(f"{person},in_bed,{START:.0f},{START + 3 * HOUR:.0f}")
+    (tmp_path / "home-diary.csv").write_text("\n".join(diary) + "\n")
+    recordings = sorted((tmp_path / "home").iterdir())
+    found = json.loads(cli("train", *recordings, "--json").out)
+    (days,) = found["diaries"]
+    final = days["conditions"]["as recorded"]["final"]
+    assert (found["sets"], days["people"]) == ([], 2)
+    assert final["awake_called_sleep"] < 0.05
+    assert final["evening_to_morning"]["asleep_in_bed"] > 0.7
+    assert "built-in" in found["notes"][0]
+    own, shipped = (
+        json.loads(load_model(path).to_bytes()) for path in (str(tmp_path / "model.json"), "")
+    )
+    assert own["experts"] == shipped["experts"]
+    assert own["up_experts"] != shipped["up_experts"]
+
+    (tmp_path / "other.csv").write_text(f"{diary[0]}\n{diary[1].replace('anna', 'cleo')}\n")
+    assert "none of these recordings" in cli("train", *recordings, "--diary", "other.csv").err
+    (tmp_path / "other.csv").write_text(f"{diary[0]}\nanna,sleep,0,3600\n")
+    assert "same clock" in cli("train", *recordings, "--diary", "other.csv").err
+
+
+def test_a_regression_is_scikit_learns_and_drops_what_misleads_on_other_people():
+    rng = np.random.default_rng(0)
+    folds, classes = np.arange(3000) % 4, rng.integers(3, size=3000)
+    telling = rng.normal(size=(3000, 2)) + np.eye(3)[classes, :2]
+    personal = (
+        rng.normal(size=(3000, 4)) * 0.1 + np.eye(4)[folds] * (classes * (-1.0) ** folds)[:, None]
+    )
+    personal += np.eye(4)[folds - 1] * -(classes * (-1.0) ** (folds - 1))[:, None] * 0.3
+    features = np.column_stack([telling, personal]).astype(np.float32)
+    examples = Examples(features, classes, np.ones(3000), folds)
+    ours = fit(examples, 3, [[0, 1], [2, 3, 4, 5]], [0.01])
+    assert ours.columns.tolist() == [0, 1]
+    inputs = ours.inputs(features)
+    theirs = LogisticRegression(C=1 / (0.01 * 3000)).fit(inputs, classes).predict_proba(inputs)
+    assert ours.probabilities(features) == pytest.approx(theirs, abs=0.005)
 
 
 @pytest.mark.parametrize(
@@ -82,6 +138,7 @@ def test_held_out_answers_are_the_pipelines_with_a_model_of_the_other_people(lab
     [
         (["p1a", "p1b"], "at least 2 people"),
         (["p2/vitals.jsonl"], "has no `stage`"),
+        (["p1a", "p2", "--diary", "p2/stages.jsonl"], "has no column"),
         (["p1a", "p2", "--out", "p2/vitals.jsonl"], "is not a model"),
     ],
 )

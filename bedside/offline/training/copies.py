@@ -113,8 +113,8 @@ _DAY_LESSONS: _Lessons = (
     (1, [_by_minute]),
     *[(1, [_some_hours(2), _smoothed, degrade.as_counts])] * 3,
     *[(1, [_some_hours(2), _slowly, degrade.as_counts])] * 3,
-    *[(4, [degrade.with_a_nap])] * 3,
-    *[(4, [degrade.with_a_nap, _slowly, degrade.as_counts])] * 2,
+    *[(2.5, [degrade.with_a_nap])] * 3,
+    *[(2.5, [degrade.with_a_nap, _slowly, degrade.as_counts])] * 2,
     *[(1, [_some_hours(1)])] * 2,
 )
 # The copies of a scored night that held-out people are tested on, with noise of their own.

@@ -21,7 +21,7 @@ from detectors.staging.learned.regression import Regression, softmax
 
 _BIAS_INPUT = 5  # so that the penalty hardly touches the bias
 _MOST_STEPS = 30
-_NEAR, _THERE = 0.05, 0.005  # the largest change of a weight in a step
+_NEAR, _THERE = 0.05, 0.01  # the largest change of a weight in a step
 
 
 class Examples(NamedTuple):

@@ -22,7 +22,7 @@ from detectors.staging.stager import STAGES
 
 LEAST_EPOCHS = 120  # with an expert's signals, or there is no such expert
 
-_MOST_EXAMPLES = 40_000  # an epoch is much like the next, so more tell nothing new
+_MOST_EXAMPLES = 25_000  # an epoch is much like the next, so more tell nothing new
 _HOW_FINE = Signals.FAST | Signals.BEATS
 # What an epoch counts if its pulse is finer or coarser than the expert's, and if it is only a
 # diary that puts the person in bed.
