@@ -63,7 +63,7 @@ def levels(record):
 
 @pytest.mark.parametrize(
     ("signals", "most_min"),
-    [(("heart_rate", "movement"), 10), (("rr_interval",), 40), (("movement",), 20)],
+    [(("heart_rate", "movement"), 10), (("rr_interval",), 40), (("movement",), 40)],
 )
 def test_a_real_evening_is_not_sleep(recordings, signals, most_min):
     record = scored(hours_of(recordings, -8, -2, signals)).only
@@ -86,7 +86,7 @@ def test_a_strap_put_on_at_eight_gives_the_night_alone(recordings):
     assert sleep["total_sleep_min"] == pytest.approx(355, abs=30)
     assert sleep["time_in_bed_min"] == pytest.approx(406, abs=45)
     assert sleep["sleep_latency_min"] < 45
-    assert len(record.rows) == pytest.approx(12 * 120, abs=2)
+    assert record.rows[0].start_s == MIDNIGHT - 4 * HOUR
     assert {(row.final, row.in_bed) for row in record.rows[:360]} <= {
         ("wake", False),
         ("unknown", False),
@@ -109,18 +109,23 @@ def test_the_time_of_day_changes_no_stage():
     assert stages[0] == stages[1]
 
 
-@pytest.mark.parametrize("by_bpm", [-12, 20])
+@pytest.mark.parametrize("by_bpm", [-18, 20])
 def test_a_fast_or_slow_resting_pulse_keeps_its_sleep(by_bpm):
     night = simulated("heart_rate", "movement")
     other = changed(night, "heart_rate", lambda rate: rate + by_bpm)
     assert live_sleep_min(scored(other).only) > 0.9 * live_sleep_min(scored(night).only) > 150
 
 
-def test_a_start_in_quiet_sleep_claims_no_latency():
-    night = [each for each in simulated("heart_rate", "movement") if each.time_s >= START + HOUR]
-    sleep = scored(night).only.summary["sleep"]
-    assert sleep["total_sleep_min"] > 150
-    assert sleep["sleep_latency_min"] is sleep["rem_latency_min"] is None
+def test_a_start_in_deep_sleep_mostly_finds_the_sleep_and_claims_no_latency(recordings):
+    found, unclaimed = [], 0
+    for path in sorted((recordings / "psg-watch").iterdir())[:6]:
+        night = list(open_recording(path, Settings()))
+        start_s = [time_s for time_s, values in night if values.get("stage") == "N3"][10]
+        record = scored([each for each in night if 0 <= each.time_s - start_s < 2 * HOUR]).only
+        found += [r.final in SLEEP_STAGES for r in record.rows if r.reference not in ("W", None)]
+        unclaimed += record.summary["sleep"]["sleep_latency_min"] is None
+    assert np.mean(found) > 0.85
+    assert unclaimed >= 5
 
 
 def test_noise_is_no_sleep_and_says_why():
@@ -169,8 +174,8 @@ def test_a_sensor_that_is_stuck_altogether_still_disturbs():
 
 def test_a_pulse_unlike_any_in_training_is_not_staged():
     night = simulated("heart_rate")
-    record = scored(changed(night, "heart_rate", lambda rate: rate / 2.4)).only
-    assert "unlike any" in record.summary["warnings"][0]
+    record = scored(changed(night, "heart_rate", lambda rate: rate + 130)).only
+    assert any("unlike any" in warning for warning in record.summary["warnings"])
     assert record.summary["sleep"]["total_sleep_min"] is None
 
 

@@ -1,5 +1,7 @@
 """Mending a pulse, and doubting one. All of these pulses are made up."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -32,10 +34,7 @@ def beats(seed, breathing_ms=40):
 
 def by_epoch(times_s, values):
     edges = np.searchsorted(times_s, np.arange(EPOCHS + 1) * EPOCH_S)
-    return [
-        Readings(times_s[a:b].tolist(), values[a:b].tolist())
-        for a, b in zip(edges, edges[1:], strict=False)
-    ]
+    return [Readings(times_s[a:b].tolist(), values[a:b].tolist()) for a, b in pairwise(edges)]
 
 
 def through(step, epochs):

@@ -8,6 +8,7 @@ import pytest
 from sklearn.linear_model import LogisticRegression
 
 from bedside.models import load_model
+from bedside.offline.training import held_out
 from bedside.offline.training.copies import AS_RECORDED, copies_of
 from bedside.offline.training.recordings import Source
 from bedside.offline.training.regressions import Examples, fit
@@ -151,12 +152,18 @@ def test_a_mistake_gets_one_message(cli, lab, tmp_path, arguments, cause):
 
 
 def test_the_shipped_model_is_rebuilt_and_holds_its_accuracy_floor(cli, recordings, tmp_path):
-    sets = (recordings / "psg-watch", recordings / "psg-ecg")
-    result = cli("train", *sets, "--json", timeout_s=900)
-    ecg, watch = json.loads(result.out)["sets"]
+    names = ("psg-watch", "psg-ecg", "psg-coarse", "home-watch", "days")
+    figures = json.loads(
+        cli("train", *(recordings / n for n in names), "--json", timeout_s=900).out
+    )
+    home, coarse, ecg, watch = figures["sets"]
 
     def kappa(found, condition="as recorded", which="live", classes="4"):
         return found["conditions"][condition][which]["classes"][classes]["kappa"]
+
+    def sleep_found(condition):
+        two = watch["conditions"][condition]["live"]["classes"]["2"]
+        return two["stages"]["sleep"]["sensitivity"]
 
     assert kappa(watch) >= 0.54
     assert kappa(watch, which="final") >= 0.57
@@ -164,15 +171,37 @@ def test_the_shipped_model_is_rebuilt_and_holds_its_accuracy_floor(cli, recordin
     assert kappa(watch, "one reading a minute") >= 0.46
     assert kappa(watch) - kappa(watch, "1 Hz movement, noisy") < 0.03
     assert kappa(watch) - kappa(watch, "the same with kicks") < 0.03
+    assert kappa(watch) - kappa(watch, "3% doubled or halved") < 0.02
+    assert kappa(watch, "from 2 h on") - kappa(watch, "started 2 h in") < 0.09
+    assert sleep_found("pulse 20 higher") > 0.9
+    assert watch["conditions"]["as recorded"]["live"]["late_wake_found"] >= 0.4
     assert kappa(ecg, classes="3") >= 0.40
+    assert kappa(coarse, which="final") >= 0.28
+    assert kappa(home, which="final") >= 0.59
     for result in watch["conditions"]["as recorded"].values():
         assert result["total_sleep_error_min"]["absolute"]["mean"] < 20
-    for found in (watch, ecg):
+    for found in (watch, ecg, figures):
         assert all(abs(row["confidence"] - row["right"]) < 0.1 for row in found["calibration"])
 
+    (days,) = figures["diaries"]
+    for condition, most in {
+        "as recorded": 0.03,
+        "beats alone": 0.12,
+        "heart rate alone": 0.2,
+    }.items():
+        live, final = days["conditions"][condition].values()
+        assert live["awake_called_sleep"] < most
+        assert final["evening_to_morning"]["false_sleep_min"] < 20
+        assert final["evening_to_morning"]["asleep_in_bed"] > 0.7
+
+    # Two candidates can tie, and then another computer's rounding chooses the other. So the two
+    # models are compared by what they say.
     rebuilt, shipped = load_model(str(tmp_path / "model.json")), load_model("")
     assert rebuilt.fingerprints == shipped.fingerprints
-    for new, old in zip(rebuilt.experts, shipped.experts, strict=True):
-        for part in ("first", "live", "final"):
-            weights = getattr(old, part).weights
-            assert getattr(new, part).weights == pytest.approx(weights, abs=0.02), "run make model"
+    (night,) = copies_of(Settings(), 0, Source(recordings / "psg-watch/1066528"))
+    (beats,) = copies_of(Settings(), 0, Source(recordings / "psg-ecg/slp01a"))
+    copies = [*night.tests.values(), beats.tests[AS_RECORDED]]
+    for new, old in zip(*(held_out.tested(m, copies) for m in (rebuilt, shipped)), strict=True):
+        for which in ("live", "final"):
+            assert np.nanmean(abs(new.in_bed[which] - old.in_bed[which])) < 0.005, "run make model"
+            assert np.nanmean(abs(new.up[which] - old.up[which])) < 0.005, "run make model"

@@ -44,7 +44,7 @@ _IRREGULAR = 0.1
 _NOISE_EPOCHS = 20
 _LEAST_RATES = 10
 # The most scatter that a heart gives, by the readings an epoch: it changes more between slow ones.
-_READINGS, _NOISY = (1, 2, 6), (0.12, 0.09, 0.05)
+_READINGS, _NOISY = (1, 2, 6), (0.12, 0.09, 0.065)
 
 _PINNED_EPOCHS = 60
 _LEAST_PINNED_EPOCHS = 30

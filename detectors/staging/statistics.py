@@ -14,7 +14,7 @@ from detectors.times import iso
 # What a latency waits for may have come and gone in a longer stretch of `unknown`.
 MAX_UNSEEN_MIN = 10
 # With less wake than this before it, sleep may have begun before the sensors did.
-_LEAST_WAKE_EPOCHS = 4
+_LEAST_WAKE_EPOCHS = 10
 
 
 def sleep_statistics(

@@ -1,8 +1,8 @@
 """The recent measures, set against the time in bed so far. They tell the stages apart.
 
 An epoch counts as far as the person was in bed, and time spent up and about wears away what came
-before it. So an evening leaves no mark on the night, a trip to the bathroom hardly any, and a nap
-has a clock of its own.
+before it, the faster the longer it has lasted. So an evening leaves no mark on the night, a trip to
+the bathroom takes none away, and a nap has a clock of its own.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from detectors.staging.learned.recent import RECENT
 from detectors.staging.learned.rhythm import Rhythm
 
 _LONGEST_NIGHT_EPOCHS = 960  # of the training nights: nothing is known of what later hours add
-_FORGETTING_EPOCHS = 120
+_LATELY_EPOCHS, _FORGETTING_EPOCHS = 30, 60
 _LEAST_WEIGHT = 0.02  # so that a day, too, has something to be set against
 _RANK_EPOCHS = (10, 30, 60, 120, 960)
 _LEAST_SPREAD = 0.005
@@ -35,7 +35,15 @@ def relative(names: tuple[str, ...]) -> list[str]:
 
 USUAL = ("usual_beat_change", "usual_wander_12")
 RANKS = tuple(over(["standing"], _RANK_EPOCHS))
-CLOCK = ("in_bed_for", "log_in_bed_for", "first_half_hour", "first_cycle", "just_started")
+CLOCK = (
+    "in_bed_for",
+    "log_in_bed_for",
+    "first_half_hour",
+    "first_cycle",
+    "just_started",
+    "seen_just_in_bed",
+    "seen_first_cycle",
+)
 FEATURES = (*RECENT, *relative(_COMPARED), *USUAL, *RANKS, *CLOCK)
 
 _NOW = np.array([RECENT.index(name) for name in _COMPARED])
@@ -57,29 +65,40 @@ class TimeInBed:
     def __init__(self) -> None:
         self._usual = FadingMeans([FOR_EVER])
         self._levels, self._spreads = FadingMeans(_RANK_EPOCHS), FadingMeans([FOR_EVER])
-        self._up_share = FadingMeans([_FORGETTING_EPOCHS])
         self._up: Floats = np.zeros(())
+        self._lately_up: Floats = np.zeros(())  # the share of the last quarter of an hour
+        self._came_to_bed: Floats = np.zeros(())  # how sure it is that the clock began at bedtime
         self._heard: Floats = np.zeros(())  # epochs with any signal
         self._in_bed: Floats = np.zeros(())  # epochs
 
     def update(self, recent: Floats, up: Floats) -> InBed:
         """`up` is the probability of being up and about. NaN, in a hole, stands for "as before"."""
-        self._heard = heard = self._heard + (up == up)
+        self._heard = self._heard + (up == up)
         self._up = up = np.where(up == up, up, self._up)
-        weight = np.maximum(1 - up, _LEAST_WEIGHT)
-        # A few minutes awake at the very start are enough to show that this is a night's start.
-        share = self._up_share.update(up[..., None])[..., 0, 0]
-        keep = 1 - up * share / np.minimum(2 + heard / 2, _FORGETTING_EPOCHS)
+        self._lately_up = self._lately_up + (up - self._lately_up) / _LATELY_EPOCHS
+        # A few restless minutes are part of the night.
+        away = up * np.minimum(1.5 * self._lately_up, 1) ** 2
+        weight = np.maximum(1 - away, _LEAST_WEIGHT)
+        keep = 1 - away * self._lately_up / _FORGETTING_EPOCHS
         for means in (self._usual, self._levels, self._spreads):
             means.forget(keep)
 
         usual = self._usual.update(recent.take(_NOW, axis=-1), weight)[..., 0, :]
         relatives = recent.take(_THEN, axis=-1) - usual.take(_AGAINST, axis=-1)
-        epochs = np.minimum(self._in_bed * keep + (1 - up) * (heard > 0), _LONGEST_NIGHT_EPOCHS)
-        self._in_bed = epochs
-        clock = [epochs, np.log(epochs + 4), *np.exp([-epochs / 60, -epochs / 180, -heard / 20])]
         parts = [recent, relatives, usual.take(_USUAL, axis=-1), self._standing(recent, weight)]
-        return InBed(np.concatenate([*parts, np.stack(clock, axis=-1)], axis=-1), weight, keep)
+        return InBed(np.concatenate([*parts, self._clock(away, keep)], axis=-1), weight, keep)
+
+    def _clock(self, away: Floats, keep: Floats) -> Floats:
+        """The features named in CLOCK. Whoever was not seen up first may have been asleep long."""
+        evidence = self._up**2 * np.exp(-self._in_bed / _LATELY_EPOCHS) / 4
+        self._came_to_bed = seen = 1 - (1 - self._came_to_bed) * (1 - evidence)
+        epochs = self._in_bed * keep + (1 - away) * (self._heard > 0)
+        self._in_bed = epochs = np.minimum(epochs, _LONGEST_NIGHT_EPOCHS)
+        soon, early, cycle, started = np.exp(
+            [-epochs / 30, -epochs / 60, -epochs / 180, -self._heard / 20]
+        )
+        clock = [epochs, np.log(epochs + 4), early, cycle, started, seen * soon, seen * cycle]
+        return np.stack(clock, axis=-1)
 
     def _standing(self, recent: Floats, weight: Floats) -> Floats:
         """Where the heart rate lies among those of the time before, from -1 to 1."""

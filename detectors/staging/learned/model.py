@@ -2,7 +2,7 @@
 
 import json
 from codecs import BOM_UTF8
-from collections.abc import Sequence, Set
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Annotated, Literal, NamedTuple
@@ -126,14 +126,19 @@ def _loaded_expert(stored: _Expert, question: _Question) -> Expert:
 
 
 def _stored(regression: Regression, names: Sequence[str]) -> dict[str, object]:
-    rows = np.column_stack([regression.centre, regression.scale, regression.weights])
+    rows = zip(regression.centre, regression.scale, regression.weights, strict=True)
     return {
-        "bias": [round(bias, 3) for bias in regression.bias.tolist()],
+        "bias": _rounded(regression.bias, ".3f"),
         "features": {
-            names[column]: [*(float(f"{x:.3g}") for x in row[:2]), *(round(x, 3) for x in row[2:])]
-            for column, row in zip(regression.columns, rows.tolist(), strict=True)
+            names[column]: _rounded((centre, scale), ".3g") + _rounded(weights, ".3f")
+            for column, (centre, scale, weights) in zip(regression.columns, rows, strict=True)
         },
     }
+
+
+def _rounded(numbers: Iterable[float], form: str) -> list[float]:
+    rounded = (float(format(number, form)) for number in numbers)
+    return [int(number) if number.is_integer() else number for number in rounded]
 
 
 def _loaded(stored: _Regression, names: Sequence[str], classes: int) -> Regression:

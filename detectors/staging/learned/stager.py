@@ -21,7 +21,7 @@ from detectors.staging.learned.signals import NO_SIGNALS, Signals
 from detectors.staging.stager import STAGES, UNKNOWN, Estimate, Indices
 
 # A pulse whose last quarter of an hour lies this far from the training data is not read.
-_STRANGE_SD = 4.5
+_STRANGE_SD = 5.5
 _TELLING = [RECENT.index(f"{name}_27") for name in ("level", "step", "middle_band", "slow_band")]
 _MOSTLY = 2 / 3
 
