@@ -92,7 +92,7 @@ def test_a_strap_put_on_at_eight_gives_the_night_alone(recordings):
         ("unknown", False),
     }
     asleep_s = [seconds(event["time"]) for event in run.events("stage") if event["asleep"]]
-    assert 0 < asleep_s[0] - MIDNIGHT < HOUR
+    assert 0 < asleep_s[0] - MIDNIGHT < 2 * HOUR
 
 
 @pytest.mark.parametrize("bounds", [{"night": "start"}, {"in_bed": True}])

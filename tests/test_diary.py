@@ -25,7 +25,7 @@ def read(tmp_path, text, zone=UTC):
     "text",
     [
         "person,what,start,end\nanna,in_bed,1766358000,1766386800\n",
-        "End;Person;What;Start;Note\n22.12.2025 08:00;anna ;In bed;22.12.2025 00:00;late\n",
+        "End;Person;What;Start;Note\n22.12.2025 08:00;Anna ;In bed;22.12.2025 00:00;late\n",
         "person,what,start,end\nanna,in_bed,2025-12-21T23:00Z,2025-12-22T07:00Z",
     ],
 )

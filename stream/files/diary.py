@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 
 from detectors.errors import BedsideError
 from stream.files.collector import Collector
@@ -27,8 +28,13 @@ class Entry(NamedTuple):
 
 
 class Diary(NamedTuple):
-    entries: Mapping[str, Sequence[Entry]]  # by person
+    entries: Mapping[str, Sequence[Entry]]  # by `person_key`
     warnings: Sequence[str]
+
+
+def person_key(name: str) -> str:
+    """The same for any way of typing one name."""
+    return normalize("NFKC", name).strip().casefold()
 
 
 def read_diary(path: Path, settings: FileSettings, zone: tzinfo) -> Diary:
@@ -44,14 +50,12 @@ def read_diary(path: Path, settings: FileSettings, zone: tzinfo) -> Diary:
             if not name.strip() or math.isnan(start_s + end_s):
                 raise source.error(line, "an entry needs a person, a start and an end")
             if key(kind) not in kinds:
-                raise source.error(line, f"what is {quote(kind)}, but must be {_spoken(KINDS)}")
+                raise source.error(
+                    line, f"what is {quote(kind)}, but must be sleep, lying or in_bed"
+                )
             if not 0 <= end_s - start_s <= _LONGEST_S:
                 raise source.error(line, "the end must lie within 24 h after the start")
-            entries[name.strip()].append(Entry(kinds[key(kind)], start_s, end_s))
+            entries[person_key(name)].append(Entry(kinds[key(kind)], start_s, end_s))
     if not entries:
         raise BedsideError(f"{source.label} has no entries")
     return Diary(dict(entries), notes.warnings)
-
-
-def _spoken(choices: Sequence[str]) -> str:
-    return f"{', '.join(choices[:-1])} or {choices[-1]}"

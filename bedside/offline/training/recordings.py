@@ -16,7 +16,8 @@ from detectors.errors import BedsideError
 from detectors.samples import Sample
 from detectors.staging.panel import Staged, Staging
 from detectors.staging.stager import UNKNOWN, Estimate
-from stream.files.diary import Diary, Entry, read_diary
+from stream.files.diary import Diary, Entry, person_key, read_diary
+from stream.files.names import listed
 
 # A diary's recording is wanted whole, day and night, so it is cut by marks alone.
 _WHOLE = NightSettings(gap_min=720, all_day_after_h=48, longest_h=48)
@@ -49,16 +50,19 @@ def sources(paths: Sequence[Path], diary_paths: Sequence[Path], settings: Settin
     found: dict[Path, Source] = {}
     for diary_path in diary_paths or filter(Path.is_file, beside):
         diary = read_diary(diary_path, settings.files, settings.zone)
-        owned = {path: entries for path in paths if (entries := _entries_for(path, diary))}
-        if not owned:
+        owners = {path: person for path in paths if (person := _person_in(diary, path))}
+        if not owners:
             raise BedsideError(
                 f"{diary_path} is about none of these recordings. Its `person` must be the name "
                 f"of a recording, such as {_name(paths[0])}."
             )
-        for at, (path, entries) in enumerate(owned.items()):
-            before = found.get(path, Source(path))
-            warnings = [*before.warnings, *(() if at else diary.warnings)]
-            found[path] = Source(path, [*before.entries, *entries], warnings)
+        warnings = list(diary.warnings)
+        if others := sorted(diary.entries.keys() - owners.values()):
+            warnings.append(f"{diary_path.name} also names {listed(others)}, with no recording.")
+        for path, person in owners.items():
+            _, entries, earlier = found.get(path, Source(path))
+            found[path] = Source(path, [*entries, *diary.entries[person]], [*earlier, *warnings])
+            warnings = []
     return [found.get(path, Source(path)) for path in paths]
 
 
@@ -66,8 +70,9 @@ def _name(path: Path) -> str:
     return path.resolve().name if path.is_dir() else path.stem
 
 
-def _entries_for(path: Path, diary: Diary) -> Sequence[Entry]:
-    return diary.entries.get(_name(path)) or diary.entries.get(person_of(_name(path)), ())
+def _person_in(diary: Diary, path: Path) -> str | None:
+    names = map(person_key, (_name(path), person_of(_name(path))))
+    return next((name for name in names if name in diary.entries), None)
 
 
 class _Collector(Staging):
