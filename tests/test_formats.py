@@ -1,11 +1,12 @@
 """What format 1 stored opens whole. formats/1 is from a simulated bed, and must never change.
 
 Its monitor was given ten minutes of `night` and an end mark, then five minutes on the next day,
-and was stopped with that night open.
+and was stopped with that night open. formats/2 is a model, the one thing that has a second format.
 """
 
 import csv
 import json
+import math
 import shutil
 from pathlib import Path
 
@@ -13,15 +14,17 @@ import pytest
 
 from bedside.models import load_model
 from bedside.pipeline import score
-from bedside.settings import load_settings
+from bedside.settings import Settings, load_settings
 from detectors.samples import Sample
 from stream.replay import as_json
+from stream.simulation.night import simulated_night
 from tests.made_up import START, night, publish
 from tests.processes import Client, Folder
 
 STORED = Path(__file__).with_name("formats") / "1"
 ENDED, OPEN = "2025-12-22_000000", "2025-12-23_000000"
 NEXT_DAY = START + 86_400
+SIGNALS_2 = [("heart_rate", "movement"), ("heart_rate",), ("rr_interval",), ("movement",)]
 
 
 @pytest.fixture(autouse=True)
@@ -56,6 +59,33 @@ def test_the_model_gives_the_answers_that_it_gave():
     assert [(row.live, row.final) for row in record.rows] == [(r["live"], r["final"]) for r in rows]
     confidences = [float(row["confidence"]) for row in rows]
     assert [row.confidence for row in record.rows] == pytest.approx(confidences, abs=0.002)
+
+
+@pytest.mark.parametrize("signals", SIGNALS_2, ids="+".join)
+def test_a_model_of_format_2_gives_the_answers_that_it_gave(signals):
+    then = json.loads((STORED.with_name("2") / "answers.json").read_text())["+".join(signals)]
+    live, final, confidences = answers_2(signals)
+    assert [live, final] == then[:2]
+    assert confidences == pytest.approx(then[2], abs=0.002)
+
+
+def answers_2(signals):
+    """For a made-up hour up and about, and an hour and a half of a simulated night."""
+    day = [
+        Sample(START - t, {"heart_rate": 88 + 9 * math.sin(t / 170), "movement": t * 37 % 410.0})
+        for t in range(3600, 0, -1)
+    ]
+    samples = [
+        Sample(time_s, kept)
+        for time_s, values in [*day, *simulated_night(0, START, 1.5, legs=None, beats=True)]
+        if (kept := {signal: values[signal] for signal in signals if signal in values})
+    ]
+    model = str(STORED.with_name("2") / "model.json")
+    (record,) = score(samples, Settings(staging={"model": model}))
+    live, final = (
+        "".join(getattr(r, which)[0] for r in record.rows) for which in ("live", "final")
+    )
+    return live, final, [row.confidence or 0 for row in record.rows[::10]]
 
 
 def test_the_history(cli):
