@@ -71,9 +71,10 @@ def test_a_model_of_format_2_gives_the_answers_that_it_gave(signals):
 
 def answers_2(signals):
     """For a made-up hour up and about, and an hour and a half of a simulated night."""
+    busy = {t: 2 + math.sin(t / 170) + math.sin(t / 41) for t in range(3600, 0, -1)}
     day = [
-        Sample(START - t, {"heart_rate": 88 + 9 * math.sin(t / 170), "movement": t * 37 % 410.0})
-        for t in range(3600, 0, -1)
+        Sample(START - t, {"heart_rate": round(75 + 7 * x, 1), "movement": round(40 * x * x, 1)})
+        for t, x in busy.items()
     ]
     samples = [
         Sample(time_s, kept)
