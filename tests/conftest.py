@@ -21,6 +21,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    """Training takes minutes. Begun first, it fills the time in which other tests wait."""
+    items.sort(key=lambda item: "is_rebuilt" not in item.name)
+
+
 @pytest.fixture(scope="session")
 def recordings():
     """The folder of public recordings, which the repository does not hold."""

@@ -3,6 +3,7 @@
 Such a heart looks restless, but its owner is asleep: the swings stop on waking.
 """
 
+from functools import cache
 from math import log, tanh
 from typing import NamedTuple
 
@@ -13,6 +14,7 @@ from detectors.staging.learned.pulse import STEP_S
 
 _SPECTRUM_STEPS = 24
 _SKEW_STEPS = 60
+_LATEST = np.arange(-_SKEW_STEPS, 0)
 _FFT = 120
 _HZ = np.fft.rfftfreq(_FFT, STEP_S)
 _BAND = slice(*np.searchsorted(_HZ, [0.014, 0.04]))
@@ -33,35 +35,45 @@ class Cycling(NamedTuple):
 def cycling(series: Floats) -> Cycling:
     """Of the latest log heart rates, one every 5 s.
 
-    >>> times_s = np.arange(60) * 5
-    >>> from math import exp
-    >>> [round(exp(cycling(np.sin(6.283 * times_s / s)).cyclic_share)) for s in (15, 40, 200)]
-    [0, 1, 0]
+        >>> times_s = np.arange(60) * 5
+        >>> from functools import cache
+    from math import exp
+        >>> [round(exp(cycling(np.sin(6.283 * times_s / s)).cyclic_share)) for s in (15, 40, 200)]
+        [0, 1, 0]
     """
-    padded = series.take(np.arange(len(series) - _SKEW_STEPS, len(series)), mode="clip")
-    power = np.abs(np.fft.rfft(_level(padded[-_SPECTRUM_STEPS:]) * _TAPER, _FFT)) ** 2 + 1e-12
-    shares = power[_BAND] / power[1:].sum()
+    padded = series.take(_LATEST + len(series), mode="clip")
+    power = _power(_level(padded[-_SPECTRUM_STEPS:]) * _TAPER, _FFT, least=1e-12)
+    recent = sum(power[1:])
     swings = _level(padded)
-    lasting = np.abs(np.fft.rfft(swings * _LONG_TAPER)) ** 2 + 1e-9
-    whole = lasting[1:].sum()
+    lasting = _power(swings * _LONG_TAPER, _SKEW_STEPS, least=1e-9)
+    whole = sum(lasting[1:])
     return Cycling(
-        cyclic_share=log(shares.sum()),
-        cyclic_peak=float(shares.max()),
+        cyclic_share=log(sum(power[_BAND]) / recent),
+        cyclic_peak=max(power[_BAND]) / recent,
         spikiness=_skew(swings),
         abruptness=_skew(padded[1:] - padded[:-1]),
-        lasting_peak=log(lasting[_LONG_BAND].max() / whole),
-        drift_share=log(lasting[_DRIFT].sum() / whole),
+        lasting_peak=log(max(lasting[_LONG_BAND]) / whole),
+        drift_share=log(sum(lasting[_DRIFT]) / whole),
     )
+
+
+def _power(values: Floats, length: int, least: float) -> list[float]:
+    power: list[float] = (np.abs(np.fft.rfft(values, length)) ** 2 + least).tolist()
+    return power
 
 
 def _skew(values: Floats) -> float:
     """From -1 to 1."""
-    squares, count = values * values, len(values)
-    return tanh((squares @ values / count) / (squares.sum() / count + 1e-9) ** 1.5)
+    count, cubes, squares = len(values), float(values * values @ values), float(values @ values)
+    return tanh(cubes / count / (squares / count + 1e-9) ** 1.5)
 
 
 def _level(values: Floats) -> Floats:
     """Less their straight line."""
-    steps = np.arange(len(values)) - (len(values) - 1) / 2
-    flat: Floats = values - values.sum() / len(values) - steps * (steps @ values / (steps @ steps))
-    return flat
+    return _levelling(len(values)) @ values
+
+
+@cache
+def _levelling(count: int) -> Floats:
+    steps = np.arange(count) - (count - 1) / 2
+    return np.asarray(np.eye(count) - 1 / count - np.outer(steps, steps) / (steps @ steps))

@@ -166,6 +166,6 @@ def latest(kept: "array[float]", new: list[float], most: int) -> Floats:
 
 
 def _quantile(ordered: list[float], share: float) -> float:
-    below, part = divmod(share * (len(ordered) - 1), 1)
-    low = ordered[int(below)]
-    return low + part * (ordered[int(below) + 1] - low) if part else low
+    place = share * (len(ordered) - 1)
+    low = ordered[below := int(place)]
+    return low + (place - below) * (ordered[below + 1] - low) if place > below else low
