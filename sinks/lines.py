@@ -25,7 +25,8 @@ def hours_and_minutes(minutes: float) -> str:
 
 def night_in_a_line(summary: Json) -> str:
     sleep, plm = summary["sleep"], summary["plm"]
-    parts = [f"{hours_and_minutes(summary['coverage']['minutes'])} in bed"]
+    in_bed_min = min(summary["coverage"]["minutes"], sleep["time_in_bed_min"])  # whole epochs
+    parts = [f"{hours_and_minutes(in_bed_min)} in bed"]
     if sleep["total_sleep_min"] is not None:
         parts.append(f"{hours_and_minutes(sleep['total_sleep_min'])} asleep")
         if sleep["unknown_min"]:

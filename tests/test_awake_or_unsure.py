@@ -13,6 +13,7 @@ from bedside.pipeline import open_recording
 from bedside.settings import Settings
 from detectors.events import SLEEP_STAGES
 from detectors.samples import Sample
+from sinks.lines import night_in_a_line
 from sinks.report.night import render_report
 from sinks.report.opening import sentences
 from sinks.report.settings import ReportSettings
@@ -86,6 +87,7 @@ def test_a_strap_put_on_at_eight_gives_the_night_alone(recordings):
     assert sleep["total_sleep_min"] == pytest.approx(355, abs=30)
     assert sleep["time_in_bed_min"] == pytest.approx(406, abs=45)
     assert sleep["sleep_latency_min"] < 45
+    assert night_in_a_line(record.summary).startswith(("6 h", "7 h"))
     assert record.rows[0].start_s == MIDNIGHT - 4 * HOUR
     assert {(row.final, row.in_bed) for row in record.rows[:360]} <= {
         ("wake", False),

@@ -52,7 +52,7 @@ def figures(record: NightRecord) -> list[Figure]:
     if plm and plm["index"] is not None:
         index = number(plm["index"], 1, "/h")
         found.append(Figure("PLM index", index, "periodic leg movements"))
-    if rates := [row.heart_rate for row in record.rows if row.heart_rate is not None]:
+    if rates := [row.heart_rate for row in record.rows if row.in_bed and row.heart_rate]:
         found.append(Figure("Heart rate", number(median(rates), 0, "/min"), "the night's median"))
     if awake and sleep["sleep_latency_min"] is not None:
         found.append(Figure("Falling asleep", length(sleep["sleep_latency_min"]), "once in bed"))

@@ -79,7 +79,7 @@ def _shipped_model(summary: Json) -> Iterator[Verdict]:
     had = {name for name, its_min in minutes.items() if 2 * its_min > max(minutes.values())}
     level, reason = _SLEEP_AND_WAKE["pulse" in had, "movement" in had]
     yield Verdict("Sleep and wake", level, f"{reason} {_LIMITS}")
-    if "rem" not in stage_names(summary):
+    if "rem" not in stage_names(summary) or not summary["sleep"]["total_sleep_min"]:
         return
     if had & {"fast_pulse", "movement"}:
         reason = (
