@@ -19,7 +19,7 @@ from sinks.report.opening import sentences
 from sinks.report.settings import ReportSettings
 from sinks.report.trust import verdicts
 from stream.simulation.night import simulated_night
-from tests.made_up import HOUR, START, merged, scored, seconds
+from tests.made_up import HOUR, START, chunks, merged, scored, seconds
 
 MIDNIGHT = 1_577_923_200  # of user05, who was in bed from 23:56 to 06:42
 
@@ -181,7 +181,7 @@ def test_a_pulse_unlike_any_in_training_is_not_staged():
     assert record.summary["sleep"]["total_sleep_min"] is None
 
 
-@pytest.mark.parametrize("every_min", [3, 5, 10])
+@pytest.mark.parametrize("every_min", [3, 5, 10, 30])
 def test_a_slow_pace_is_one_message(every_min):
     run = scored(simulated("heart_rate", every_s=60 * every_min))
     (alert,) = run.events("alert")
@@ -195,6 +195,33 @@ def test_a_slow_sensor_that_stops_is_still_lost():
     slow = simulated("heart_rate", every_s=300)[:12]
     run = scored(merged(slow, simulated("movement")))
     assert [alert["reason"] for alert in run.events("alert")] == ["sensor_slow", "sensor_lost"]
+
+
+@pytest.mark.parametrize(
+    ("heard", "holes", "pct"),
+    [
+        (lambda s: s == 0 or 3600 <= s <= 3620, 2, 1),
+        (lambda s: not 3600 < s < 9000 or s in (5400, 7200), 3, 63),
+    ],
+)
+def test_drop_outs_are_holes_and_no_pace(heard, holes, pct):
+    pulse = [each for each in simulated("heart_rate") if heard(each.time_s - START)]
+    run = scored(merged(pulse, simulated("movement")))
+    coverage = run.only.summary["coverage"]
+    assert {alert["reason"] for alert in run.events("alert")} == {"sensor_lost"}
+    assert len(coverage["holes"]) == holes
+    assert coverage["signals"]["heart_rate"]["pct"] == pytest.approx(pct, abs=1)
+
+
+@pytest.mark.parametrize("again_s", [0.5, 5, 30])
+def test_long_lists_of_beats_that_come_again_later_count_once(again_s):
+    lists = [
+        Sample(chunk[-1].time_s, {"rr_interval": sum((v["rr_interval"] for _, v in chunk), ())})
+        for chunk in chunks(simulated("rr_interval")[:3600], 60)
+    ]
+    twice = merged(lists, [Sample(time_s + again_s, values) for time_s, values in lists])
+    clean, echoed = (scored(samples).only.rows for samples in (lists, twice))
+    assert [row.live for row in echoed[: len(clean)]] == [row.live for row in clean]
 
 
 def test_beats_sent_twice_change_nothing_but_a_warning():

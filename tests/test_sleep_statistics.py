@@ -78,6 +78,7 @@ def test_time_up_and_about_counts_for_nothing():
     figures = sleep_statistics(stages, 0, UTC, up=up)
     names = ("time_in_bed_min", "efficiency_pct", "sleep_latency_min", "wake_after_onset_min")
     assert [figures[name] for name in names] == [50, 90, 5, 0]
+    assert [cycle["minutes"] for cycle in figures["cycles"]] == [22.5]
 
 
 def test_a_latency_across_a_long_hole_is_not_measured():

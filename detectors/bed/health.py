@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from detectors.bed.settings import SensorSettings
 from detectors.epochs import EPOCH_S, Readings
 from detectors.events import Alert, Event, SensorBack, SensorLost
-from detectors.pulse.doubts import SLOWEST_USABLE_PACE_S
+from detectors.pulse.doubts import LONGEST_PACE_S, SLOWEST_USABLE_PACE_S
 from detectors.results import SensorHealth
 from detectors.samples import LEG_COUNTS, LEG_ZCM, VITALS
 
@@ -90,6 +90,8 @@ class Health:
             self._in_bed_since_s = end_s
             return events
         for name, sensor in self._sensors.items():
+            if sensor.gaps_s and sensor.last_s < end_s - EPOCH_S:  # its burst is over
+                events += _slowed(name, sensor, end_s)
             due_s = max(sensor.last_s, self._in_bed_since_s)
             due_s += max(self._lost_after_s, sensor.hole_from_s)
             if sensor.health == "ok" and sensor.readings > 1 and due_s < end_s:
@@ -121,19 +123,20 @@ class Health:
             if count > 1:
                 sensor.pace_s = (last_s - first_s) / (count - 1)
         _note_gap(sensor, first_s, last_s)
-        events: list[Event] = []
-        if len(sensor.gaps_s) == _SLOW_GAPS:
-            events += _slowed(name, sensor, first_s)
-        elif first_s - sensor.last_s > min(sensor.hole_from_s, SLOWEST_USABLE_PACE_S):
+        hole_from_s = (
+            sensor.hole_from_s
+            if sensor.named_slow
+            else min(sensor.hole_from_s, SLOWEST_USABLE_PACE_S)
+        )
+        if first_s - sensor.last_s > hole_from_s:
             from_s = sensor.last_s + (min(sensor.pace_s, SLOWEST_PACE_S) if sensor.readings else 0)
             sensor.holes.append(Hole(from_s, first_s, "silent"))
             sensor.pace_s = min(SLOWEST_PACE_S, 2 * sensor.pace_s)  # it may have slowed for good
-            if sensor.gaps_s and not sensor.was_steady:
-                sensor.pace_s = median(sensor.gaps_s)
         elif sensor.readings:
             sensor.pace_s = min(SLOWEST_PACE_S, max(last_s - sensor.last_s, 0) / count)
         sensor.last_s = max(sensor.last_s, last_s)
         sensor.readings += count
+        events: list[Event] = []
         if sensor.health == "silent":
             sensor.health, sensor.value = "ok", None
             events.append(SensorBack(time_s=first_s, signal=name))
@@ -151,7 +154,7 @@ class Health:
                     sensor.holes = _with_frozen(sensor.holes, sensor.value_since_s, time_s)
                     events.append(SensorBack(time_s=time_s, signal=name))
                 sensor.value, sensor.value_since_s = value, time_s
-        limit_s = self._frozen_after_s[name] * max(round(sensor.pace_s / SLOWEST_PACE_S), 1)
+        limit_s = self._frozen_after_s[name] * (median(sensor.gaps_s) // 60 if sensor.gaps_s else 1)
         if sensor.health == "ok" and sensor.last_s - sensor.value_since_s >= limit_s:
             sensor.health = "frozen"
             text = f"The {spoken(name)} has stood at {sensor.value:g} for {limit_s / 60:g} min"
@@ -163,17 +166,18 @@ def _note_gap(sensor: _Sensor, first_s: float, last_s: float) -> None:
     gap_s = first_s - sensor.last_s
     if gap_s > SLOWEST_USABLE_PACE_S or not sensor.readings:
         sensor.back_s = first_s
-        sensor.gaps_s = [*sensor.gaps_s, gap_s][-_SLOW_GAPS:] if sensor.readings else []
+        could_be_pace = sensor.readings and gap_s <= LONGEST_PACE_S
+        sensor.gaps_s = [*sensor.gaps_s, gap_s][-_SLOW_GAPS:] if could_be_pace else []
     if last_s - sensor.back_s >= EPOCH_S:
         sensor.gaps_s, sensor.was_steady = [], True
 
 
 def _slowed(name: str, sensor: _Sensor, time_s: float) -> list[Event]:
-    """Take the sensor's gaps for its pace from now on, and say so once."""
-    if time_s - sensor.last_s > max(sensor.hole_from_s, _MISSED_PACES * median(sensor.gaps_s)):
-        sensor.holes.append(Hole(sensor.last_s + sensor.pace_s, time_s, "silent"))
-    sensor.pace_s = median(sensor.gaps_s)
-    if sensor.named_slow:
+    """Take the sensor's gaps for its pace, at once if it never had another, and say so once."""
+    sure = len(sensor.gaps_s) == _SLOW_GAPS
+    if sure or not sensor.was_steady:
+        sensor.pace_s = median(sensor.gaps_s)
+    if sensor.named_slow or not sure:
         return []
     sensor.named_slow = True
     text = (

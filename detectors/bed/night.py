@@ -251,7 +251,7 @@ class Night:
         if (beats := self._echoes.without(epoch.rr_interval)) is not epoch.rr_interval:
             rates = heart_rate_of(beats) if epoch.rate_from_beats else epoch.heart_rate
             epoch = replace(epoch, rr_interval=beats, heart_rate=rates)
-            signals["rr_interval"] = beats
+            signals = {name: s for name, s in {**signals, "rr_interval": beats}.items() if s.values}
             if self._echoes.dropped >= _NOTABLE_ECHOES:
                 self.warnings["echoes"] = _ECHOES
         self._unstaged.append((epoch, signals, self.in_bed_at(epoch.start_s + EPOCH_S / 2)))

@@ -33,6 +33,7 @@ NOTICED_AFTER_EPOCHS = {
     Doubt.STRANGE: 20,
 }
 SLOWEST_USABLE_PACE_S = 150
+LONGEST_PACE_S = 35 * 60  # a longer silence is a sensor that has stopped
 
 _LET_GO = 0.75  # of the limit
 
@@ -121,11 +122,11 @@ class Slow:
         self._last_s, self._burst_s = -inf, -inf
         self._holds = False
 
-    def update(self, times_s: Sequence[float]) -> bool:
+    def update(self, times_s: Sequence[float], end_s: float) -> bool:
         if times_s:
             if times_s[0] - self._last_s > SLOWEST_USABLE_PACE_S:
                 self._holds = -inf < self._last_s < self._burst_s + EPOCH_S
                 self._burst_s = times_s[0]
             self._last_s = times_s[-1]
             self._holds &= self._last_s - self._burst_s < EPOCH_S
-        return self._holds
+        return self._holds and end_s - self._last_s <= LONGEST_PACE_S

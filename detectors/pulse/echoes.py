@@ -5,13 +5,15 @@ than has passed.
 """
 
 from collections.abc import Sequence
+from itertools import groupby
+from operator import itemgetter
 
 from detectors.epochs import EPOCH_S, Readings
 
 _TOO_LONG = 1.25  # times the time that has passed
 _LEAST_SHARE = 0.2  # of the beats: fewer repeats come by chance
 _SURE_SHARE = 0.4
-_LONGEST_LIST = 150
+_LONG_LIST, _LONGEST_LIST = 4, 150
 _MOST_COPIES = 4
 
 
@@ -31,8 +33,28 @@ class Echoes:
         self._last_s: float | None = None
         self._latest: list[float] = []  # the last beats that were kept
         self._echoing = False
+        self._list: list[float] = []  # the last beats that shared a time
+        self._list_s = 0.0
 
     def without(self, beats: Readings) -> Readings:
+        return self._without_runs(self._without_lists(beats))
+
+    def _without_lists(self, beats: Readings) -> Readings:
+        """Drop a long list that comes again before its beats could have happened again."""
+        kept: list[tuple[float, float]] = []
+        for time_s, pairs in groupby(zip(*beats, strict=True), key=itemgetter(0)):
+            values = [value for _, value in pairs]
+            soon = time_s - self._list_s < sum(values) / 1000 / _TOO_LONG
+            if soon and values == self._list and len(values) >= _LONG_LIST:
+                self.dropped += len(values)
+            else:
+                self._list_s, self._list = time_s, values
+                kept += [(time_s, value) for value in values]
+        if len(kept) == len(beats.values):
+            return beats
+        return Readings([time_s for time_s, _ in kept], [value for _, value in kept])
+
+    def _without_runs(self, beats: Readings) -> Readings:
         if not beats.values:
             return beats
         passed_s = EPOCH_S if self._last_s is None else beats.times_s[-1] - self._last_s

@@ -7,7 +7,7 @@ from itertools import groupby
 
 from detectors.epochs import EPOCH_S, epoch_start
 from detectors.events import SLEEP_STAGES, Json, Stage
-from detectors.staging.cycles import cycles_of
+from detectors.staging.cycles import Cycle, cycles_of
 from detectors.staging.settings import TrendSettings
 from detectors.times import iso
 
@@ -69,7 +69,7 @@ def sleep_statistics(
         },
         "cycles": [
             {"number": c.number, "start": clock(c.start), "end": clock(c.end), "minutes": c.minutes}
-            for c in cycles_of(stages, rem_gap_min)
+            for c in _cycles(stages, up or [False] * len(stages), rem_gap_min)
         ],
     }
     if asleep:
@@ -86,6 +86,19 @@ def sleep_statistics(
             if counts["rem"] and classes > 2:
                 figures["rem_latency_min"] = _latency(in_bed(onset, stages.index("rem")))
     return figures
+
+
+def _cycles(stages: Sequence[Stage], up: Sequence[bool], rem_gap_min: float) -> list[Cycle]:
+    """Those of each stretch in bed."""
+    spans, start = [], 0
+    for is_up, run in groupby(up):
+        end = start + len(list(run))
+        if not is_up:
+            spans += [
+                (start + c.start, start + c.end) for c in cycles_of(stages[start:end], rem_gap_min)
+            ]
+        start = end
+    return [Cycle(number, *span) for number, span in enumerate(spans, 1)]
 
 
 def _latency(wait: Sequence[Stage]) -> float | None:

@@ -136,9 +136,14 @@ def _copies(found: Read, seed: int, has_diary: bool) -> Copies:
     name, person, whole, nights, naps, warnings = found
     tests = _by_signals(whole)
     recorded = tests[AS_RECORDED]
-    marks = fingerprints(whole.reference) if any(whole.reference) else {_digest(recorded)}
     # Seeded by the recording itself, so that neither its name nor its company matters.
-    rng = np.random.default_rng([seed, int(min(marks), 16)])
+    if any(whole.reference):
+        marks = fingerprints(whole.reference)
+        own_seed = min(marks)
+    else:
+        marks = {_digest(recorded.measures.tobytes())}
+        own_seed = _digest(recorded.signals.tobytes() + recorded.places.tobytes())
+    rng = np.random.default_rng([seed, int(own_seed, 16)])
     lessons = [tests[condition] for condition in (AS_RECORDED, BEATS_ALONE) if condition in tests]
     for weight, changes in _DAY_LESSONS if has_diary else _NIGHT_LESSONS:
         changed = whole
@@ -195,5 +200,5 @@ def _measured(labelled: Labelled) -> Copy:
     )
 
 
-def _digest(copy: Copy) -> str:
-    return blake2b(copy.signals.tobytes() + copy.places.tobytes(), digest_size=5).hexdigest()
+def _digest(data: bytes) -> str:
+    return blake2b(data, digest_size=5).hexdigest()

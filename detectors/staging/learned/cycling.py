@@ -35,11 +35,10 @@ class Cycling(NamedTuple):
 def cycling(series: Floats) -> Cycling:
     """Of the latest log heart rates, one every 5 s.
 
-        >>> times_s = np.arange(60) * 5
-        >>> from functools import cache
-    from math import exp
-        >>> [round(exp(cycling(np.sin(6.283 * times_s / s)).cyclic_share)) for s in (15, 40, 200)]
-        [0, 1, 0]
+    >>> from math import exp
+    >>> times_s = np.arange(60) * 5
+    >>> [round(exp(cycling(np.sin(6.283 * times_s / s)).cyclic_share)) for s in (15, 40, 200)]
+    [0, 1, 0]
     """
     padded = series.take(_LATEST + len(series), mode="clip")
     power = _power(_level(padded[-_SPECTRUM_STEPS:]) * _TAPER, _FFT, least=1e-12)
