@@ -41,6 +41,10 @@ class Epoch:
     rate_from_beats: bool = False  # no sensor gave the heart rate
 
 
+def minutes_of(epochs: int) -> float:
+    return epochs * EPOCH_S / 60
+
+
 def epoch_start(time_s: float) -> float:
     """The start of the epoch that holds this time."""
     return time_s // EPOCH_S * EPOCH_S

@@ -16,7 +16,7 @@ from detectors.staging.panel import Staging
 
 
 class Scored(NamedTuple):
-    """A night with scored stages, as the pipeline left it."""
+    """A night with scored stages or a diary, as the pipeline left it."""
 
     name: str
     person: str
@@ -80,10 +80,15 @@ def scored_nights(
     scored = {epoch_start(time_s) for time_s, values in recording if "stage" in values}
     if outside := scored.difference(row.start_s for record in records for row in record.rows):
         warnings.append(f"{len(outside)} scored epochs lie outside any night, and are left out.")
+    return named(recording.name, records, warnings)
+
+
+def named(recording: str, records: Sequence[NightRecord], warnings: Sequence[str]) -> list[Scored]:
+    """One recording's nights, each with its name and person. The first carries the warnings."""
     return [
         Scored(
-            name=recording.name if len(records) == 1 else f"{recording.name}/{record.night}",
-            person=person_of(recording.name),
+            name=recording if len(records) == 1 else f"{recording}/{record.night}",
+            person=person_of(recording),
             record=record,
             warnings=warnings if record is records[0] else (),
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from itertools import groupby
 
-from detectors.epochs import EPOCH_S, epoch_start
+from detectors.epochs import EPOCH_S, epoch_start, minutes_of
 from detectors.events import SLEEP_STAGES, Json, Stage
 from detectors.staging.cycles import Cycle, cycles_of
 from detectors.staging.settings import TrendSettings
@@ -48,19 +48,19 @@ def sleep_statistics(
     # Seeing no sleep in a night that was mostly not seen is no finding of "no sleep".
     measured = bool(asleep) or stages.count("wake") > stages.count("unknown")
     figures: Json = {
-        "time_in_bed_min": _minutes(counts.total()),
-        "total_sleep_min": _minutes(len(asleep)) if measured else None,
+        "time_in_bed_min": minutes_of(counts.total()),
+        "total_sleep_min": minutes_of(len(asleep)) if measured else None,
         "efficiency_pct": _percent(len(asleep), staged) if measured else None,
         "sleep_latency_min": None,
         "rem_latency_min": None,
         "wake_after_onset_min": None,
         "awakenings": None,
-        "unknown_min": _minutes(counts["unknown"]),
+        "unknown_min": minutes_of(counts["unknown"]),
         "sleep_onset": None,
         "final_wake": None,
         "stages": {
             stage: {
-                "minutes": _minutes(counts[stage]),
+                "minutes": minutes_of(counts[stage]),
                 "share_pct": _percent(counts[stage], staged),
             }
             if measured and (classes > 3 or stage in ("wake", "rem")[: classes - 1])
@@ -76,7 +76,7 @@ def sleep_statistics(
         onset, end = asleep[0], asleep[-1] + 1
         seen = [stage for stage in in_bed(onset, end) if stage != "unknown"]
         figures.update(
-            wake_after_onset_min=_minutes(seen.count("wake")),
+            wake_after_onset_min=minutes_of(seen.count("wake")),
             awakenings=sum(stage == "wake" for stage, _ in groupby(seen)),
             sleep_onset=clock(onset),
             final_wake=clock(end),
@@ -102,11 +102,7 @@ def _cycles(stages: Sequence[Stage], up: Sequence[bool], rem_gap_min: float) -> 
 
 
 def _latency(wait: Sequence[Stage]) -> float | None:
-    return _minutes(len(wait)) if _minutes(wait.count("unknown")) <= MAX_UNSEEN_MIN else None
-
-
-def _minutes(epochs: int) -> float:
-    return epochs * EPOCH_S / 60
+    return minutes_of(len(wait)) if minutes_of(wait.count("unknown")) <= MAX_UNSEEN_MIN else None
 
 
 def _percent(part: int, whole: int) -> float | None:

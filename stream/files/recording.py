@@ -47,7 +47,7 @@ class Recording:
         self._store = collector.store
         census = self._store.census()
         self._length = census.times
-        self.name = path.resolve().name if path.is_dir() else path.stem
+        self.name = recording_name(path)
         self.start_s: float = np.round(collector.start_s, TIME_DECIMALS).item()
         self.end_s: float = np.round(collector.end_s, TIME_DECIMALS).item()
         self.relative = self.end_s < RELATIVE_BELOW_S
@@ -59,6 +59,10 @@ class Recording:
 
     def __iter__(self) -> Iterator[Sample]:
         return iter(self._store)
+
+
+def recording_name(path: Path) -> str:
+    return path.resolve().name if path.is_dir() else path.stem
 
 
 def _read(path: Path, found: Listing, into: Collector) -> Collector:

@@ -94,8 +94,7 @@ def as_counts(night: Labelled, rng: Generator) -> Labelled:
     if not len(moved):
         return night
     levels = np.maximum(levels - np.quantile(moved, rng.uniform(0, 0.3)), 0)
-    read = np.flatnonzero(~np.isnan(levels))
-    return _with(_without(night, "activity"), "movement", read * float(EPOCH_S), levels[read])
+    return _with_movement(night, levels, every_s=EPOCH_S)
 
 
 def as_bed_sensor(night: Labelled, rng: Generator, kicks: bool = False) -> Labelled:
@@ -115,9 +114,8 @@ def as_bed_sensor(night: Labelled, rng: Generator, kicks: bool = False) -> Label
         values += _kicks(night, rng)
     floor = 10 ** rng.uniform(-2, -0.3)
     values += np.abs(floor * rng.normal(1, rng.uniform(0.1, 0.4), len(values)))
-    read = np.flatnonzero(~np.isnan(values))
     unit = 10 ** rng.uniform(-2, 3)
-    return _with(_without(night, "activity"), "movement", read.astype(float), values[read] * unit)
+    return _with_movement(night, values * unit, every_s=1)
 
 
 def with_kicks(night: Labelled, rng: Generator) -> Labelled:
@@ -127,16 +125,14 @@ def with_kicks(night: Labelled, rng: Generator) -> Labelled:
     if not len(moved):
         return night
     levels += np.median(moved) * _kicks(night, rng).reshape(-1, EPOCH_S).mean(axis=1)
-    read = np.flatnonzero(~np.isnan(levels))
-    return _with(_without(night, "activity"), "movement", read * float(EPOCH_S), levels[read])
+    return _with_movement(night, levels, every_s=EPOCH_S)
 
 
 def movement_by_minute(night: Labelled) -> Labelled:
     """One movement reading a minute, given when the minute is over."""
     levels = _levels(night)
     sums = levels[:-1:2] + levels[1::2]
-    read = np.flatnonzero(~np.isnan(sums))
-    return _with(_without(night, "activity"), "movement", read * 60.0 + 59, sums[read])
+    return _with_movement(night, sums, every_s=60, first_s=59)
 
 
 def with_holes(night: Labelled, rng: Generator) -> Labelled:
@@ -227,6 +223,13 @@ def _with(night: Labelled, signal: str, times_s: np.ndarray, values: np.ndarray)
         for epoch, a, b in zip(night.epochs, edges, edges[1:], strict=False)
     ]
     return replace(night, epochs=epochs)
+
+
+def _with_movement(night: Labelled, values: np.ndarray, every_s: int, first_s: int = 0) -> Labelled:
+    """These readings in place of all its movement. NaN is none."""
+    read = np.flatnonzero(~np.isnan(values))
+    times_s = read * float(every_s) + first_s
+    return _with(_without(night, "activity"), "movement", times_s, values[read])
 
 
 def _spliced(night: Labelled, order: Sequence[int]) -> Labelled:

@@ -18,7 +18,7 @@ from bedside.offline.training.copies import (
 )
 from bedside.offline.training.held_out import Factors, HeldOut
 from bedside.offline.training.train import Tested, Trained
-from detectors.epochs import EPOCH_S
+from detectors.epochs import minutes_of
 from detectors.events import Json
 from detectors.staging.asleep import Asleep
 from detectors.staging.learned.experts import PLACES
@@ -138,8 +138,8 @@ def _evenings(evenings: Sequence[tuple[range, HeldOut]], which: str, factors: Fa
     for night, held_out in evenings:
         stages = held_out.said(which, factors).stages
         in_bed = np.isin(np.arange(len(stages)) + held_out.copy.first, night)
-        false_min.append(_false_sleep(held_out, which, factors).sum() * EPOCH_S / 60)
-        outside_min.append((stages[~in_bed] > _WAKE).sum() * EPOCH_S / 60)
+        false_min.append(minutes_of(_false_sleep(held_out, which, factors).sum()))
+        outside_min.append(minutes_of((stages[~in_bed] > _WAKE).sum()))
         asleep.append(stages[in_bed] > _WAKE)
     return {
         "nights": len(evenings),
@@ -153,10 +153,8 @@ def _calibration(tested: Sequence[Tested], factors: Factors) -> list[Json]:
     """How often the live stage was right, for each range of the confidence given with it."""
     pairs = []
     for each in tested:
-        copy, said = (
-            (recorded := each.by_condition[AS_RECORDED]).copy,
-            recorded.said("live", factors),
-        )
+        recorded = each.by_condition[AS_RECORDED]
+        copy, said = recorded.copy, recorded.said("live", factors)
         truth = np.where(copy.places == _UP, _WAKE, copy.stages)
         known = (truth != UNSCORED) & (said.stages != UNSCORED)
         pairs.append(np.column_stack([said.confidences, said.stages == truth])[known])

@@ -5,7 +5,7 @@ from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
-from bedside.offline.scored import person_of, scored_nights
+from bedside.offline.scored import named, person_of, scored_nights
 from bedside.offline.training import diaries
 from bedside.offline.training.degrade import Labelled
 from bedside.pipeline import open_recording, score
@@ -18,6 +18,7 @@ from detectors.staging.panel import Staged, Staging
 from detectors.staging.stager import UNKNOWN, Estimate
 from stream.files.diary import Diary, Entry, person_key, read_diary
 from stream.files.names import listed
+from stream.files.recording import recording_name
 
 # A diary's recording is wanted whole, day and night, so it is cut by marks alone.
 _WHOLE = NightSettings(gap_min=720, all_day_after_h=48, longest_h=48)
@@ -54,7 +55,7 @@ def sources(paths: Sequence[Path], diary_paths: Sequence[Path], settings: Settin
         if not owners:
             raise BedsideError(
                 f"{diary_path} is about none of these recordings. Its `person` must be the name "
-                f"of a recording, such as {_name(paths[0])}."
+                f"of a recording, such as {recording_name(paths[0])}."
             )
         warnings = list(diary.warnings)
         if others := sorted(diary.entries.keys() - owners.values()):
@@ -66,12 +67,9 @@ def sources(paths: Sequence[Path], diary_paths: Sequence[Path], settings: Settin
     return [found.get(path, Source(path)) for path in paths]
 
 
-def _name(path: Path) -> str:
-    return path.resolve().name if path.is_dir() else path.stem
-
-
 def _person_in(diary: Diary, path: Path) -> str | None:
-    names = map(person_key, (_name(path), person_of(_name(path))))
+    own = recording_name(path)
+    names = map(person_key, (own, person_of(own)))
     return next((name for name in names if name in diary.entries), None)
 
 
@@ -123,7 +121,8 @@ def _with_diary(source: Source, settings: Settings) -> list[Read]:
         score(_marked(recording), settings, staging=lambda: _Collector(settings, epochs))
     )
     found = []
-    for record in records:
+    warnings = [*source.warnings, *recording.warnings]
+    for name, person, record, its_warnings in named(recording.name, records, warnings):
         starts_s = [row.start_s for row in record.rows]
         places = diaries.places(starts_s, source.entries)
         labelled = Labelled(
@@ -131,9 +130,7 @@ def _with_diary(source: Source, settings: Settings) -> list[Read]:
         )
         nights = _in_epochs(diaries.nights(source.entries), starts_s)
         naps = _in_epochs(diaries.naps(source.entries), starts_s)
-        name = recording.name if len(records) == 1 else f"{recording.name}/{record.night}"
-        warnings = [*source.warnings, *recording.warnings] if record is records[0] else []
-        found.append(Read(name, person_of(recording.name), labelled, nights, naps, warnings))
+        found.append(Read(name, person, labelled, nights, naps, its_warnings))
     return found
 
 

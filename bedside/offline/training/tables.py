@@ -1,6 +1,6 @@
 """The figures of `bedside train`, as tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from rich.console import RenderableType
 from rich.text import Text
@@ -53,58 +53,46 @@ def _notes(each: Json) -> Iterator[Text]:
 
 
 def _kappas(each: Json, held_out: str) -> RenderableType:
-    table = new_table(
-        f"Cohen's kappa on {held_out}",
-        ["signals", ""],
-        [
-            "2 stages",
-            "3",
-            "4 [95%]",
-            "sleep\nerror,\nmin",
-            "sleep\nfound,\n%",
-            "wake\nafter\n1 h, %",
-        ],
-    )
-    for condition, passes in each["conditions"].items():
-        for which, result in passes.items():
-            two, three, four = result["classes"].values()
-            table.add_row(
-                condition if which == PASSES[0] else "",
-                which,
-                number(two["kappa"], 2),
-                number(three["kappa"], 2),
-                ranged({"mean": four["kappa"], "interval": four["kappa_interval"]}, 2),
-                number(result["total_sleep_error_min"]["absolute"]["mean"], 0),
-                number(two["stages"]["sleep"]["sensitivity"], 0, 100),
-                number(result["late_wake_found"], 0, 100),
-            )
-    return table
+    def cells(result: Json) -> list[str | Text]:
+        two, three, four = result["classes"].values()
+        return [
+            number(two["kappa"], 2),
+            number(three["kappa"], 2),
+            ranged({"mean": four["kappa"], "interval": four["kappa_interval"]}, 2),
+            number(result["total_sleep_error_min"]["absolute"]["mean"], 0),
+            number(two["stages"]["sleep"]["sensitivity"], 0, 100),
+            number(result["late_wake_found"], 0, 100),
+        ]
+
+    of_sleep = ["sleep\nerror,\nmin", "sleep\nfound,\n%", "wake\nafter\n1 h, %"]
+    headings = ["2 stages", "3", "4 [95%]", *of_sleep]
+    return _by_condition(each, f"Cohen's kappa on {held_out}", headings, cells)
 
 
 def _days(each: Json, held_out: str) -> RenderableType:
-    table = new_table(
-        f"Sleep against the diaries of {held_out}",
-        ["signals", ""],
-        [
-            "surely awake\ncalled sleep, %",
-            "naps\nasleep, %",
-            "sleep while\nsurely awake",
-            "sleep\nout of bed",
-            "in bed\nasleep, %",
-        ],
-    )
+    def cells(result: Json) -> list[str | Text]:
+        night = result["evening_to_morning"]
+        return [
+            number(result["awake_called_sleep"], 1, 100),
+            number(result["naps_called_sleep"], 0, 100),
+            number(night["false_sleep_min"], 0),
+            number(night["sleep_out_of_bed_min"], 0),
+            number(night["asleep_in_bed"], 0, 100),
+        ]
+
+    of_evenings = ["sleep while\nsurely awake", "sleep\nout of bed", "in bed\nasleep, %"]
+    headings = ["surely awake\ncalled sleep, %", "naps\nasleep, %", *of_evenings]
+    return _by_condition(each, f"Sleep against the diaries of {held_out}", headings, cells)
+
+
+def _by_condition(
+    each: Json, title: str, headings: Sequence[str], cells: Callable[[Json], list[str | Text]]
+) -> RenderableType:
+    """A row for each pass of each condition."""
+    table = new_table(title, ["signals", ""], headings)
     for condition, passes in each["conditions"].items():
         for which, result in passes.items():
-            night = result["evening_to_morning"]
-            table.add_row(
-                condition if which == PASSES[0] else "",
-                which,
-                number(result["awake_called_sleep"], 1, 100),
-                number(result["naps_called_sleep"], 0, 100),
-                number(night["false_sleep_min"], 0),
-                number(night["sleep_out_of_bed_min"], 0),
-                number(night["asleep_in_bed"], 0, 100),
-            )
+            table.add_row(condition if which == PASSES[0] else "", which, *cells(result))
     return table
 
 

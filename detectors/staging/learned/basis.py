@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-from detectors.epochs import EPOCH_S
+from detectors.epochs import minutes_of
 from detectors.events import Json
 from detectors.pulse.doubts import Doubt
 from detectors.staging.learned.signals import Signals
@@ -43,11 +43,11 @@ def figures(epochs: Counter[Basis]) -> Json:
     names |= {"beats": Signals.BEATS, "movement": Signals.MOVEMENT}
     return {
         "staged_from_min": {
-            name: _minutes(sum(n for basis, n in epochs.items() if signal in basis.signals))
+            name: minutes_of(sum(n for basis, n in epochs.items() if signal in basis.signals))
             for name, signal in names.items()
         },
         "pulse_set_aside_min": {
-            doubt.value: _minutes(count)
+            doubt.value: minutes_of(count)
             for doubt in Doubt
             if (count := sum(n for basis, n in epochs.items() if basis.doubt == doubt))
         },
@@ -69,14 +69,10 @@ def _doubts(epochs: Counter[Basis]) -> Iterator[str]:
     for doubt, finding in _FINDINGS.items():
         doubted = {basis: n for basis, n in epochs.items() if basis.doubt == doubt}
         count = sum(doubted.values())
-        if _minutes(count) >= _NOTABLE_MIN or 2 * count > epochs.total():
+        if minutes_of(count) >= _NOTABLE_MIN or 2 * count > epochs.total():
             moved = 2 * sum(n for basis, n in doubted.items() if basis.signals) > count
             outcome = "was staged from movement alone" if moved else "has no stages"
             yield (
-                f"For {_minutes(count):.0f} min {finding}. That time {outcome}."
+                f"For {minutes_of(count):.0f} min {finding}. That time {outcome}."
                 + _ADVICE.get(doubt, "")
             )
-
-
-def _minutes(epochs: int) -> float:
-    return epochs * EPOCH_S / 60
