@@ -14,9 +14,10 @@ from statistics import mean
 
 from benchmarks.measure import START_S, cost_of, show, write_csv
 from benchmarks.monitor import cpu_s
-from detectors.accelerometer.front_end import Accelerometers
+from detectors.accelerometer.accelerometers import Accelerometers
 from detectors.accelerometer.settings import AccelerometerSettings
-from detectors.samples import ACCELERATION, Sample
+from detectors.samples import Sample
+from detectors.signals import ACCELERATION
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
 from tests.processes import Client, Monitor, ended_nights

@@ -60,10 +60,9 @@ class BedState:
     hypnogram: Sequence[Stage]  # live, from the night's first epoch; between nights, the last final
     indices: Mapping[str, float]
     lab_stage: str | None  # the trend method's six-level stage
-    heart_rate: float | None
-    breathing_rate: float | None
-    movement: float | None  # or wrist counts, where there is no bed sensor
-    recent: Mapping[str, Sequence[float | None]]  # those three by name, per epoch, the last hour
+    # The latest of each signal that IN_STATE names. Wrist counts stand in for a missing `movement`.
+    readings: Mapping[str, float | None]
+    recent: Mapping[str, Sequence[float | None]]  # their means in each epoch of the last hour
     legs: LegState | None
     sensors: Mapping[str, SensorHealth]
     last_night: Json | None  # the summary of the night that ended last
@@ -71,7 +70,7 @@ class BedState:
 
 
 class EpochRow(NamedTuple):
-    """One row of the hypnogram. Vitals are means over the epoch."""
+    """One row of the hypnogram."""
 
     start_s: float
     live: Stage
@@ -80,10 +79,7 @@ class EpochRow(NamedTuple):
     lab_stage: str | None  # the trend method's live six-level stage
     reference: str | None  # the recording's own `stage`: W, N1, N2, N3, N4 or R
     in_bed: bool
-    heart_rate: float | None
-    breathing_rate: float | None
-    movement: float | None
-    activity: float | None
+    means: Mapping[str, float | None]  # over the epoch, of each signal that has a display
     # The stagers' indices of these names.
     trend_bpm: float | None
     trend_depth: float | None

@@ -1,6 +1,6 @@
 """A sample: one time, and the signals read at it."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import NamedTuple, TypeAlias
 
 Value: TypeAlias = float | bool | str | tuple[float, ...]
@@ -12,18 +12,6 @@ TIME_DECIMALS = 4
 # A smaller time counts from a recording's start; a larger one is a Unix time.
 RELATIVE_BELOW_S = 1e8
 
-VITALS = ("heart_rate", "rr_interval", "breathing_rate", "movement", "activity")
-LEG_COUNTS = ("leg_left", "leg_right")
-LEG_MOVEMENTS = ("leg_movement_left", "leg_movement_right")
-SCORED_ELSEWHERE = ("respiratory_event", "arousal")
-LIMBS = ("leg_left", "leg_right", "wrist")
-ACCELERATION = tuple(f"{limb}_{axis}" for limb in LIMBS for axis in "xyz")
-LAB_STAGES = ("W", "N1", "N2", "N3", "N4", "R")
-
-# Never on the wire: what the accelerometer front end makes of raw ankle acceleration, per epoch.
-LEG_ZCM = ("leg_left_zcm", "leg_right_zcm")
-LEG_PIM = ("leg_left_pim", "leg_right_pim")
-
 
 class Sample(NamedTuple):
     """Validated readings that share a time.
@@ -34,6 +22,9 @@ class Sample(NamedTuple):
 
     time_s: float
     values: Mapping[str, Value]
+
+    def without(self, signals: Container[str]) -> "Sample":
+        return Sample(self.time_s, {k: v for k, v in self.values.items() if k not in signals})
 
 
 def between(earlier_s: float, later_s: float) -> float:

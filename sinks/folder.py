@@ -7,15 +7,22 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from operator import itemgetter
 from pathlib import Path
 
 from detectors.legs.results import ScoredMovement
 from detectors.results import BedState, EpochRow, NightRecord, Notice, Output
+from detectors.signals import DISPLAYS
 from detectors.times import iso
 from sinks.files import append_whole, night_folder, write_whole
 from sinks.report.settings import ReportSettings
 
-HYPNOGRAM_COLUMNS = ("time", *EpochRow._fields[1:])
+# Programs may go by a column's place, so the means of later signals come after all of these.
+_FIRST_COLUMNS = (
+    "time,live,final,confidence,lab_stage,reference,in_bed,heart_rate,breathing_rate,movement,"
+    "activity,trend_bpm,trend_depth,sns,vrfre,cycle,leg_left_pim,leg_right_pim"
+)
+HYPNOGRAM_COLUMNS = tuple(dict.fromkeys([*_FIRST_COLUMNS.split(","), *DISPLAYS]))
 _MOVEMENT_EXTRAS = ScoredMovement._fields[2:]
 MOVEMENT_COLUMNS = ("time", "duration", *_MOVEMENT_EXTRAS)
 
@@ -127,7 +134,8 @@ def _id_of(line: bytes) -> str | None:
 
 
 def _hypnogram(rows: Sequence[EpochRow], zone: tzinfo) -> str:
-    return _csv((iso(row.start_s, zone), *row[1:]) for row in rows)
+    named = ({**row._asdict(), **row.means, "time": iso(row.start_s, zone)} for row in rows)
+    return _csv(map(itemgetter(*HYPNOGRAM_COLUMNS), named))
 
 
 def _csv(rows: Iterable[Sequence[object]]) -> str:

@@ -11,6 +11,7 @@ from pydantic import Field
 from detectors.events import SLEEP_STAGES, AlertReason, Json
 from detectors.results import BedState, Output
 from detectors.settings import Section
+from detectors.signals import DISPLAYS, SIGNALS
 
 MAX_IN_FLIGHT = 10  # announcing many beds must leave room for events on the same connection
 
@@ -82,8 +83,11 @@ _ENTITIES: dict[str, Json] = {
     },
     "asleep": _flag("Asleep", _value("asleep"), icon="mdi:power-sleep"),
     "in_bed": _flag("In bed", _value("in_bed"), device_class="occupancy", icon="mdi:bed"),
-    "heart_rate": _number("Heart rate", "heart_rate", "bpm", icon="mdi:heart-pulse"),
-    "breathing_rate": _number("Breathing rate", "breathing_rate", "/min", icon="mdi:lungs"),
+    **{
+        name: _number(SIGNALS[name].label.capitalize(), name, display.symbol, icon=display.icon)
+        for name, display in DISPLAYS.items()
+        if display.symbol
+    },
     "plm_index": _number("PLM index", "plm.index", "/h", 1, icon="mdi:foot-print"),
     "sensor_problem": _flag(
         "Sensor problem",

@@ -9,12 +9,13 @@ from itertools import groupby
 
 from detectors.events import Json
 from detectors.results import BedState, NightRecord, Notice, Output
+from detectors.signals import IN_STATE
 from detectors.times import iso
 
 Publish = Callable[[str, str, bool], Awaitable[None]]
 
 VITALS_EVERY_S = 5  # a change of anything else is published at once
-_VITALS = ("time", "heart_rate", "breathing_rate", "movement", "plm")
+_VITALS = ("time", "plm", *IN_STATE)
 
 
 class MqttSink:
@@ -79,9 +80,7 @@ def state_json(state: BedState, zone: tzinfo) -> Json:
         "stage": state.stage,
         "confidence": state.confidence,
         "asleep": state.asleep,
-        "heart_rate": _rounded(state.heart_rate),
-        "breathing_rate": _rounded(state.breathing_rate),
-        "movement": _rounded(state.movement),
+        **{name: _rounded(state.readings.get(name)) for name in IN_STATE},
         "lab_stage": state.lab_stage,
         "indices": {name: _rounded(value) for name, value in state.indices.items()},
         "plm": legs

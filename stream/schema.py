@@ -1,22 +1,15 @@
-"""What each signal may hold, on the wire and in files."""
+"""Checking one field, of a message or a file, against the table of signals."""
 
 import difflib
-from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime, tzinfo
-from typing import Annotated, Any, Literal, NamedTuple
+from math import isnan, nan
 
-from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError
+from pydantic_core import SchemaValidator, ValidationError, core_schema
 
 from detectors.errors import BedsideError
-from detectors.samples import (
-    ACCELERATION,
-    LAB_STAGES,
-    LEG_COUNTS,
-    LEG_MOVEMENTS,
-    SCORED_ELSEWHERE,
-    TIME_DECIMALS,
-    Value,
-)
+from detectors.samples import TIME_DECIMALS, Value
+from detectors.signals import NUMBERS, SIGNALS, Signal
 
 MAX_BEATS_PER_READING = 1000
 LATEST_TIME_S = 1e11  # the year 5138; a larger number is in a smaller unit
@@ -30,54 +23,19 @@ class OutOfRangeError(BadValueError):
     """A number that no body gives: a sensor's artefact rather than a malformed input."""
 
 
-class Range(NamedTuple):
-    low: float
-    high: float
-    unit: str
-
-
-RANGES: Mapping[str, Range] = {
-    "heart_rate": Range(20, 250, "beats/min"),
-    "rr_interval": Range(100, 60_000, "ms"),
-    "breathing_rate": Range(2, 90, "breaths/min"),
-    "movement": Range(0, 1e12, "in any unit"),
-    **dict.fromkeys(("activity", *LEG_COUNTS), Range(0, 1e7, "counts")),
-    **dict.fromkeys(ACCELERATION, Range(-64, 64, "g")),
-    **dict.fromkeys(LEG_MOVEMENTS + SCORED_ELSEWHERE, Range(0.001, 3600, "s")),
-}
-
-# Sensors send 0 for these when they have no reading.
-ZERO_IS_MISSING = frozenset({"heart_rate", "rr_interval", "breathing_rate"})
 MISSING_WORDS = frozenset({"", "nan", "none", "null", "na", "n/a", "unknown", "unavailable"})
 
 _STAGE_SPELLINGS = {"WAKE": "W", "REM": "R"}
-
-
-def _stage(value: object) -> object:
-    text = str(value).strip().upper()
-    return _STAGE_SPELLINGS.get(text, text)
 
 
 def _word(value: object) -> object:
     return value.strip().lower() if isinstance(value, str) else value
 
 
-_NUMBERS = {
-    name: TypeAdapter(Annotated[float, Field(ge=low, le=high)]).validator.validate_python
-    for name, (low, high, _) in RANGES.items()
-}
-_WORDS: dict[str, tuple[TypeAdapter[Any], str]] = {
-    "in_bed": (TypeAdapter(Annotated[bool, BeforeValidator(_word)]), "true or false"),
-    "night": (
-        TypeAdapter(Annotated[Literal["start", "end"], BeforeValidator(_word)]),
-        "start or end",
-    ),
-    "stage": (
-        TypeAdapter(Annotated[Literal["W", "N1", "N2", "N3", "N4", "R"], BeforeValidator(_stage)]),
-        f"one of {', '.join(LAB_STAGES)}",
-    ),
-}
-SIGNALS = (*_NUMBERS, *_WORDS)
+_EXPECTED = {"in_bed": "true or false", "night": "start or end"}
+_RANGES = {name: SIGNALS[name].range for name in NUMBERS}
+_AS_FLOAT = SchemaValidator(core_schema.float_schema()).validate_python
+_AS_BOOL = SchemaValidator(core_schema.bool_schema()).validate_python
 
 
 def quote(raw: object, limit: int = 40) -> str:
@@ -96,42 +54,44 @@ def parse_value(signal: str, raw: object) -> Value | None:
     """
     if signal == "rr_interval":
         return _beats(raw)
-    if signal in _NUMBERS:
+    if signal in _RANGES:
         return _number(signal, raw)
-    if signal not in _WORDS:
+    if signal not in SIGNALS:
         near = difflib.get_close_matches(signal[:40].lower(), SIGNALS, n=1)
         hint = f"; did you mean {near[0]}?" if near else ""
         raise BadValueError(f"{quote(signal)} is not a signal{hint}")
-    if _is_missing(raw):
-        return None
-    adapter, expected = _WORDS[signal]
-    try:
-        value: Value = adapter.validate_python(raw)
-    except ValidationError:
-        raise BadValueError(f"{signal} is {quote(raw)}, but must be {expected}") from None
-    return value
+    return None if _is_missing(raw) else _state(SIGNALS[signal], raw)
 
 
 def _is_missing(raw: object) -> bool:
     return raw is None or raw != raw or (isinstance(raw, str) and _word(raw) in MISSING_WORDS)
 
 
+def _state(signal: Signal, raw: object) -> Value:
+    if signal.words == (False, True):
+        with suppress(ValidationError):
+            return bool(_AS_BOOL(_word(raw)))
+    else:
+        text = str(raw).strip().upper()
+        for word in signal.words:
+            if str(word).upper() == _STAGE_SPELLINGS.get(text, text):
+                return word
+    expected = _EXPECTED.get(signal.name) or f"one of {', '.join(map(str, signal.words))}"
+    raise BadValueError(f"{signal.name} is {quote(raw)}, but must be {expected}")
+
+
 def _number(signal: str, raw: object) -> float | None:
-    out_of_range = False
-    if not isinstance(raw, bool):
-        try:
-            value: float = _NUMBERS[signal](raw)
-        except ValidationError as error:
-            if _is_missing(raw):
-                return None
-            out_of_range = error.errors()[0]["type"].endswith("than_equal")
-            if out_of_range and signal in ZERO_IS_MISSING and float(str(raw)) == 0:
-                return None
-        else:
-            return value
-    low, high, unit = RANGES[signal]
-    kind = OutOfRangeError if out_of_range else BadValueError
-    raise kind(f"{signal} is {quote(raw)}, but must be a number from {low:g} to {high:g} ({unit})")
+    low, high = _RANGES[signal]
+    try:
+        number: float = nan if raw is True or raw is False else _AS_FLOAT(raw)
+    except ValidationError:
+        number = nan
+    if low <= number <= high:
+        return number
+    if _is_missing(raw) or (number == 0 and SIGNALS[signal].is_absolute):
+        return None
+    kind = BadValueError if isnan(number) else OutOfRangeError
+    raise kind(f"{signal} is {quote(raw)}, but must be a number {SIGNALS[signal].allowed}")
 
 
 def _beats(raw: object) -> tuple[float, ...] | None:

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from detectors.accelerometer.front_end import Accelerometers
+from detectors.accelerometer.accelerometers import Accelerometers
 from detectors.accelerometer.settings import AccelerometerSettings
 from detectors.samples import Sample
 from stream.simulation.night import simulated_night
@@ -469,7 +469,7 @@ def test_settings_that_contradict_each_other_are_refused(wrong):
 
 def test_scipy_is_not_loaded_until_acceleration_comes():
     code = (
-        "import sys; from detectors.accelerometer.front_end import *;"
+        "import sys; from detectors.accelerometer.accelerometers import *;"
         "Accelerometers(AccelerometerSettings(), 2, 5).flush(); sys.exit('scipy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -139,9 +139,9 @@ def test_a_sensor_that_sends_each_count_when_its_minute_is_over_is_staged_live()
     pulse = [Sample(t, {"heart_rate": v["heart_rate"]}) for t, v in night(legs=False)]
     arrival = sorted(counts + pulse, key=lambda s: s.time_s + 62 * ("activity" in s.values))
     rows = scored(arrival).only.rows
-    assert all(row.activity is not None for row in rows[::2])
+    assert all(row.means["activity"] is not None for row in rows[::2])
     live = Run().feed(arrival).bed.record().rows
-    assert all(row.activity is not None for row in live[6::2])
+    assert all(row.means["activity"] is not None for row in live[6::2])
 
 
 def test_a_checkpoint_stands_in_for_all_the_messages_before_it():

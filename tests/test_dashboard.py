@@ -41,7 +41,7 @@ def test_one_bed_shows_everything_in_80_by_24():
         "33 min recorded",
         "REM",
         "╵23:00",
-        f"heart  {state.heart_rate:.0f} /min",
+        f"heart  {state.readings['heart_rate']:.0f} /min",
         "breath –",
         f"{state.legs.index:.1f} /h",
         "series running: 6",

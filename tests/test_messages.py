@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from detectors.samples import Sample
+from detectors.signals import NUMBERS, SIGNALS
 from stream.messages import Message, as_bed_name, decode, is_bed_name
-from stream.schema import RANGES, SIGNALS
 
 NOW = 1_766_354_400.0
 
@@ -109,9 +109,10 @@ def test_no_payload_raises_or_gives_a_value_out_of_range(payload, signal):
     assert all(problem.isprintable() and len(problem) < 300 for problem in decoded.problems)
     for time_s, values in decoded.samples:
         assert 0 <= time_s <= 1e11
-        for name in values.keys() & RANGES.keys():
+        for name in values.keys() & set(NUMBERS):
             numbers = values[name] if name == "rr_interval" else [values[name]]
-            assert all(RANGES[name].low <= number <= RANGES[name].high for number in numbers)
+            low, high = SIGNALS[name].range
+            assert all(low <= number <= high for number in numbers)
 
 
 @given(st.text(max_size=80))

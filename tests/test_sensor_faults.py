@@ -43,7 +43,7 @@ def test_total_silence_is_noticed_by_ticks_and_is_unknown():
     run = Run().feed(pulse(900)).wait(100)
     assert run.events("sensor_lost") == []
     state = run.wait(100).bed.state()
-    assert (state.sensors, state.stage, state.heart_rate) == (
+    assert (state.sensors, state.stage, state.readings["heart_rate"]) == (
         {"heart_rate": "silent"},
         "unknown",
         None,

@@ -6,8 +6,9 @@ from ipaddress import ip_address
 from bedside.check.survey import Heard, Survey
 from bedside.settings import Settings
 from detectors.accelerometer.grid import MAX_HOLD_S
-from detectors.bed.health import SLOWEST_PACE_S
-from detectors.samples import ACCELERATION, LEG_COUNTS, LEG_MOVEMENTS, LIMBS, VITALS, Value
+from detectors.health import SLOWEST_PACE_S
+from detectors.samples import Value
+from detectors.signals import ACCELERATION, LEG_COUNTS, LEG_MOVEMENTS, LIMBS, STEADY, VITALS
 from stream.devices.mapping import matches
 
 CLOCK_OFF_S = 120
@@ -23,6 +24,7 @@ _STAGED_FROM: Mapping[str, tuple[str, ...]] = {
 _RESULTS: Mapping[str, tuple[str, ...]] = {
     "heart-rate variability": ("rr_interval",),
     "sleep and wake from the wrist": ("activity", "wrist_xyz"),
+    "lowest blood oxygen": ("spo2",),
     "leg movements": (*LEG_COUNTS, *LEG_MOVEMENTS, "leg_left_xyz", "leg_right_xyz"),
     "exact times in and out of bed": ("in_bed",),
 }
@@ -116,7 +118,7 @@ def _doubts(signals: Mapping[str, Heard], settings: Settings) -> Iterator[str]:
             yield f"{signal} comes every {pace_s:.3g} s, but plm.epoch_s is {epoch_s:g}."
         elif signal in VITALS and pace_s and pace_s > SLOWEST_PACE_S * (1 + _JITTER):
             yield f"{signal} must come at least every {SLOWEST_PACE_S:g} s."
-    steady = [heard for s, heard in signals.items() if s in (*VITALS, *LEG_COUNTS, *ACCELERATION)]
+    steady = [heard for s, heard in signals.items() if s in STEADY + ACCELERATION]
     ahead_s = max((heard.ahead_s for heard in steady), key=abs, default=0.0)
     if abs(ahead_s) > CLOCK_OFF_S:
         side = "ahead of" if ahead_s > 0 else "behind"

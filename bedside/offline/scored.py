@@ -8,11 +8,13 @@ from typing import NamedTuple
 
 from bedside.pipeline import open_recording, score
 from bedside.settings import Settings
-from detectors.epochs import epoch_start
+from detectors.epochs import Epoch, epoch_start
 from detectors.errors import BedsideError
 from detectors.results import NightRecord
-from detectors.samples import ACCELERATION, VITALS
+from detectors.signals import ACCELERATION, VITALS
 from detectors.staging.panel import Staging
+
+_STAGED_FROM = tuple(name for name in VITALS if name in Epoch.__annotations__)
 
 
 class Scored(NamedTuple):
@@ -61,10 +63,10 @@ def scored_nights(
             f"{path} has no `stage` to compare with. Give a recording with a column of scored "
             "stages (W, N1, N2, N3, N4, R), or the folder that holds both signals and stages."
         )
-    if recording.signals.isdisjoint(VITALS + ACCELERATION):
+    if recording.signals.isdisjoint(_STAGED_FROM + ACCELERATION):
         raise BedsideError(
             f"{path} has nothing to stage sleep from. Give the folder that holds both its stages "
-            f"and any of {', '.join(VITALS)}."
+            f"and any of {', '.join(_STAGED_FROM)}."
         )
     records = [
         record

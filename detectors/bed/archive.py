@@ -9,7 +9,8 @@ from operator import itemgetter
 
 import numpy as np
 
-from detectors.samples import LAB_STAGES, TIME_DECIMALS, Sample, Value
+from detectors.samples import TIME_DECIMALS, Sample, Value
+from detectors.signals import LAB_STAGES
 
 MAX_READINGS = 3_000_000  # a day of every signal at 1 Hz is a third of this
 _BLOCK = 512

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from math import inf
 
-from detectors.bed.clock import WildTime
-from detectors.bed.health import SLOWEST_PACE_S, WATCHED
+from detectors.bed.timekeeper import WildTime
+from detectors.health import SLOWEST_PACE_S, WATCHED
 
 MAX_WAIT_S = 600  # however far a sensor lags, the others are not kept waiting longer
 _SKEW_S = 90

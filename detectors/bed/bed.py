@@ -12,14 +12,15 @@ from math import floor, inf
 
 from pydantic import BaseModel
 
-from detectors.accelerometer.front_end import Accelerometers
-from detectors.bed.clock import BedClock, WildTime
+from detectors.accelerometer.accelerometers import Accelerometers
 from detectors.bed.night import Setup
 from detectors.bed.nights import Habits, Nights
 from detectors.bed.record import night_name, open_record
+from detectors.bed.timekeeper import BedClock, WildTime
 from detectors.events import Json, Stage
 from detectors.results import BedState, NightRecord, Output
-from detectors.samples import ACCELERATION, Sample
+from detectors.samples import Sample
+from detectors.signals import ACCELERATION
 
 _ACCELERATION = frozenset(ACCELERATION)
 _RECENT_EPOCHS = 120
@@ -141,9 +142,7 @@ class Bed:
             hypnogram=tuple(night.hypnogram.stages) if night else self._last_hypnogram,
             indices=night.indices if night else {},
             lab_stage=night.hypnogram.live["trend"][-1].lab_stage if night and scored else None,
-            heart_rate=now.get("heart_rate"),
-            breathing_rate=now.get("breathing_rate"),
-            movement=now.get("movement"),
+            readings=now,
             recent=recent,
             legs=night.legs.state() if night else None,
             sensors=night.health.state() if night else {},

@@ -14,13 +14,11 @@ from dataclasses import dataclass, replace
 from datetime import tzinfo
 from math import floor
 
+from detectors.alerts import AlertPolicy
 from detectors.bed.archive import Archive
 from detectors.bed.arrivals import SKEW_WINDOW_S, Arrivals
-from detectors.bed.clock import WildTime
-from detectors.bed.health import WATCHED, Health, spoken
-from detectors.bed.hypnogram import Hypnogram, confidence_of
-from detectors.bed.policy import AlertPolicy
 from detectors.bed.settings import ScoringSettings
+from detectors.bed.timekeeper import WildTime
 from detectors.epochs import (
     EPOCH_S,
     NO_READINGS,
@@ -31,19 +29,21 @@ from detectors.epochs import (
     heart_rate_of,
 )
 from detectors.events import Alert, CycleEnded, Event, Reestimated, SensorEvent, Stage, StageScored
+from detectors.health import WATCHED, Health, spoken
 from detectors.legs.scorer import LegScorer
 from detectors.legs.spans import leg_spans
 from detectors.pulse.echoes import Echoes
-from detectors.samples import (
+from detectors.samples import Sample
+from detectors.signals import (
     LAB_STAGES,
     LEG_COUNTS,
     LEG_MOVEMENTS,
     LEG_PIM,
     LEG_ZCM,
     SCORED_ELSEWHERE,
-    Sample,
 )
 from detectors.staging.asleep import Asleep
+from detectors.staging.hypnogram import Hypnogram, confidence_of
 from detectors.staging.panel import Staging
 from detectors.staging.stager import STAGES, Estimate, Indices
 

@@ -25,11 +25,11 @@ from operator import attrgetter
 
 from pydantic import BaseModel
 
-from detectors.bed.clock import DAY_S, JUMP_S, RUN_S
 from detectors.bed.night import Night, Setup
 from detectors.bed.record import Status, final_record, night_name, withdrawn_record
 from detectors.bed.repeats import PastNight, minute_digests
 from detectors.bed.rest import ONSET_MIN, RestFinder
+from detectors.bed.timekeeper import DAY_S, JUMP_S, RUN_S
 from detectors.events import Alert, Event, NightEnded, NightStarted
 from detectors.results import NightRecord, Notice, Output
 from detectors.samples import Sample

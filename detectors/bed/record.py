@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from math import ceil
 from typing import Literal
 
-from detectors.bed.health import Hole
-from detectors.bed.hypnogram import RowsSoFar
 from detectors.bed.night import OUT_OF_BED, Night
 from detectors.bed.settings import ScoringSettings
-from detectors.bed.up_and_about import time_up
 from detectors.epochs import EPOCH_S
 from detectors.events import Json, Stage
+from detectors.health import Hole
 from detectors.results import EpochRow, MethodResult, NightRecord
 from detectors.samples import Sample
+from detectors.staging.hypnogram import RowsSoFar
 from detectors.staging.stager import UNKNOWN
 from detectors.staging.statistics import sleep_statistics
+from detectors.staging.up_and_about import time_up
 from detectors.times import iso, local
 
 SUMMARY_FORMAT = 1
@@ -141,6 +141,8 @@ def _record(
         "simulated": setup.simulated,
         "sleep": {"method": staging.method, **sleep, **scored.staging.basis(staging.method)},
         "plm": legs.summary if legs else None,
+        "heart": {"rmssd_ms": None},
+        "spo2": {"lowest_pct": None, "below_90_min": None},
         "coverage": _coverage(scored, end_s, stages, holes),
         "warnings": [*live.warnings.values(), *scored.staging.warnings(staging.method)],
         "settings": setup.settings.model_dump(

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from detectors.samples import LEG_COUNTS, LEG_MOVEMENTS, VITALS, Sample, Value
+from detectors.samples import Sample, Value
+from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, VITALS
 
 _KNOWN = frozenset((*VITALS, *LEG_COUNTS, *LEG_MOVEMENTS))
 

@@ -15,7 +15,8 @@ from detectors.legs.results import LegResult, LegState
 from detectors.legs.settings import COUNT_PRESETS, PlmSettings
 from detectors.legs.statistics import Night, Scored, per_hour
 from detectors.legs.timed import TimedScoring
-from detectors.samples import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM, Value
+from detectors.samples import Value
+from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM
 
 __all__ = ["Context", "LegScorer"]
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 
 from detectors.epochs import NO_READINGS, Readings
 from detectors.legs.settings import COUNT_PRESETS, PlmSettings
-from detectors.samples import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM, TIME_DECIMALS, between
+from detectors.samples import TIME_DECIMALS, between
+from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM
 
 
 def leg_spans(signals: Mapping[str, Readings], settings: PlmSettings) -> Readings:

@@ -50,8 +50,11 @@ class Staging:
         if self._learned:
             self._stagers["learned"] = self._learned
 
+    def score(self, epochs: Sequence[Epoch]) -> list[Staged]:
+        """Score the next epochs live, each from it and the past, however many come at once."""
+        return [self.update(epoch) for epoch in epochs]
+
     def update(self, epoch: Epoch) -> Staged:
-        """Score the next epoch live."""
         indices: Indices = {}
         estimates, events = self.trends.update(epoch, indices)
         for method, stager in self._stagers.items():

@@ -1,7 +1,7 @@
 """The nightstand view: one bed on the whole screen."""
 
-from collections.abc import Sequence
 from datetime import datetime, tzinfo
+from itertools import cycle
 from math import ceil
 
 from rich.text import Text
@@ -11,6 +11,7 @@ from detectors.events import SLEEP_STAGES, Stage
 from detectors.legs.results import LegState
 from detectors.pulse.doubts import Doubt
 from detectors.results import BedState
+from detectors.signals import DISPLAYS, IN_STATE, SIGNALS
 from detectors.times import local
 from sinks.dashboard.drawing import (
     ALARM,
@@ -35,11 +36,7 @@ _FIGURE = 19  # a label and its number, left of a sparkline
 _BIG = 24
 _NIGHT_EPOCHS = 960  # the hypnogram keeps one scale until a night outgrows it
 _ROWS: tuple[Stage, ...] = ("wake", "rem", "light", "deep")
-_VITALS = (
-    ("heart", "heart_rate", "/min", "color(95)"),
-    ("breath", "breathing_rate", "/min", "color(66)"),
-    ("move", "movement", "", "color(101)"),
-)
+_VITAL_COLOURS = ("color(95)", "color(66)", "color(101)", "color(60)")
 _DOUBTS = {
     Doubt.IRREGULAR: "beats too irregular",
     Doubt.NOISE: "pulse is noise",
@@ -126,12 +123,15 @@ def _hours(state: BedState, columns: int, column_s: float, zone: tzinfo) -> Text
 
 def vitals(state: BedState, width: int) -> list[Text]:
     lines: list[Text] = []
-    for label, name, unit, colour in _VITALS:
-        value: float | None = getattr(state, name)
-        history: Sequence[float | None] = state.recent.get(name, ())
-        line = _labelled(label, "–" if value is None else f"{figure(value)} {unit}")
+    for name, colour in zip(IN_STATE, cycle(_VITAL_COLOURS)):
+        signal, display, value = SIGNALS[name], DISPLAYS[name], state.readings.get(name)
+        if not (display.is_usual or name in state.sensors or value is not None):
+            continue
+        unit = "/min" if signal.unit.endswith("/min") else display.symbol
+        line = _labelled(display.short, "–" if value is None else f"{figure(value)} {unit}")
+        history = state.recent.get(name, ())
         if any(each is not None for each in history):
-            line += sparkline(history, width - _FIGURE, colour, floor=name == "movement")
+            line += sparkline(history, width - _FIGURE, colour, floor=not signal.is_absolute)
         lines.append(line)
     return lines
 

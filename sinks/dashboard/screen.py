@@ -8,6 +8,7 @@ from rich.cells import cell_len, set_cell_size
 from rich.text import Text
 
 from detectors.results import BedState, Notice
+from detectors.signals import DISPLAYS
 from detectors.text import printable
 from detectors.times import local
 from sinks.dashboard import one_bed
@@ -26,6 +27,10 @@ from sinks.sink import MonitorStatus
 _ROOMY = 24
 _NAME = 16  # columns for a name, and more if the rest of its row has this many:
 _BESIDE_NAME = 80
+# Beside each of many beds: the usual signals whose numbers mean the same on any sensor.
+_COLUMNS = {
+    name: f" {each.short}" for name, each in DISPLAYS.items() if each.is_usual and each.symbol
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,7 +138,10 @@ def _many_beds(view: View, width: int, room: int) -> list[Text]:
     longest = max((cell_len(state.bed) for state in beds), default=0)
     name_width = min(max(_NAME, width - _BESIDE_NAME), longest) + 2
     name_width = max(name_width, 5)
-    head = "bed".ljust(name_width) + "stage   heart breath  PLM/h  sensors        night"
+    head = (
+        "bed".ljust(name_width)
+        + f"stage  {''.join(_COLUMNS.values())}  PLM/h  sensors        night"
+    )
     lines = [Text(), Text(head, FAINT), *(_row(state, name_width, width) for state in beds)]
     if hidden:
         lines.append(Text(f"and {hidden} more", FAINT))
@@ -166,8 +174,8 @@ def _row(state: BedState, name_width: int, width: int) -> Text:
     health = f"○ {troubles[0]}" if troubles else "● ok" if state.sensors else "–"
     line = Text.assemble(
         (_fitted(printable(state.bed), name_width - 2) + "  ", INK),
-        ((STAGE_NAMES[state.stage] if state.night else "–").ljust(8), STAGE_COLOURS[state.stage]),
-        (number(state.heart_rate, 5) + number(state.breathing_rate, 7), INK),
+        ((STAGE_NAMES[state.stage] if state.night else "–").ljust(7), STAGE_COLOURS[state.stage]),
+        ("".join(number(state.readings.get(s), len(head)) for s, head in _COLUMNS.items()), INK),
         (number(legs.index if legs else None, 7), WARN if legs and legs.in_series else INK),
         ("  " + set_cell_size(health, 14) + " ", ALARM if troubles else GOOD),
     )

@@ -23,7 +23,7 @@ def sentences(record: NightRecord) -> list[str]:
     if sleep_measured(summary):
         return [_sleep(summary), _course(summary), legs]
     recorded = f"The recording ran for {length((record.end_s - record.start_s) / 60)}."
-    if any(row.heart_rate is not None for row in record.rows):
+    if any(row.means["heart_rate"] is not None for row in record.rows):
         why = f"the {summary['sleep']['method']} method could score too little of the night"
     else:
         why = "that takes a heart rate"
@@ -52,7 +52,7 @@ def figures(record: NightRecord) -> list[Figure]:
     if plm and plm["index"] is not None:
         index = number(plm["index"], 1, "/h")
         found.append(Figure("PLM index", index, "periodic leg movements"))
-    if rates := [row.heart_rate for row in record.rows if row.in_bed and row.heart_rate]:
+    if rates := [rate for row in record.rows if row.in_bed and (rate := row.means["heart_rate"])]:
         found.append(Figure("Heart rate", number(median(rates), 0, "/min"), "the night's median"))
     if awake and sleep["sleep_latency_min"] is not None:
         found.append(Figure("Falling asleep", length(sleep["sleep_latency_min"]), "once in bed"))

@@ -12,6 +12,7 @@ from detectors.events import FROM_LAB, Alert, Reestimated
 from detectors.legs.results import LegResult, ScoredMovement
 from detectors.results import EpochRow, NightRecord
 from detectors.samples import RELATIVE_BELOW_S
+from detectors.signals import DISPLAYS, SIGNALS
 from detectors.times import local
 from sinks.report.chart import (
     Chart,
@@ -93,19 +94,24 @@ class _Timeline:
         if staged and (marks := self._cycles()):
             yield Lane(name="cycles", height=1.2, ticks=[Tick(50, "Cycles")], marks=marks)
 
-    def vitals(self) -> Iterator[Lane]:
-        if rates := self._points(lambda row: row.heart_rate):
-            trend = self._points(lambda row: None if row.heart_rate is None else row.trend_bpm)
-            yield self._curve("heart_rate", "Heart rate", "beats/min", 4.4, rates, trend)
-        if breaths := self._points(lambda row: row.breathing_rate):
-            yield self._curve("breathing_rate", "Breathing", "breaths/min", 2.6, breaths)
+    def vitals(self) -> list[Lane]:
+        """Curves for what has a unit, then bars for what is on its sensor's own scale."""
+        curves, bars = [], []
+        for name, display in DISPLAYS.items():
+            means = [(row.start_s, row.means[name]) for row in self.rows]
+            if not (points := [(time_s, mean) for time_s, mean in means if mean is not None]):
+                continue
+            if not SIGNALS[name].is_absolute:
+                bars.append(self._bars(name, display.title, points))
+            elif name == "heart_rate":
+                trend = self._points(lambda row: row.means["heart_rate"] and row.trend_bpm)
+                curves.append(self._curve(name, display.title, "beats/min", 4.4, points, trend))
+            else:
+                curves.append(self._curve(name, display.title, SIGNALS[name].unit, 2.6, points))
         if sns := self._points(lambda row: row.sns):
             note = "sympathetic index, LF/HF, smoothed"
-            yield self._curve("sns", "SNS", note, 2.6, _smoothed(sns))
-        if movement := self._points(lambda row: row.movement):
-            yield self._bars("movement", "Body movement", movement)
-        if activity := self._points(lambda row: row.activity):
-            yield self._bars("activity", "Wrist activity", activity)
+            curves.append(self._curve("sns", "SNS", note, 2.6, _smoothed(sns)))
+        return curves + bars
 
     def legs(self) -> Iterator[Lane]:
         if (legs := self.record.legs) is None:

@@ -6,16 +6,11 @@ from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 
 from detectors.samples import RELATIVE_BELOW_S
+from detectors.signals import DISPLAYS, SIGNALS
 from detectors.times import local
 
 NOT_MEASURED = "–"
 STAGE_NAMES = {"wake": "Awake", "rem": "REM", "light": "Light", "deep": "Deep"}  # top to bottom
-
-_SIGNAL_NAMES = {
-    "rr_interval": "beat intervals",
-    "breathing_rate": "breathing",
-    "activity": "wrist activity",
-}
 
 
 def number(value: float | None, decimals: int = 0, unit: str = "") -> str:
@@ -80,13 +75,12 @@ def listed(items: list[str], joint: str = "and") -> str:
 
 def signal_name(signal: str) -> str:
     """
-    >>> signal_name("heart_rate"), signal_name("leg_movement_left")
+    >>> signal_name("heart_rate"), signal_name("leg_left")
     ('heart rate', 'left leg')
     """
-    for side in ("left", "right"):
-        if signal.startswith("leg") and side in signal:
-            return f"{side} leg"
-    return _SIGNAL_NAMES.get(signal, signal.replace("_", " "))
+    if display := DISPLAYS.get(signal):
+        return display.title.lower()
+    return SIGNALS[signal].label + "s" * (signal == "rr_interval")
 
 
 def day(when: date, *, year: bool = True) -> str:

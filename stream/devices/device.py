@@ -10,6 +10,7 @@ from datetime import tzinfo
 from hashlib import blake2b
 
 from detectors.samples import RELATIVE_BELOW_S, TIME_DECIMALS, Sample, Value
+from detectors.signals import Kind, of_kind
 from stream.devices.beat_times import BeatTimes
 from stream.devices.mapping import ABSENT, DeviceMapping, Place, matches, pick
 from stream.devices.payloads import json_or_word
@@ -22,7 +23,7 @@ FRESH_S = 300.0  # a resent reading that is older may be from another night
 SENDER_KEPT_S = 30.0  # after this much silence, another sender may take the topic over
 # No body keeps all its rates exactly the same for longer: the sensor is stuck, or the bed is empty.
 HOLD_S = 120.0
-HELD_SIGNALS = ("heart_rate", "breathing_rate", "movement")
+HELD_SIGNALS = tuple(name for name in of_kind(Kind.READING) if name != "rr_interval")
 
 
 class Device:

@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 
 from detectors.errors import BedsideError
 from detectors.samples import Sample
+from detectors.signals import SIGNALS
 from stream.devices.device import Device
 from stream.devices.mapping import disjoint
 from stream.devices.network import Pace, keep_reading, poll_emfit, read_murata
@@ -16,7 +17,7 @@ from stream.messages import Decoded, Message
 
 # These mean the same from any device, so one can stand in for another. Movement has each device's
 # own scale, and a pad that says nothing has not failed.
-INTERCHANGEABLE = ("heart_rate", "rr_interval", "breathing_rate")
+INTERCHANGEABLE = tuple(name for name, signal in SIGNALS.items() if signal.is_absolute)
 STAND_IN_AFTER_S = 90.0  # longer than the slowest pace of a sensor, a reading a minute
 MAX_TOPICS_CACHED = 4096
 

@@ -2,15 +2,17 @@
 
 import json
 import re
+from itertools import chain
 
+from detectors.signals import SIGNALS, Signal
 from stream.devices.mapping import ABSENT, Place, keys_of, pick
 from stream.devices.payloads import json_or_word
 from stream.devices.presets import PRESETS
-from stream.schema import SIGNALS, BadValueError
+from stream.schema import BadValueError
 
 MAX_KEYS = 100
 
-# The usual names of each signal. "rr" is left out: makers use it for two different things.
+# Usual names, beyond those in the table. "rr" is left out: makers use it for two different things.
 _NAMES = {
     "heart_rate": re.compile(r"hr|bpm|pulse|.*heart.?(rate|beat)"),
     "breathing_rate": re.compile(r"br|.*(breath|respirat)\w*.?rate"),
@@ -80,7 +82,14 @@ def _preset(topic: str, content: object) -> tuple[str, str] | None:
 def _signal(name: str) -> str:
     if name in SIGNALS and name not in ("stage", "night", "activity", "movement"):
         return name
-    return next((s for s, usual in _NAMES.items() if usual.fullmatch(name[:100].lower())), "")
+    text = name[:100].lower()
+    known = (s.name for s in SIGNALS.values() if s.is_absolute and _is_named(s, text))
+    usual = (signal for signal, pattern in _NAMES.items() if pattern.fullmatch(text))
+    return next(chain(known, usual), "")
+
+
+def _is_named(signal: Signal, text: str) -> bool:
+    return text == signal.name or text.replace("_", "") in signal.other_names.split()
 
 
 def _toml(text: str) -> str:

@@ -8,10 +8,11 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from detectors.settings import Section
+from detectors.signals import NUMBERS, SIGNALS
 from stream.devices.mapping import DeviceMapping, Place, keys_of
 from stream.devices.presets import PRESETS, Preset, worn
 from stream.messages import BED_NAME_RULE, is_bed_name
-from stream.schema import RANGES, SIGNALS, quote
+from stream.schema import quote
 
 # Topics that start with $ are the broker's own, so no client can publish one of these.
 PSEUDO_TOPIC = "$bedside"
@@ -64,7 +65,7 @@ class DeviceSettings(Section):
                 raise ValueError(f'fields has the signal first: {text} = "{quote(signal)[1:-1]}"')
         _known("fields", mapping.places, SIGNALS)
         _known("ignore", self.ignore, mapping.places)
-        _known("scale", self.scale, [signal for signal in mapping.places if signal in RANGES])
+        _known("scale", self.scale, [signal for signal in mapping.places if signal in NUMBERS])
         if any(factor == 0 for factor in self.scale.values()):
             raise ValueError("a scale of 0 would erase the signal; use ignore for that")
         if not mapping.signals:

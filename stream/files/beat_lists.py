@@ -5,14 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from detectors.signals import SIGNALS
 from stream.files.clock_changes import offsets
 from stream.files.collector import Collector
-from stream.files.columns import USUAL_BEAT_MS, Signal
+from stream.files.columns import USUAL_BEAT_MS, SignalColumn
 from stream.files.dates import moment_in_name
 from stream.files.names import Names, name_and_unit
 from stream.files.rows import Header, split, table_at
 from stream.files.source import NotARecordingError, Source
-from stream.schema import SIGNALS, quote
+from stream.schema import quote
 
 MAX_HOLE_MS = 3_600_000  # a longer "interval" is a sensor's garbage, not time that passed
 MAX_TITLE_LINES = 20
@@ -58,7 +59,7 @@ def read_beat_list(source: Source, into: Collector) -> None:
         into.warn(f"{source.label}: the numbers below {quote(name)} were read as beat intervals")
     separator = "," if source.head[indices[0]].rstrip().endswith(",") else ";"
     table = table_at(source, Header(indices[0], separator, [name if named else "rr_interval"]))
-    beats = Signal(table, 0, "rr_interval", into)
+    beats = SignalColumn(table, 0, "rr_interval", into)
     wall_s = moment_in_name(source.name)
     start_s = 0 if wall_s is None else wall_s - offsets(wall_s, into.zone)[0]
     passed_ms = 0.0

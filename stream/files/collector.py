@@ -9,11 +9,11 @@ import numpy as np
 
 from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
+from detectors.signals import NUMBERS, SIGNALS
 from stream.files.numbers import Floats
 from stream.files.settings import FileSettings
 from stream.files.source import Source
 from stream.files.store import Store
-from stream.schema import RANGES, ZERO_IS_MISSING
 
 MAX_WARNINGS = 50
 
@@ -45,19 +45,19 @@ class Collector:
     ) -> None:
         """Keep the readings that have a value, and that a body can give."""
         keep = ~np.isnan(values)
-        if signal in ZERO_IS_MISSING:
+        if SIGNALS[signal].is_absolute:
             keep &= values != 0
         for row in np.flatnonzero(keep & np.isnan(times_s))[:1]:
             raise source.error(lines[row], f"there is a value for {signal}, but no time")
-        if signal in RANGES:
-            low, high, unit = RANGES[signal]
+        if signal in NUMBERS:
+            low, high = SIGNALS[signal].range
             wild = keep & ((values < low) | (values > high))
             if wild.any():
                 row = int(wild.argmax())
                 self._artefacts[signal] += int(wild.sum())
                 self._first_artefact = self._first_artefact or (
                     f"{source.label}, line {lines[row]}: {signal} is {values[row]:g}, "
-                    f"but must be from {low:g} to {high:g} ({unit})"
+                    f"but must be {SIGNALS[signal].allowed}"
                 )
                 keep &= ~wild
         relative = times_s < RELATIVE_BELOW_S

@@ -10,16 +10,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.errors import BedsideError
-from detectors.samples import ACCELERATION, LEG_COUNTS, LEG_MOVEMENTS, SCORED_ELSEWHERE, VITALS
+from detectors.signals import (
+    ACCELERATION,
+    SIGNALS,
+    STEADY,
+    Kind,
+)
 from stream.files.collector import Collector
 from stream.files.dates import dates_and_clocks
 from stream.files.names import GRAVITIES, SECONDS, Names, axis, key, listed, name_and_unit
 from stream.files.numbers import MISSING, Floats, Numbers
 from stream.files.rows import Chunk, Table
 from stream.files.source import NotARecordingError
-from stream.files.store import WORDS
 from stream.files.times import Pace, TimeColumn
-from stream.schema import RANGES, SIGNALS, BadValueError, parse_value, quote
+from stream.schema import BadValueError, parse_value, quote
 
 Clock: TypeAlias = Callable[[Chunk], Floats]
 
@@ -29,7 +33,7 @@ USUAL_BEAT_MS = (250, 2500)
 MIN_ROWS_FOR_UNIT = 20
 MAX_USUAL_G = 4  # a limb is mostly at 1 g, or at 0 where the sensor leaves gravity out
 # Rows that are further apart than this, row after row, have their times in milliseconds.
-SLOWEST_STEP_S = dict.fromkeys(VITALS + LEG_COUNTS, 650) | dict.fromkeys(ACCELERATION, 4)
+SLOWEST_STEP_S = dict.fromkeys(STEADY, 650) | dict.fromkeys(ACCELERATION, 4)
 
 _OFF_WRIST = re.compile("offwrist|nichtamhandgelenk|nietompols|fuoripolso|poignet|muneca|nonporte")
 _STATUS = re.compile("interval.*stat|(stat|estado).*interval")
@@ -60,7 +64,7 @@ def read_table(table: Table, into: Collector, known: Format) -> None:
     source = table.source
     roles = _roles(table, into, known)
     clock = known.clock or _clock(table, roles, into, known)
-    signals = [Signal(table, roles[name], name, into) for name in SIGNALS if name in roles]
+    signals = [SignalColumn(table, roles[name], name, into) for name in SIGNALS if name in roles]
     epochs = _Epochs(table, into, known)
     in_bed = _Marks(table, into) if known.device else None
     for chunk in table.chunks():
@@ -180,7 +184,7 @@ class _SensorClock:
         return np.where(np.isnan(times_s - phone_s), phone_s, times_s)
 
 
-class Signal:
+class SignalColumn:
     """Reads one signal's column, in our units."""
 
     def __init__(self, table: Table, column: int, name: str, into: Collector) -> None:
@@ -188,7 +192,7 @@ class Signal:
         self._table = table
         self._column = column
         self._into = into
-        wanted = "a number from {:g} to {:g} ({})".format(*RANGES[name]) if name in RANGES else ""
+        wanted = f"a number {SIGNALS[name].allowed}"
         mark = into.settings.decimal_mark
         self._numbers = Numbers(table, column, mark, wanted, never_small=name == "rr_interval")
         self._scale = self._stated_scale()
@@ -201,13 +205,13 @@ class Signal:
             return SECONDS[unit] * 1000 if unit in SECONDS else None
         if self.name in ACCELERATION:
             return GRAVITIES.get(unit, 1.0)
-        if self.name in LEG_MOVEMENTS + SCORED_ELSEWHERE:
+        if SIGNALS[self.name].kind is Kind.SPAN:
             return SECONDS.get(unit, 1.0)
         return 60.0 if unit == "hz" and self.name.endswith("_rate") else 1.0
 
     def __call__(self, chunk: Chunk) -> Cells:
         cells, lines = chunk.columns[self._column], chunk.lines
-        if self.name in WORDS:
+        if SIGNALS[self.name].words:
             lines_of = dict(zip(reversed(cells), reversed(lines), strict=True))
             codes = {
                 c: self._code(c, lines_of[c]) for c in sorted(lines_of, key=lines_of.__getitem__)
@@ -230,7 +234,7 @@ class Signal:
 
     def _beat_scale(self, values: Floats, lines: Sequence[int]) -> float:
         typical = float(np.quantile(values[values > 0], 0.5, method="higher"))
-        if typical >= RANGES["rr_interval"].low:
+        if typical >= SIGNALS["rr_interval"].range[0]:
             return 1.0
         if USUAL_BEAT_MS[0] <= typical * 1000 <= USUAL_BEAT_MS[1]:
             label = self._table.source.label
@@ -263,7 +267,7 @@ class Signal:
         if self.name == "in_bed":
             cell = _SPREADSHEET_TRUTH.get(text) or re.sub(r"^([01])[.,]0+$", r"\1", text)
         try:
-            return WORDS[self.name].index(parse_value(self.name, cell))
+            return SIGNALS[self.name].words.index(parse_value(self.name, cell))
         except BadValueError as error:
             raise self._table.source.error(line, str(error)) from None
 

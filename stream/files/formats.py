@@ -1,6 +1,7 @@
 """Which format a file is in, told from its content."""
 
 from detectors.errors import BedsideError
+from detectors.signals import SIGNALS
 from stream.files import actigraphs
 from stream.files.beat_lists import is_beat_list, read_beat_list
 from stream.files.collector import Collector
@@ -11,7 +12,7 @@ from stream.files.names import Names, key, listed
 from stream.files.rows import headers, likeliest_header, rows_below, table_at
 from stream.files.source import NotARecordingError, Source
 from stream.files.withings import Withings, withings_header
-from stream.schema import SIGNALS, quote
+from stream.schema import quote
 
 RECORDING_SUFFIXES = (".csv", ".tsv", ".jsonl", ".ndjson", ".awd", ".agd")
 _TIMES = {"time", "date"}

@@ -7,7 +7,8 @@ from datetime import timedelta, timezone, tzinfo
 from fnmatch import fnmatchcase
 from functools import lru_cache
 
-from stream.schema import SIGNALS, quote
+from detectors.signals import SIGNALS
+from stream.schema import quote
 
 MAX_LISTED = 8
 
@@ -40,17 +41,12 @@ def key(name: str) -> str:
 
 
 _OWN = {key(role): role for role in ("time", "date", *SIGNALS)}
-# "RR" alone is not here: it is the beat interval on some devices and the breathing rate on others.
 _OTHERS = {
     other: role
     for role, others in {
         "time": "timestamp datetime phonetimestamp sampletime zeit uhrzeit heure tijd ora hora",
         "date": "datum fecha",
-        "heart_rate": "hr",
-        "rr_interval": "rrintervals rri ibi",
-        "breathing_rate": "respiratoryrate respirationrate breathinginterval",
-        "activity": "axis1 activitycounts",
-        "stage": "sleepstage",
+        **{name: signal.other_names for name, signal in SIGNALS.items()},
     }.items()
     for other in others.split()
 }

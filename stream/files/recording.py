@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from detectors.errors import BedsideError
-from detectors.samples import ACCELERATION, LEG_COUNTS, RELATIVE_BELOW_S, TIME_DECIMALS, Sample
+from detectors.samples import RELATIVE_BELOW_S, TIME_DECIMALS, Sample
+from detectors.signals import ACCELERATION, LEG_COUNTS
 from detectors.text import printable
 from detectors.times import iso
 from stream.files.collector import Collector

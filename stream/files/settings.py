@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field, field_validator
 
-from detectors.samples import LIMBS
 from detectors.settings import Section
-from stream.schema import SIGNALS, quote
+from detectors.signals import LIMBS, SIGNALS
+from stream.schema import quote
 
 ROLES = ("time", "date", "ignore", *SIGNALS)
 

@@ -16,26 +16,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.errors import BedsideError
-from detectors.samples import LAB_STAGES, TIME_DECIMALS, Sample, Value
+from detectors.samples import TIME_DECIMALS, Sample
+from detectors.signals import SIGNALS, Kind, of_kind
 from stream.files.numbers import Floats
-from stream.schema import SIGNALS
 
 RUN_READINGS = 1 << 18
 MARK_EVERY = 512
 WINDOW_MARKS = 64
 MAX_MEMORY_BYTES = 1 << 22
 
-# A signal that is not a number is stored as its place in this list.
-WORDS: dict[str, tuple[Value, ...]] = {
-    "in_bed": (False, True),
-    "night": ("start", "end"),
-    "stage": LAB_STAGES,
-}
-
 Readings: TypeAlias = NDArray[np.void]
 _READING = np.dtype([("time_s", "f8"), ("value", "f8"), ("signal", "u1")])
-_NAMES = np.array(SIGNALS, dtype=object)
-_BEATS = SIGNALS.index("rr_interval")
+_NAMES = np.array(list(SIGNALS), dtype=object)
+_CODES = {name: code for code, name in enumerate(SIGNALS)}
+_BEATS = _CODES["rr_interval"]
 
 
 class _Run(NamedTuple):
@@ -64,7 +58,7 @@ class Store:
         readings = np.empty(len(times_s), _READING)
         readings["time_s"] = times_s.round(TIME_DECIMALS)
         readings["value"] = values
-        readings["signal"] = SIGNALS.index(signal)
+        readings["signal"] = _CODES[signal]
         self._waiting.append(readings)
         self._waiting_count += len(readings)
         if self._waiting_count >= RUN_READINGS:
@@ -109,7 +103,7 @@ class Store:
             distinct = 1 + int(np.count_nonzero(np.diff(times_s)))
             census = census._replace(times=census.times + distinct)
             for signal in np.flatnonzero(np.bincount(signals)).tolist():
-                name, own = SIGNALS[signal], signals == signal
+                name, own = _NAMES[signal], signals == signal
                 own_s = times_s[own]
                 census.readings[name] += len(own_s)
                 clashes_s = own_s[1:][(np.diff(own_s) == 0) & (np.diff(values[own]) != 0)]
@@ -138,9 +132,9 @@ def _in_order(parts: list[Readings]) -> Readings:
 
 def _values(window: Readings) -> list[Any]:
     values: list[Any] = window["value"].tolist()
-    for name, words in WORDS.items():
-        for row in np.flatnonzero(window["signal"] == SIGNALS.index(name)).tolist():
-            values[row] = words[int(values[row])]
+    for name in of_kind(Kind.STATE):  # stored as the word's place among the signal's words
+        for row in np.flatnonzero(window["signal"] == _CODES[name]).tolist():
+            values[row] = SIGNALS[name].words[int(values[row])]
     rows = np.flatnonzero(window["signal"] == _BEATS)
     ends = np.flatnonzero(np.diff(window["time_s"][rows], append=np.inf)) + 1
     beats = window["value"][rows].tolist()

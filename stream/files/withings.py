@@ -8,13 +8,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from detectors.signals import NUMBERS
 from stream.files.collector import Collector
 from stream.files.names import Names, key
 from stream.files.numbers import Floats, Numbers
 from stream.files.rows import Header, Table, headers, likeliest_header, table_at
 from stream.files.source import NotARecordingError, Source
 from stream.files.times import TimeColumn
-from stream.schema import RANGES, quote
+from stream.schema import quote
 
 COLUMNS = ("start", "duration", "value")
 MAX_STEP_S = 3600
@@ -53,7 +54,7 @@ class Withings:
         match = _FROM_THE_BED.fullmatch(source.name)
         given = Names(self._into.settings.columns, source.name).given("value")
         signal = (_SIGNALS.get(key(match[1])) if match else None) or given
-        if signal is None or signal not in RANGES or given == "ignore":
+        if signal is None or signal not in NUMBERS or given == "ignore":
             raise NotARecordingError(
                 f"{source.label} is from Withings, but not named as the bed's heart or breathing "
                 "rate; name the export's folder or zip, or use --column value=SIGNAL"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from detectors.samples import ACCELERATION, LEG_COUNTS
+from detectors.signals import ACCELERATION, LEG_COUNTS
 from stream.simulation.truth import LEGS, Movement, Truth
 from stream.simulation.vitals import Floats, Reading
 

@@ -10,7 +10,7 @@ from detectors.epochs import EPOCH_S, Readings
 from detectors.events import Alert, Event, SensorBack, SensorLost
 from detectors.pulse.doubts import LONGEST_PACE_S, SLOWEST_USABLE_PACE_S
 from detectors.results import SensorHealth
-from detectors.samples import LEG_COUNTS, LEG_ZCM, VITALS
+from detectors.signals import LEG_COUNTS, LEG_ZCM, VITALS
 
 # The signals that come at a steady pace, and the names that the user knows them by.
 WATCHED: Mapping[str, str] = {

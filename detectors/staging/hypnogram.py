@@ -8,13 +8,12 @@ from functools import cache
 from math import fsum, isnan, nan
 from typing import overload
 
-from detectors.epochs import EPOCH_S, Epoch
+from detectors.epochs import EPOCH_S, NO_READINGS, Epoch
 from detectors.events import FROM_LAB, Stage
 from detectors.results import EpochRow
-from detectors.samples import LEG_PIM
+from detectors.signals import DISPLAYS, LEG_PIM
 from detectors.staging.stager import STAGES, Estimate, Estimates, Indices
 
-_VITALS = ("heart_rate", "breathing_rate", "movement", "activity")
 _INDICES = ("trend_bpm", "trend_depth", "sns", "vrfre", "cycle", *LEG_PIM)
 
 
@@ -44,7 +43,7 @@ class Hypnogram:
         self.live: defaultdict[str, list[Estimate]] = defaultdict(list)
         self.reference: list[str | None] = []
         self.in_bed = bytearray()
-        self._numbers = {name: array("f") for name in ("confidence", *_VITALS, *_INDICES)}
+        self._numbers = {name: array("f") for name in ("confidence", *DISPLAYS, *_INDICES)}
 
     def append(
         self,
@@ -61,8 +60,8 @@ class Hypnogram:
         self.reference.append(reference)
         self.in_bed.append(in_bed)
         self._numbers["confidence"].append(confidence_of(chosen) or nan)
-        for name in _VITALS:
-            values = getattr(epoch, name).values
+        for name in DISPLAYS:
+            values = getattr(epoch, name, NO_READINGS).values
             self._numbers[name].append(fsum(values) / len(values) if values else nan)
         for name in _INDICES:
             self._numbers[name].append(indices.get(name, nan))
@@ -86,16 +85,17 @@ class Hypnogram:
         return [None if isnan(value) else value for value in self._numbers[name][-epochs:]]
 
     def row(self, index: int) -> EpochRow:
-        confidence, *numbers = (_measured(column[index]) for column in self._numbers.values())
+        numbers = {name: _measured(column[index]) for name, column in self._numbers.items()}
         return EpochRow(
             self.origin_s + index * EPOCH_S,
             self.stages[index],
             None,
-            confidence,
+            numbers["confidence"],
             self.live["trend"][index].lab_stage,
             self.reference[index],
             bool(self.in_bed[index]),
-            *numbers,
+            {name: numbers[name] for name in DISPLAYS},
+            *(numbers[name] for name in _INDICES),
         )
 
 
