@@ -2,15 +2,16 @@
 
 import logging
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bedside.pipeline import setup_for
+from bedside.pipeline import completed, setup_for
 from bedside.settings import Settings, load_settings
 from detectors.bed import bed as core
+from detectors.bed.nights import Made
 from detectors.errors import BedsideError
-from detectors.results import Notice, Output
+from detectors.results import Notice
 from stream.messages import decode_objects
 
 log = logging.getLogger("bedside")
@@ -56,7 +57,9 @@ class Bed:
         if not 0 <= seconds < float("inf"):
             raise BedsideError(f"seconds is {seconds!r}, but must be 0 or more")
         self._clock_s += seconds
-        return _events(self._bed.tick(self._clock_s))
+        made = self._bed.tick(self._clock_s)
+        self._bed.take_checkpoint(self._clock_s)  # or it would gather samples
+        return _events(made)
 
     def finish(self) -> list[dict[str, Any]]:
         """End the night. The last event is `night_ended`, with the summary."""
@@ -64,5 +67,5 @@ class Bed:
         return _events(bed.finish())
 
 
-def _events(outputs: Iterable[Output]) -> list[dict[str, Any]]:
-    return [output.body for output in outputs if isinstance(output, Notice)]
+def _events(made: Made) -> list[dict[str, Any]]:
+    return [output.body for output in completed(made) if isinstance(output, Notice)]

@@ -10,6 +10,8 @@ from bedside.models import load_model
 from bedside.settings import Settings
 from detectors.bed.bed import Bed
 from detectors.bed.night import Setup
+from detectors.bed.nights import Made
+from detectors.bed.record import FinalPass
 from detectors.errors import BedsideError
 from detectors.results import NightRecord, Output
 from detectors.samples import Sample
@@ -18,7 +20,7 @@ from sinks.history import History
 from stream.files.recording import Recording
 
 SIMULATED_BED = "simulated"  # the nights of a bed whose name begins so are labelled simulated
-_CHUNK = 2000
+_BATCH = 2000
 
 PastNights = Callable[[float], Sequence[Sequence[float]]]  # for a night that starts then
 
@@ -41,12 +43,27 @@ def past_nights_in(history: History, bed: str, settings: Settings) -> PastNights
     )
 
 
-def drive(bed: Bed, samples: Iterable[Sample]) -> Iterator[Output]:
+def completed(made: Made) -> Iterator[Output]:
+    """What a bed made, with each final pass run on the spot."""
+    for each in made:
+        yield from each.run() if isinstance(each, FinalPass) else [each]
+
+
+def drive(bed: Bed, batches: Iterable[Iterable[Sample]]) -> Iterator[Output]:
     """All that a bed makes of a whole recording."""
+    for batch in batches:
+        yield from completed(bed.feed(batch))
+        bed.take_checkpoint(0)  # or it would gather samples
+    yield from completed(bed.finish())
+
+
+def batches_of(samples: Iterable[Sample]) -> Iterator[Iterable[Sample]]:
+    if isinstance(samples, Recording):
+        yield from samples.batches()
+        return
     remaining = iter(samples)
-    while chunk := list(islice(remaining, _CHUNK)):
-        yield from bed.feed(chunk)
-    yield from bed.finish()
+    while batch := list(islice(remaining, _BATCH)):
+        yield batch
 
 
 def score(
@@ -61,7 +78,7 @@ def score(
     setup = setup_for(bed, settings, lambda _: past_nights)
     if staging is not None:
         setup = replace(setup, staging=lambda _: staging())
-    for output in drive(Bed(bed, setup), samples):
+    for output in drive(Bed(bed, setup), batches_of(samples)):
         if isinstance(output, NightRecord) and output.status == "ended":
             yield output
 

@@ -14,7 +14,7 @@ from statistics import mean
 
 from benchmarks.measure import START_S, cost_of, show, write_csv
 from benchmarks.monitor import cpu_s
-from detectors.accelerometer.accelerometers import Accelerometers
+from detectors.accelerometer.front_end import FrontEnd
 from detectors.accelerometer.settings import AccelerometerSettings
 from detectors.samples import Sample
 from detectors.signals import ACCELERATION
@@ -50,14 +50,14 @@ def analyze(folder: Path) -> None:
 
 
 def front_end() -> None:
-    sensors = Accelerometers(AccelerometerSettings(), leg_epoch_s=2, reorder_s=10)
+    sensors = FrontEnd(AccelerometerSettings(), leg_epoch_s=2, reorder_s=10, gap_s=3600)
     derived: list[Sample] = []
     used_s = 0.0
     samples = night(0)
     while batch := list(islice(samples, 5000)):
         began_s = time.process_time()
-        for time_s, values in batch:
-            derived += sensors.feed(time_s, values)
+        for sample in batch:
+            derived += sensors.feed(sample)
         used_s += time.process_time() - began_s
     found = {
         (name.removeprefix("leg_movement_"), time_s): value

@@ -8,6 +8,7 @@ from statistics import median
 from typing import NamedTuple
 
 from detectors.samples import TIME_DECIMALS, Value
+from detectors.signals import LAB_STAGES
 
 EPOCH_S = 30
 
@@ -65,14 +66,15 @@ class EpochBuilder:
     def __init__(self, start_s: float) -> None:
         self.origin_s = epoch_start(start_s)
         self.next_s = self.origin_s
-        self._open: defaultdict[float, defaultdict[str, list[tuple[float, Value]]]]
-        self._open = defaultdict(lambda: defaultdict(list))
+        self._open: dict[float, defaultdict[str, list[tuple[float, Value]]]] = {}
 
     def add(self, signal: str, time_s: float, value: Value) -> bool:
         """File a reading; false if its epoch has closed."""
         if time_s < self.next_s:
             return False
-        self._open[time_s // EPOCH_S * EPOCH_S][signal].append((time_s, value))
+        if (start_s := time_s // EPOCH_S * EPOCH_S) not in self._open:
+            self._open[start_s] = defaultdict(list)
+        self._open[start_s][signal].append((time_s, value))
         return True
 
     def close(self) -> tuple[Epoch, dict[str, Readings]]:
@@ -108,7 +110,7 @@ class EpochBuilder:
                 values.extend(value)
             else:
                 times_s.append(elapsed_s)
-                values.append(float(value))
+                values.append(float(LAB_STAGES.index(value) if isinstance(value, str) else value))
         return Readings(times_s, values)
 
 

@@ -44,6 +44,15 @@ class Event:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Caveat(Event):
+    """A sentence for the summary's warnings. It is not sent out as an event."""
+
+    type = "caveat"
+    about: str  # a later caveat about the same thing replaces it
+    sentence: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class NightStarted(Event):
     type = "night_started"
     reason: str

@@ -1,36 +1,48 @@
 """Whether each sensor is delivering: silence, a frozen value, a slow pace, and the holes."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from array import array
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from statistics import median
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeGuard
 
-from detectors.bed.settings import SensorSettings
-from detectors.epochs import EPOCH_S, Readings
-from detectors.events import Alert, Event, SensorBack, SensorLost
+from pydantic import Field
+
+from detectors.detector import ClosedEpoch, Detector, Outline, Part
+from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings, epoch_start, heart_rate_of
+from detectors.events import Alert, Caveat, Event, Json, SensorBack, SensorLost
 from detectors.pulse.doubts import LONGEST_PACE_S, SLOWEST_USABLE_PACE_S
 from detectors.results import SensorHealth
-from detectors.signals import LEG_COUNTS, LEG_ZCM, VITALS
+from detectors.settings import Section
+from detectors.signals import WATCHED, spoken
+from detectors.times import iso
 
-# The signals that come at a steady pace, and the names that the user knows them by.
-WATCHED: Mapping[str, str] = {
-    **{signal: signal for signal in (*VITALS, *LEG_COUNTS)},
-    **dict(zip(LEG_ZCM, LEG_COUNTS, strict=True)),
-}
 SLOWEST_PACE_S = 60.0
 _MISSED_PACES = 2.5  # one reading that goes missing is not a hole
 _SLOW_GAPS = 3  # this many in a row, with less than an epoch of readings between, are a pace
 
-_SPOKEN = {
-    "night": "night mark",
-    "rr_interval": "beat interval",
-    "leg_left": "left leg",
-    "leg_right": "right leg",
-}
+_HOURS_BACK = 360  # epochs
+_SIGNS_OF_LIFE = ("movement", "activity")
 
 
-def spoken(signal: str) -> str:
-    return _SPOKEN.get(signal, signal.replace("_", " "))
+class SensorSettings(Section):
+    """How long to wait for samples, and when to give a sensor up."""
+
+    reorder_s: float = Field(
+        10, ge=0, le=120, description="Disorder within this delay changes no result."
+    )
+    wait_s: float = Field(
+        60, ge=0, le=900, description="Live results wait this long for a sensor that is overdue."
+    )
+    lost_after_s: float = Field(
+        120, ge=30, le=3600, description="A signal that is silent for this long is lost."
+    )
+    frozen_heart_rate_min: float = Field(
+        15, ge=1, description="A heart rate that keeps one value for this long is lost."
+    )
+    frozen_breathing_rate_min: float = Field(
+        45, ge=1, description="A breathing rate that keeps one value for this long is lost."
+    )
 
 
 class Hole(NamedTuple):
@@ -58,20 +70,21 @@ class _Sensor:
         return max(EPOCH_S, _MISSED_PACES * self.pace_s)
 
 
-class Health:
-    """Reads each closed epoch, so its verdicts depend on sample times alone."""
+class Health(Detector):
+    """Takes out of each epoch what a frozen sensor or an empty bed gave."""
 
-    def __init__(self, settings: SensorSettings, start_s: float, origin_s: float) -> None:
+    def __init__(self, settings: SensorSettings, start_s: float) -> None:
         self._lost_after_s = settings.lost_after_s
         self._frozen_after_s = {
             "heart_rate": settings.frozen_heart_rate_min * 60,
             "breathing_rate": settings.frozen_breathing_rate_min * 60,
         }
         self._start_s = start_s
-        self._origin_s = origin_s
+        self._origin_s = epoch_start(start_s)
         self._sensors: dict[str, _Sensor] = {}
         self._in_bed_since_s = start_s
-        self.beats_s = 0.0  # what the beat intervals add up to
+        self._beats_s = 0.0  # what the beat intervals add up to
+        self._means = {name: array("f") for name in ("heart_rate", *_SIGNS_OF_LIFE)}  # of epochs
 
     def state(self) -> dict[str, SensorHealth]:
         return {name: sensor.health for name, sensor in self._sensors.items()}
@@ -79,13 +92,77 @@ class Health:
     def is_frozen(self, signal: str) -> bool:
         return signal in self._sensors and self._sensors[signal].health == "frozen"
 
-    def update(self, signals: Mapping[str, Readings], end_s: float, in_bed: bool) -> list[Event]:
+    def score(self, epochs: Sequence[ClosedEpoch]) -> list[ClosedEpoch]:
+        return [self._score(closed) for closed in epochs]
+
+    def write_up(self, night: Outline) -> Part:
+        holes, length_s = self.holes(night.end_s), night.end_s - night.start_s
+        staged = sum(stage != "unknown" for stage in night.stages)
+        coverage = {
+            "minutes": round(length_s / 60, 1),
+            "staged_pct": round(100 * staged / len(night.stages), 1) if night.stages else None,
+            "signals": {name: self._covered(name, holes[name], length_s) for name in holes},
+            "holes": [
+                {
+                    "signal": name,
+                    "start": iso(round(hole.start_s), night.zone),
+                    "end": iso(round(hole.end_s), night.zone),
+                    "cause": hole.cause,
+                }
+                for name, spans in holes.items()
+                for hole in spans
+            ],
+        }
+        return Part({"coverage": coverage})
+
+    def _covered(self, signal: str, holes: Sequence[Hole], length_s: float) -> Json:
+        covered_s = max(0.0, length_s - sum(hole.end_s - hole.start_s for hole in holes))
+        if signal == "rr_interval":  # beats can go missing one by one, and leave no hole
+            covered_s = min(self._beats_s, length_s)
+        share = round(100 * covered_s / length_s, 1) if length_s else None
+        return {"minutes": round(covered_s / 60, 1), "pct": share}
+
+    def _score(self, closed: ClosedEpoch) -> ClosedEpoch:
+        epoch = closed.epoch
+        events = [
+            replace(event, disturb=False) if self._is_harmless(event) else event
+            for event in self._watch(closed.signals, epoch.start_s + EPOCH_S, closed.in_bed)
+        ]
+        if self.is_frozen("heart_rate"):
+            rates = heart_rate_of(epoch.rr_interval)
+            epoch = replace(epoch, heart_rate=rates, rate_from_beats=True)
+        if self.is_frozen("breathing_rate"):
+            epoch = replace(epoch, breathing_rate=NO_READINGS)
+        if not closed.in_bed:
+            epoch = Epoch(epoch.index, epoch.start_s)
+        closed = closed._replace(epoch=epoch).telling(events)
+        for name, means in self._means.items():
+            means.append(closed.mean(name))
+        return closed
+
+    def _is_harmless(self, event: Event) -> TypeGuard[Alert]:
+        """A heart can keep one rate. It is no broken sensor if movement shows someone there."""
+        if not (isinstance(event, Alert) and event.signal == "heart_rate"):
+            return False
+        rates = self._latest_means("heart_rate", _HOURS_BACK)
+        at_floor = bool(rates) and rates[-1] <= min(rates) + 1
+        # A sensor that is stuck repeats its movement too. A heart at its floor may outlast that.
+        epochs = _HOURS_BACK if at_floor else int(self._frozen_after_s["heart_rate"] / 60)
+        return self.is_frozen("heart_rate") and any(
+            self.state().get(name) == "ok" and len(set(self._latest_means(name, epochs))) > 1
+            for name in _SIGNS_OF_LIFE
+        )
+
+    def _latest_means(self, signal: str, epochs: int) -> list[float]:
+        return [mean for mean in self._means[signal][-epochs:] if mean == mean]
+
+    def _watch(self, signals: Mapping[str, Readings], end_s: float, in_bed: bool) -> list[Event]:
         """Take one epoch's readings. No sensor is missed while the bed is empty."""
         events: list[Event] = []
         for signal in sorted(signals.keys() & WATCHED.keys()):
             events += self._heard(WATCHED[signal], signals[signal])
         if "rr_interval" in signals:
-            self.beats_s += sum(signals["rr_interval"].values) / 1000
+            self._beats_s += sum(signals["rr_interval"].values) / 1000
         if not in_bed:
             self._in_bed_since_s = end_s
             return events
@@ -184,7 +261,10 @@ def _slowed(name: str, sensor: _Sensor, time_s: float) -> list[Event]:
         f"A {spoken(name)} reading comes only every {round(sensor.pace_s / 30) / 2:g} min, which "
         "is too seldom to score by. Set the sensor to send one at least every minute."
     )
-    return [Alert(time_s=round(time_s), reason="sensor_slow", signal=name, message=text)]
+    return [
+        Caveat(time_s=time_s, about=f"slow {name}", sentence=text),
+        Alert(time_s=round(time_s), reason="sensor_slow", signal=name, message=text),
+    ]
 
 
 def _with_frozen(holes: list[Hole], from_s: float, to_s: float) -> list[Hole]:

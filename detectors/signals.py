@@ -111,3 +111,13 @@ VITALS = tuple(name for name in STEADY if name not in LEG_COUNTS)
 # Never on the wire: what the accelerometer front end makes of raw ankle acceleration, per epoch.
 LEG_ZCM = ("leg_left_zcm", "leg_right_zcm")
 LEG_PIM = ("leg_left_pim", "leg_right_pim")
+
+# The signals that come at a steady pace, and the names that the user knows them by.
+WATCHED: Mapping[str, str] = {
+    **{signal: signal for signal in STEADY},
+    **dict(zip(LEG_ZCM, LEG_COUNTS, strict=True)),
+}
+
+
+def spoken(signal: str) -> str:
+    return SIGNALS[signal].label

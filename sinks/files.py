@@ -8,9 +8,14 @@ def night_folder(root: Path, bed: str, night: str) -> Path:
     return root / "nights" / bed / night
 
 
+def draft_of(path: Path) -> Path:
+    """Where a file is written before it takes its place. A crash may leave it behind."""
+    return path.with_name(f".{path.name}.tmp")
+
+
 def write_whole(path: Path, content: str | bytes, *, durable: bool = True) -> None:
     """Replace a file in one step. Unless `durable`, a power cut may leave it empty."""
-    draft = path.with_name(f".{path.name}.tmp")
+    draft = draft_of(path)
     try:
         with draft.open("wb") as file:
             file.write(content.encode() if isinstance(content, str) else content)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from fnmatch import translate
 
+from stream.devices.device import Device
 from stream.devices.hub import Devices
 from stream.messages import (
     BED_NAME_RULE,
@@ -61,6 +62,10 @@ class Intake:
             return decode(message, self._zone)
         return self._devices.decode(bed, message)
 
+    def devices_of(self, bed: str) -> list[Device]:
+        """They remember earlier messages. The list is the bed's own, and may be refilled."""
+        return self._devices.of_bed(bed)
+
     def _route(self, topic: str) -> tuple[str, ...]:
         own = _OWN_TOPIC.match(topic)
         beds = tuple(filter(self.follows, own.groups() if own else self._devices.beds_for(topic)))
@@ -71,7 +76,7 @@ class Intake:
 
 
 @dataclass(slots=True)
-class Allowance:
+class RateLimit:
     """One bed's share of messages, as a token bucket."""
 
     limits: LimitSettings

@@ -19,6 +19,8 @@ from stream.messages import Message
 FORMAT = 1
 FILE_NAME = "journal.sqlite"
 APPLICATION_ID = 0x4245444A  # "BEDJ"
+_FIELDS = 7
+_ROWS_AT_ONCE = 128
 _PRUNE_ROWS = 2000  # at a time, so that messages are not kept waiting
 
 # `messages` has no index by bed: it would double the cost of every message, to speed up rare jobs.
@@ -63,13 +65,15 @@ class Journal:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._dirty = False
+        self._unwritten: list[object] = []  # the fields of the messages that wait for `commit`
         try:
-            self._db = sqlite3.connect(path, isolation_level=None, timeout=1)
+            self._db = sqlite3.connect(path, isolation_level=None, timeout=1, cached_statements=256)
             self._prepare()
             self.last_id: int = self._db.execute(
                 "SELECT max(coalesce((SELECT max(id) FROM messages), 0),"
                 " coalesce((SELECT max(after_id) FROM checkpoints), 0))"
             ).fetchone()[0]
+            self.last_ids = self._find_last_ids()  # of each bed's messages
         except sqlite3.OperationalError as error:
             raise BedsideError(
                 f"Cannot open the journal {path}: {error}. Check that the disk has room and that "
@@ -100,6 +104,30 @@ class Journal:
         if not tables:
             db.executescript(_SCHEMA)
 
+    def _find_last_ids(self) -> dict[str, int]:
+        """From the latest list and the messages since, as reading them all takes seconds."""
+        try:
+            listed = json.loads(str(self.fact("last_ids")))
+            last_ids = {
+                str(bed): min(int(id_), self.last_id) for bed, id_ in listed["beds"].items()
+            }
+            listed_to = int(listed["to"])
+        except (ValueError, TypeError, KeyError, AttributeError):
+            last_ids, listed_to = {}, 0
+        # Ids are used again after a bed's deletion, which an older version may have done.
+        after_id = listed_to if listed_to and self.stamp(listed_to) == listed.get("stamp") else 0
+        query = "SELECT bed, max(id) FROM messages WHERE id > ? GROUP BY bed"
+        return last_ids | dict(self._db.execute(query, (after_id,)))
+
+    def save_last_ids(self) -> None:
+        listed = {"to": self.last_id, "stamp": self.stamp(self.last_id), "beds": self.last_ids}
+        self.save_fact("last_ids", json.dumps(listed))
+
+    def stamp(self, message_id: int) -> float | None:
+        """When a message arrived, which tells it from any other that had its id."""
+        query = "SELECT arrived_s FROM messages WHERE id = ?"
+        return next((float(row[0]) for row in self._db.execute(query, (message_id,))), None)
+
     def close(self) -> None:
         self._db.close()
 
@@ -112,6 +140,7 @@ class Journal:
 
     def begin(self) -> None:
         """Let the writes up to the next `commit` go to the disk as one."""
+        self._unwritten.clear()  # left by a burst that SQLite gave up
         self._db.execute("BEGIN")
 
     @property
@@ -121,24 +150,31 @@ class Journal:
 
     def commit(self) -> None:
         try:
+            self._write_messages()
             self._db.commit()
         finally:
             self._db.rollback()  # of nothing, unless the commit failed
             self._dirty = True
 
     def append(self, bed: str, clock_s: float, message: Message) -> None:
-        self._dirty = True
-        self._db.execute(
-            "INSERT INTO messages VALUES (?, ?, ?, ?, ?, ?, ?)",
-            (self.last_id + 1, bed, clock_s, *message),
-        )
-        self.last_id += 1
+        self.last_ids[bed] = self.last_id = self.last_id + 1
+        self._unwritten += (self.last_id, bed, clock_s, *message)
+        if len(self._unwritten) >= _FIELDS * _ROWS_AT_ONCE or not self._db.in_transaction:
+            self._write_messages()
 
-    def since_checkpoints(self) -> Iterator[Entry]:
-        """What it takes to rebuild every bed, in the order it came."""
+    def _write_messages(self) -> None:
+        fields, self._unwritten = self._unwritten, []
+        if rows := ["(?, ?, ?, ?, ?, ?, ?)"] * (len(fields) // _FIELDS):
+            self._write(f"INSERT INTO messages VALUES {','.join(rows)}", *fields)
+
+    def between(self, after_id: int, last_id: int, beds: Collection[str]) -> Iterator[Entry]:
+        """These beds' messages, in the order in which they came."""
         return self._entries(
-            "SELECT messages.* FROM messages LEFT JOIN checkpoints USING (bed)"
-            " WHERE id > coalesce(after_id, 0) ORDER BY id"
+            "SELECT * FROM messages WHERE id > ? AND id <= ?"
+            f" AND bed IN ({','.join('?' * len(beds))}) ORDER BY id",
+            after_id,
+            last_id,
+            *beds,
         )
 
     def of_bed(self, bed: str) -> Iterator[Entry]:
@@ -150,8 +186,13 @@ class Journal:
         ):
             yield Entry(id_, bed, clock_s, Message(topic, payload, arrived_s, bool(retained)))
 
-    def checkpoints(self) -> dict[str, str]:
-        return dict(self._db.execute("SELECT bed, state FROM checkpoints"))
+    def checkpoint_ids(self) -> dict[str, int]:
+        """The last message that each bed's checkpoint stands for."""
+        return dict(self._db.execute("SELECT bed, after_id FROM checkpoints"))
+
+    def checkpoint(self, bed: str) -> str:
+        query = "SELECT CAST(state AS BLOB) FROM checkpoints WHERE bed = ?"
+        return b"".join(row[0] for row in self._db.execute(query, (bed,))).decode(errors="replace")
 
     def save_checkpoint(self, bed: str, after_id: int, state: str) -> None:
         self._write(
@@ -230,6 +271,8 @@ class Journal:
         """Remove every trace of a bed; how many rows that was."""
         tables = ("messages", "checkpoints", "events")
         rows = sum(self._write(f"DELETE FROM {table} WHERE bed = ?", bed) for table in tables)
+        self.last_ids.pop(bed, None)
+        self.save_last_ids()
         self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         return rows
 

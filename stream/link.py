@@ -5,11 +5,12 @@ events would wait behind a backlog of samples, and the events would pile up mean
 """
 
 import asyncio
+import io
 import random
-import socket
+import struct
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator, Sequence
-from contextlib import AbstractContextManager, asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
+from contextlib import AbstractContextManager, asynccontextmanager, suppress
 from functools import partial
 from math import inf
 from typing import Any
@@ -27,7 +28,8 @@ _STABLE_S = 30  # a connection that lasted this long starts the back-off afresh
 _FAREWELL_S = 2
 _ANSWER_S = 60  # after which a broker that is still there is sent the message again
 MAX_UNANSWERED = 200
-_BURST_S = 0.003  # of reading, after which everything else gets its turn
+_BURST_BYTES = 8192  # after which everything else gets its turn
+_PUBACK = 0x40
 
 
 class Link:
@@ -169,8 +171,8 @@ class _HandingOver(aiomqtt.Client):
     """A client that keeps no queue of messages, and takes those that wait in bursts.
 
     aiomqtt acks a message once it is queued, so a crash would lose what waits there. Without a
-    queue, a slow monitor holds the broker back instead of filling memory. Acks are only written
-    when the event loop next turns, which is after the burst.
+    queue, a slow monitor holds the broker back instead of filling memory. A burst's acks go out
+    together, once it is over.
     """
 
     def __init__(
@@ -182,45 +184,44 @@ class _HandingOver(aiomqtt.Client):
         **options: Any,
     ) -> None:
         super().__init__(*args, **options)
+        self._hand_over, self._burst, self._heard = on_message, burst, heard
         paho: Any = self._client
-        read, write, taken = paho.loop_read, paho.loop_write, 0
-
-        def take(_client: object, _userdata: object, message: Any) -> None:
-            nonlocal taken
-            taken += 1
-            heard.set()
-            paho._ping_t = 0  # the broker is there, though its answer to a ping is behind a backlog
-            on_message(Message(message.topic, message.payload, time.time(), bool(message.retain)))
-
-        def read_burst() -> Any:
-            until_s = time.monotonic() + _BURST_S
-            with burst():
-                while True:
-                    before, result = taken, read()
-                    if taken == before or time.monotonic() >= until_s:
-                        return result
-
-        def write_together() -> Any:
-            with _corked(paho.socket()):
-                return write()
-
-        paho.on_message, paho.loop_read, paho.loop_write = take, read_burst, write_together
+        self._paho = paho
+        self._read_packet, self._receive = paho.loop_read, paho._sock_recv
+        self._unread, self._unread_size, self._may_receive = io.BytesIO(), 0, False
+        self._acks = bytearray()
+        paho.on_message, paho.loop_read = self._take, self._read_burst
+        paho._sock_recv, paho._send_puback = self._read_bytes, self._ack_later
         # We have no callbacks by topic, and paho's search for them leaves a reference cycle for
         # each message. Collecting those would stall a full ward for a third of a second.
         paho._on_message_filtered.iter_match = lambda _topic: ()
 
+    def _read_burst(self) -> Any:
+        """All the packets in one read from the socket. paho would read three times for each."""
+        self._may_receive = True
+        with self._burst():
+            failure = self._read_packet()
+            while not failure and self._unread.tell() < self._unread_size:
+                failure = self._read_packet()
+        if self._acks and not failure:
+            self._paho._packet_queue(_PUBACK, bytes(self._acks), 0, 1)
+        self._acks.clear()
+        return failure
 
-@contextmanager
-def _corked(connection: object) -> Iterator[None]:
-    """Send a burst's acks as one packet, where the system can."""
+    def _read_bytes(self, size: int) -> bytes:
+        if self._unread.tell() == self._unread_size:
+            if not self._may_receive:
+                raise BlockingIOError
+            self._may_receive = False
+            received = self._receive(max(size, _BURST_BYTES))
+            self._unread, self._unread_size = io.BytesIO(received), len(received)
+        return self._unread.read(size)
 
-    def cork(on: bool) -> None:
-        if isinstance(connection, socket.socket) and hasattr(socket, "TCP_CORK"):
-            with suppress(OSError):  # closed meanwhile
-                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, on)
+    def _take(self, _client: object, _userdata: object, message: Any) -> None:
+        self._heard.set()
+        self._paho._ping_t = 0  # the broker is there, though its answer may be behind a backlog
+        self._hand_over(Message(message.topic, message.payload, time.time(), bool(message.retain)))
 
-    cork(True)
-    try:
-        yield
-    finally:
-        cork(False)
+    def _ack_later(self, message_id: int) -> int:
+        self._acks += struct.pack("!BBH", _PUBACK, 2, message_id)
+        return 0

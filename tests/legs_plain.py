@@ -30,10 +30,23 @@ class Known:
         return [rate for time_s, rate in self.rates.items() if from_s <= time_s < to_s]
 
 
+class Scorer(LegScorer):
+    """Completes its events at once."""
+
+    def feed(self, time_s, values, now_s):
+        return self.complete(super().feed(time_s, values, now_s), self.context)
+
+    def advance(self, now_s):
+        return self.complete(super().advance(now_s), self.context)
+
+    def finish(self, end_s):
+        return self.complete(super().finish(end_s), self.context)
+
+
 def new_scorer(context=None, **settings):
-    return LegScorer(
-        PlmSettings(**settings), context or Known(), reorder_s=REORDER_S, wait_s=WAIT_S
-    )
+    scorer = Scorer(PlmSettings(**settings), reorder_s=REORDER_S, wait_s=WAIT_S)
+    scorer.context = context or Known()
+    return scorer
 
 
 def drive(scorer, samples):

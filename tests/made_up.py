@@ -5,9 +5,10 @@ import math
 from datetime import datetime
 from itertools import islice
 
-from bedside.pipeline import setup_for
+from bedside.pipeline import completed, setup_for
 from bedside.settings import Settings
 from detectors.bed.bed import Bed
+from detectors.bed.state import LastNight
 from detectors.results import NightRecord, Notice
 from detectors.samples import Sample
 from stream.replay import as_json
@@ -78,18 +79,27 @@ class Run:
 
     def __init__(self, checkpoint=None, **settings):
         self.settings = Settings.model_validate({"timezone": "UTC", **settings})
-        self.bed = Bed("anna", setup_for("anna", self.settings), checkpoint)
+        self.bed = Bed("anna", setup_for("anna", self.settings))
         self.outputs = []
         self.clock_s = 0.0
+        self.checkpoint = None
+        if checkpoint:
+            self._take(self.bed.resume(checkpoint))
+
+    def _take(self, made):
+        self.outputs += completed(made)
+        self.checkpoint = self.bed.take_checkpoint(self.clock_s) or self.checkpoint
+        return self
+
+    def state(self):
+        return self.bed.state(LastNight.of(self.nights[-1]) if self.nights else LastNight())
 
     def feed(self, samples, arrived_s=None):
-        self.outputs += self.bed.feed(samples, self.clock_s, arrived_s)
-        return self
+        return self._take(self.bed.feed(samples, self.clock_s, arrived_s))
 
     def wait(self, real_s):
         self.clock_s += real_s
-        self.outputs += self.bed.tick(self.clock_s)
-        return self
+        return self._take(self.bed.tick(self.clock_s))
 
     def in_real_time(self, samples):
         for before, sample in zip([samples[0], *samples], samples, strict=False):
@@ -97,8 +107,7 @@ class Run:
         return self
 
     def finish(self):
-        self.outputs += self.bed.finish()
-        return self
+        return self._take(self.bed.finish())
 
     def events(self, kind=None, reason=None):
         bodies = (output.body for output in self.outputs if isinstance(output, Notice))

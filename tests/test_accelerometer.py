@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pydantic import ValidationError
 
-from detectors.accelerometer.accelerometers import Accelerometers
+from detectors.accelerometer.chain import Fault
+from detectors.accelerometer.front_end import FrontEnd
 from detectors.accelerometer.settings import AccelerometerSettings
 from detectors.samples import Sample
 from stream.simulation.night import simulated_night
@@ -65,8 +66,29 @@ class Sensor:
         ]
 
 
+class Derived:
+    """A front end that gives only what it derives, and keeps its faults."""
+
+    def __init__(self, leg_epoch_s):
+        self.faults = set()
+        self._front_end = FrontEnd(AccelerometerSettings(), leg_epoch_s, REORDER_S, gap_s=3600)
+
+    def feed(self, time_s, values):
+        return self._sorted_out(self._front_end.feed(Sample(time_s, values)))
+
+    def advance(self, now_s):
+        return self._sorted_out(self._front_end.advance(now_s))
+
+    def flush(self):
+        return self._sorted_out(self._front_end.flush())
+
+    def _sorted_out(self, passed):
+        self.faults.update(each.sentence for each in passed if isinstance(each, Fault))
+        return [each for each in passed if isinstance(each, Sample) and each.values]
+
+
 def front_end(leg_epoch_s=2):
-    return Accelerometers(AccelerometerSettings(), leg_epoch_s, REORDER_S)
+    return Derived(leg_epoch_s)
 
 
 def derive(samples, leg_epoch_s=2):
@@ -371,10 +393,9 @@ def test_what_spoils_the_scoring_is_named_once(sensor, words):
     for sample in sensor.samples():
         sensors.feed(*sample)
     sensors.flush()
-    for word, fault in zip(words, sensors.take_faults(), strict=True):
+    for word, fault in zip(words, sensors.faults, strict=True):
         assert word in fault
         assert "leg_left" in fault
-    assert sensors.take_faults() == []
 
 
 def told(samples):
@@ -396,8 +417,8 @@ def test_a_long_movement_is_told_while_it_lasts_and_again_at_its_end(onset_s):
 def test_a_limb_behind_the_beds_clock_loses_nothing():
     samples = kicks().samples()
     sensors = front_end()
-    derived = []
-    for first in range(0, len(samples), 1000):  # 20 s at a time, five minutes late
+    derived = sensors.feed(*samples[0])
+    for first in range(1, len(samples), 1000):  # 20 s at a time, five minutes late
         batch = samples[first : first + 1000]
         derived += sensors.advance(batch[-1].time_s + 300)
         derived += [each for sample in batch for each in sensors.feed(*sample)]
@@ -469,7 +490,8 @@ def test_settings_that_contradict_each_other_are_refused(wrong):
 
 def test_scipy_is_not_loaded_until_acceleration_comes():
     code = (
-        "import sys; from detectors.accelerometer.accelerometers import *;"
-        "Accelerometers(AccelerometerSettings(), 2, 5).flush(); sys.exit('scipy' in sys.modules)"
+        "import sys; from detectors.accelerometer.front_end import *;"
+        "FrontEnd(AccelerometerSettings(), 2, 5, 60).feed(Sample(0, {'heart_rate': 60}));"
+        "sys.exit('scipy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

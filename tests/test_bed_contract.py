@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from detectors.bed.archive import Archive
-from detectors.bed.bed import Checkpoint
+from detectors.bed.checkpoint import Checkpoint
 from detectors.samples import Sample
 from stream.simulation.night import simulated_night
 from tests.made_up import HOUR, START, Run, chunks, final_results, merged, night, scored, seconds
@@ -151,8 +151,8 @@ def test_a_checkpoint_stands_in_for_all_the_messages_before_it():
         whole.feed(message)
         if rebuilt:
             rebuilt.feed(message)
-        elif whole.bed.checkpoint:
-            saved = Checkpoint.model_validate_json(whole.bed.checkpoint.model_dump_json())
+        elif whole.checkpoint:
+            saved = Checkpoint.from_json(whole.checkpoint.as_json())
             rebuilt = Run(saved)
     second = whole.finish().nights[1].night
     assert rebuilt.finish().events() == [e for e in whole.events() if e["night"] == second]
@@ -219,7 +219,7 @@ def test_any_stream_gives_whole_nights_one_after_another(steps):
     for step_s, (signal, value), real_s in steps:
         time_s += step_s
         run.wait(real_s).feed([Sample(time_s, {signal: value})])
-        run.bed.state()
+        run.state()
         run.bed.record()
     bounds = [e["type"] for e in run.finish().events() if e["type"].startswith("night")]
     assert bounds == ["night_started", "night_ended"] * (len(bounds) // 2)

@@ -24,7 +24,7 @@ STATUS = MonitorStatus("mqtt://127.0.0.1:1883", True, 1234, 0, None, ())
 @cache
 def in_a_series():
     run = Run().feed(without(night(1970), "leg_right", START + 1500, 1e10)).wait(0)
-    return run.bed.state(), [Notice.from_json(body) for body in run.events("alert")]
+    return run.state(), [Notice.from_json(body) for body in run.events("alert")]
 
 
 def lines(beds, alerts=(), status=STATUS, size=(80, 24)):
@@ -80,7 +80,7 @@ def test_long_names_that_differ_at_the_end_can_be_told_apart():
 )
 def test_it_fits_any_terminal_and_input_stays_text(width, height, count, text, idle):
     state, alerts = in_a_series()
-    beds = [replace(Run().bed.state() if idle else state, bed=f"{n}{text}") for n in range(count)]
+    beds = [replace(Run().state() if idle else state, bed=f"{n}{text}") for n in range(count)]
     status = replace(STATUS, refused=1, last_refusal=f"\x1b[2J[red]{text}", faults=(text,))
     shown = lines(beds, alerts, status, (width, height))
     assert len(shown) == height

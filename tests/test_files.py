@@ -5,6 +5,7 @@ import random
 import re
 import zipfile
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -511,7 +512,8 @@ def test_the_store_sorts_as_a_dict_would(batches):
             for time_s, value in readings:
                 row = expected.setdefault(time_s, {})
                 row[signal] = (*row.get(signal, ()), value) if signal == "rr_interval" else value
-        assert list(zip(kept, kept, strict=True)) == [(s, s) for s in sorted(expected.items())]
+        once, again = (chain.from_iterable(kept.batches()) for _ in range(2))
+        assert list(zip(once, again, strict=True)) == [(s, s) for s in sorted(expected.items())]
         assert kept.census().times == len(expected)
 
 

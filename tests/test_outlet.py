@@ -59,7 +59,7 @@ async def test_a_fault_of_ours_is_not_tried_for_ever_and_is_remembered():
 
 
 async def test_the_queue_is_bounded_and_only_the_latest_state_waits():
-    sink, state = Picky(), Run().feed(night(60)).bed.state()
+    sink, state = Picky(), Run().feed(night(60)).state()
     outlet = sink.outlet()
     for number in range(MAX_QUEUED + 5):
         outlet.put(notice(number), time.time())
@@ -166,7 +166,8 @@ def test_messages_after_all_were_pruned_still_follow_the_checkpoint(journal):
     list(journal.prune(1, []))
     with closing(Journal(journal.path)) as reopened:
         reopened.append("anna", 0, Message("topic", b"new", 2))
-        assert [entry.message.payload for entry in reopened.since_checkpoints()] == [b"new"]
+        since = reopened.between(reopened.checkpoint_ids()["anna"], reopened.last_id, ["anna"])
+        assert [entry.message.payload for entry in since] == [b"new"]
 
 
 def test_a_journal_from_a_later_version_is_refused_untouched(journal):

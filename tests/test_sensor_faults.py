@@ -42,7 +42,7 @@ def test_a_silent_sensor_is_lost_and_comes_back():
 def test_total_silence_is_noticed_by_ticks_and_is_unknown():
     run = Run().feed(pulse(900)).wait(100)
     assert run.events("sensor_lost") == []
-    state = run.wait(100).bed.state()
+    state = run.wait(100).state()
     assert (state.sensors, state.stage, state.readings["heart_rate"]) == (
         {"heart_rate": "silent"},
         "unknown",
@@ -178,7 +178,7 @@ def test_the_next_evening_wakes_nobody_about_this_mornings_silence():
     run = Run().in_real_time(night(300)).feed(night(2, START + 20 * HOUR), START + 20 * HOUR)
     assert run.spans == [(0, 300)]
     assert not any(alert["disturb"] for alert in run.events("alert", "sensor_lost"))
-    assert run.bed.in_night
+    assert run.bed.night
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ class _Job:
         setup = setup_for(name, settings, past_nights_in(self._history, name, settings))
         nights = len(self._nights)
         core = Bed(name, setup)
-        outputs = drive(core, track(recording, name, len(recording)))
+        outputs = drive(core, track(recording.batches(), name, recording.batch_count))
         for _, alike in groupby(outputs, lambda output: (type(output), output.night)):
             self._file(path, list(alike))
         if len(self._nights) == nights:

@@ -8,9 +8,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from bedside.monitor.snapshots import snapshot_path
 from bedside.monitor.status import log
 from detectors.errors import BedsideError
 from sinks import history
+from sinks.files import draft_of
 from stream import journal
 from stream.journal import DamagedJournalError, Journal
 
@@ -49,12 +51,15 @@ def open_journal(data_dir: Path) -> Journal:
 
 
 def delete_bed(data_dir: Path, bed: str) -> bool:
-    """Remove its raw samples, history and nights. False if there was nothing of it."""
+    """Remove its raw samples, snapshot, history and nights. False if there was nothing of it."""
     folder = data_dir / "nights" / bed
     with locked(data_dir), closing(open_journal(data_dir)) as raw:
         nights = history.History(data_dir / history.FILE_NAME)
         found = bed in nights.beds() or folder.exists()
         nights.delete_bed(bed)
+        snapshot = snapshot_path(data_dir, bed)
+        for path in (snapshot, draft_of(snapshot)):
+            path.unlink(missing_ok=True)
         if folder.exists():
             shutil.rmtree(folder)
         return raw.delete_bed(bed) > 0 or found

@@ -2,7 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from math import inf
 
 from bedside.monitor.status import Status
@@ -77,17 +77,22 @@ class Delivery:
         outlets = (*self._messengers.values(), *self._displays)
         await asyncio.gather(*(outlet.flushed(None, timeout_s) for outlet in outlets))
 
-    def once_stored(self, bed: str, then: Callable[[], object]) -> None:
+    def once_stored(self, bed: str, then: Callable[[], Awaitable[None]]) -> None:
         """Call back when a bed's files are whole; never, if a part of them was dropped."""
 
         async def wait() -> None:
             await self.stored(bed)
             if not any(bed in outlet.incomplete for outlet in self._stores):
-                then()
+                await then()
 
         task = asyncio.create_task(wait())
         self._waiting.add(task)
         task.add_done_callback(self._waiting.discard)
+
+    async def settled(self, timeout_s: float) -> None:
+        """Wait for what `once_stored` was to do."""
+        if self._waiting:
+            await asyncio.wait(self._waiting, timeout=timeout_s)
 
     def cancel(self) -> None:
         for task in self._waiting:

@@ -26,7 +26,7 @@ T = TypeVar("T")
 def run_async(main: Coroutine[None, None, T]) -> T:
     for name in _NOISY_LIBRARIES:  # what matters of theirs reaches the user in our own words
         logging.getLogger(name).setLevel(logging.CRITICAL)
-    sys.setswitchinterval(0.001)  # an alert does not wait long for a thread that writes a report
+    sys.setswitchinterval(0.0002)  # an alert does not wait long for a thread that writes a report
     # aiomqtt needs a selector loop, which is not the default on Windows.
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         return runner.run(main)

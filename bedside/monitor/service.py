@@ -1,4 +1,4 @@
-"""The monitor's life: recover, connect, keep house, and stop with whole files."""
+"""The monitor's life: connect, recover, keep house, and stop with whole files."""
 
 import asyncio
 import secrets
@@ -10,8 +10,10 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmana
 from bedside import __version__
 from bedside.monitor.data_dir import locked, open_journal
 from bedside.monitor.delivery import FRESH_S, Delivery
+from bedside.monitor.snapshots import Snapshots
 from bedside.monitor.status import Status, log
 from bedside.monitor.ward import Ward
+from bedside.monitor.watch import Services
 from bedside.pipeline import setup_for
 from bedside.settings import Settings
 from detectors.results import NightRecord, Output
@@ -30,6 +32,7 @@ from stream.messages import Message
 _BEAT_S = 0.25
 _SYNC_S = 1.0  # with the time that a sync takes, a power cut costs under 2 s
 _PRUNE_S = 3600
+_CONNECT_FIRST_S = 1
 _FILES_FIRST_S = 5
 _QUIET_S, _MAX_DRAIN_S = 0.15, 3.0
 _LAST_WORDS_S = 2
@@ -59,7 +62,10 @@ class Monitor:
         self._devices = Devices(settings.devices, settings.zone)
         self._intake = Intake(self._devices, settings.beds, settings.zone)
         nights = history.History(settings.data_dir / history.FILE_NAME)
-        self._ward = Ward(settings, self._intake, journal, nights, delivery, status)
+        snapshots = Snapshots(settings)
+        self._ward = Ward(
+            Services(settings, self._intake, journal, nights, snapshots, delivery, status)
+        )
 
         # The broker keeps our session, and the messages that we miss, under this name.
         self.client_id = str(journal.fact("client_id") or f"bedside-{secrets.token_hex(6)}")
@@ -80,17 +86,22 @@ class Monitor:
         """Until `stop` is set. Raises BedsideError if the broker's settings cannot be right."""
         for sentence in self._devices.choices():
             log.info("%s", sentence)
+        self.delivery.resend()
         try:
-            if not await self._ward.recover(stop):
-                return
             async with AsyncExitStack() as stack:
-                jobs = [self._keep_time(), self._keep_beds(), self._sync(), self._prune()]
+                jobs = [
+                    self._keep_time(),
+                    self._keep_beds(),
+                    self._sync(),
+                    self._recover_and_prune(stop),
+                ]
                 await stack.enter_async_context(_running(*jobs, stop=stop))
                 await self._listen(stack, stop)
         finally:
             await self._ward.pause()
             if not await self.delivery.stored(None, _LAST_FILES_S):
                 log.warning("Some files could not be written. The next start writes them.")
+            await self.delivery.settled(_LAST_WORDS_S)
             self.delivery.cancel()
             self.status.log_count()
 
@@ -113,7 +124,9 @@ class Monitor:
     async def _drain(self) -> None:
         """Take what is on its way in, and send what is on its way out."""
         deadline_s, seen = time.monotonic() + _MAX_DRAIN_S, -1
-        while seen != self.status.messages and time.monotonic() < deadline_s:
+        while time.monotonic() < deadline_s:
+            if seen == self.status.messages and not self._ward.recovery.is_needed:
+                break
             seen = self.status.messages
             await asyncio.sleep(_QUIET_S)
         if self.status.connected:
@@ -181,7 +194,11 @@ class Monitor:
                 self.status.journal_failed(f"cannot be synced to the disk: {error.strerror}")
             await asyncio.sleep(_SYNC_S)
 
-    async def _prune(self) -> None:
+    async def _recover_and_prune(self, stop: asyncio.Event) -> None:
+        with suppress(TimeoutError):  # first hear which beds are needed
+            await asyncio.wait_for(self.listening.wait(), _CONNECT_FIRST_S)
+        if not stop.is_set():
+            await self._ward.recover()
         while True:
             before_s = time.time() - self._settings.journal.keep_days * 86_400
             with suppress(sqlite3.Error):  # the next message reports a failing disk

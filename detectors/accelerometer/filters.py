@@ -7,6 +7,7 @@ the corner. So where the vector as a whole travels one way along an arc, a short
 """
 
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -43,32 +44,35 @@ class Second:
     drift_g: float  # how far that moved, along its busiest axis
 
 
+@cache
+def _designs(low_hz: float, high_hz: float) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
+    # scipy is imported late, as it costs a second and 70 MB that a bed without acceleration saves.
+    from scipy.signal import butter
+
+    band = butter(_ORDER, (low_hz, high_hz), "bandpass", fs=RATE_HZ)
+    return butter(_ORDER, MOVEMENT_BELOW_HZ, fs=RATE_HZ), band
+
+
 class Filters:
     """One limb's filters. They start afresh after each hole."""
 
     def __init__(self, settings: AccelerometerSettings) -> None:
-        # Imported here, as it costs a second and 70 MB that a bed without acceleration saves.
-        from scipy import ndimage, signal
-
-        self._median_filter = ndimage.median_filter
-        self._filter = signal.lfilter
         self._still_g = min(settings.dead_band_g, settings.end_g / 2)
-        band_hz = (settings.count_low_hz, settings.count_high_hz)
-        self._smooth = signal.butter(_ORDER, MOVEMENT_BELOW_HZ, fs=RATE_HZ)
-        self._band = signal.butter(_ORDER, band_hz, "bandpass", fs=RATE_HZ)
+        self._smooth, self._band = _designs(settings.count_low_hz, settings.count_high_hz)
         self._smooth_state: Floats = np.zeros((3, _ORDER))
         self._band_state: Floats = np.zeros((3, 2 * _ORDER))
         self._context: Floats | None = None
         self._next_cell = 0
 
-    def feed(self, run: Run) -> list[Second]:
+    def feed(self, run: Run, pieces: int = 1) -> list[Second]:
+        """A run of several whole pieces gives just what they would give one by one."""
         seconds = self.close() if run.first_cell != self._next_cell else []
         if self._context is None:
             self._context = run.g[:, :1].repeat(AHEAD_CELLS, axis=1)
         self._next_cell = run.first_cell + run.g.shape[1]
         g = np.concatenate([self._context, run.g], axis=1)
-        self._context = g[:, -_CONTEXT_CELLS:]
-        return seconds + self._seconds(g, self._next_cell - AHEAD_CELLS)
+        self._context = g[:, -_CONTEXT_CELLS:].copy()
+        return seconds + self._seconds(g, self._next_cell - AHEAD_CELLS, pieces)
 
     def close(self) -> list[Second]:
         """The cells that were waiting for later ones."""
@@ -81,32 +85,32 @@ class Filters:
         self._band_state = np.zeros_like(self._band_state)
         return seconds
 
-    def _gravity(self, g: Floats) -> Floats:
-        """For all of `g` but the context at its two ends."""
+    def _gravity(self, g: Floats, cells: int) -> Floats:
+        """For all of `g` but the context at its two ends, worked out so many cells at a time."""
+        firsts = np.arange(0, g.shape[1] - _CONTEXT_CELLS, cells)
+        windows = g.take(firsts[:, None] + np.arange(cells + _CONTEXT_CELLS), axis=1)
         # Most of a night is too still to cross any threshold, and then the mean does as well.
-        mean: Floats = g.sum(axis=1, keepdims=True) / g.shape[1]
-        swing_g = np.abs(g - mean).max()
-        if swing_g < self._still_g:
-            return mean.repeat(g.shape[1] - _CONTEXT_CELLS, axis=1)
-        median = self._median(g, _CONTEXT_CELLS + 1)
-        if swing_g < _TURN_FROM_G / 4:  # no chord can be long enough
-            return median
-        return np.where(_turning(g), self._median(g, _TURN_MEDIAN_CELLS), median)
+        means = windows.sum(axis=2, keepdims=True) / windows.shape[2]
+        swings_g = np.abs(windows - means).max(axis=(0, 2))
+        gravity: Floats = means.repeat(cells, axis=2)
+        if (moved := swings_g >= self._still_g).any():
+            gravity[:, moved] = _median(windows[:, moved], _CONTEXT_CELLS + 1)
+            for at in np.flatnonzero(moved & (swings_g >= _TURN_FROM_G / 4)):  # or no chord is long
+                quick = _median(windows[:, at], _TURN_MEDIAN_CELLS)
+                gravity[:, at] = np.where(_turning(windows[:, at]), quick, gravity[:, at])
+        return gravity.reshape(3, -1)
 
-    def _median(self, g: Floats, cells: int) -> Floats:
-        # The axes go end to end in one call: they meet only in the context, which is cut off.
-        medians: Floats = self._median_filter(g.ravel(), size=cells).reshape(g.shape)
-        return medians[:, _INNER]
-
-    def _seconds(self, g: Floats, end_cell: int) -> list[Second]:
+    def _seconds(self, g: Floats, end_cell: int, pieces: int = 1) -> list[Second]:
         """Filter all of `g` but the context at its two ends."""
+        from scipy.signal import lfilter
+
         cells = g.shape[1] - _CONTEXT_CELLS
         if cells <= 0:
             return []
-        gravity = self._gravity(g)
+        gravity = self._gravity(g, cells // pieces)
         moving = g[:, _INNER] - gravity
-        smooth, self._smooth_state = self._filter(*self._smooth, moving, zi=self._smooth_state)
-        band, self._band_state = self._filter(*self._band, moving, zi=self._band_state)
+        smooth, self._smooth_state = lfilter(*self._smooth, moving, zi=self._smooth_state)
+        band, self._band_state = lfilter(*self._band, moving, zi=self._band_state)
 
         first_cell = end_cell - cells
         starts = [0, *range(RATE_HZ - first_cell % RATE_HZ, cells, RATE_HZ)]
@@ -135,6 +139,14 @@ class Filters:
             )
             for i, (start, end) in enumerate(pairwise([*starts, cells]))
         ]
+
+
+def _median(windows: Floats, cells: int) -> Floats:
+    from scipy.ndimage import median_filter
+
+    # They go end to end in one call: they meet only in the context, which is cut off.
+    medians: Floats = median_filter(windows.ravel(), size=cells).reshape(windows.shape)
+    return medians[..., _INNER]
 
 
 def _turning(g: Floats) -> NDArray[np.bool_]:

@@ -4,10 +4,12 @@ A reading holds until the next one, and a cell is the mean of that staircase. Th
 estimate of the rate, so nothing can drift; a repeated reading is a step of no width; and the
 averaging keeps fast shaking from folding down into the band of leg movements.
 
-Cells are numbered from time zero, and are worked out a block at a time.
+Cells are numbered from time zero, and are worked out a piece at a time.
 """
 
 import math
+from array import array
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -18,17 +20,18 @@ from detectors.samples import TIME_DECIMALS
 Floats: TypeAlias = NDArray[np.float64]
 
 RATE_HZ = 50
-BLOCK_S = 2
-BLOCK_CELLS = BLOCK_S * RATE_HZ
-# The gravity filter looks this far ahead. Blocks end that much after an even second, so that
+PIECE_S = 2
+PIECE_CELLS = PIECE_S * RATE_HZ
+# The gravity filter looks this far ahead. Pieces end that much after an even second, so that
 # what comes out of the filter ends on one.
 AHEAD_S = 0.5
 AHEAD_CELLS = round(AHEAD_S * RATE_HZ)
 # A reading holds no longer than this: enough for two lost readings at 10 Hz.
 MAX_HOLD_S = 0.35
 
-_EDGES_S = np.arange(BLOCK_CELLS + 1) / RATE_HZ
+_EDGES_S = np.arange(PIECE_CELLS + 1) / RATE_HZ
 _HALF_CELL_S = 0.5 / RATE_HZ
+_LEAST_STRETCH = 6  # pieces
 _GRAVITY_FROM_G = 0.5
 _RESTS_AT_ZERO_FROM = 0.15  # share of rows
 
@@ -40,12 +43,31 @@ class Run(NamedTuple):
     g: Floats
 
 
-def block_end_s(block: int) -> float:
-    return (block + 1) * BLOCK_S + AHEAD_S
+def piece_end_s(piece: int) -> float:
+    return (piece + 1) * PIECE_S + AHEAD_S
+
+
+def plain_stretches(
+    pieces: Sequence["array[float]"], is_last: Sequence[bool]
+) -> Iterator[tuple[int, int]]:
+    """The first and the end of each run of pieces for `Grid.carry_on`.
+
+    They, the two before and the one after hold whole readings in order, with no filler or hole.
+    """
+    if len(pieces) < _LEAST_STRETCH:
+        return
+    times_s, x, y, z = np.frombuffer(b"".join(pieces)).reshape(-1, 4).T
+    steps_s = np.diff(times_s, prepend=times_s[0] - _HALF_CELL_S)
+    sound = (steps_s > 0) & (steps_s < MAX_HOLD_S - _HALF_CELL_S) & (abs(x) + abs(y) + abs(z) > 0)
+    firsts = np.cumsum([0, *map(len, pieces[:-1])]) // 4
+    plain = np.logical_and.reduceat(sound, firsts) & np.logical_not(is_last)
+    plain = np.concatenate([[False], plain[:-3] & plain[1:-2] & plain[2:-1] & plain[3:], [False]])
+    edges = (np.flatnonzero(plain[1:] != plain[:-1]) + 2).tolist()
+    yield from zip(edges[::2], edges[1::2], strict=True)
 
 
 class Grid:
-    """One limb's resampler. Blocks must come in order."""
+    """One limb's resampler. Pieces must come in order."""
 
     def __init__(self) -> None:
         self._last = np.array([[-np.inf, np.nan, np.nan, np.nan]])
@@ -59,10 +81,10 @@ class Grid:
         """The size of the latest reading, with gravity if the sensor gives it."""
         return math.hypot(*(g for g in self._last[0, 1:].tolist() if not math.isnan(g)))
 
-    def runs(self, block: int, readings: list[float]) -> list[Run]:
+    def runs(self, piece: int, readings: "array[float]") -> list[Run]:
         """Readings are time, x, y, z over and over, in any order, with NaN for an absent axis."""
-        start_s = block_end_s(block - 1)
-        rows = np.fromiter(readings, np.float64, len(readings)).reshape(-1, 4)
+        start_s = piece_end_s(piece - 1)
+        rows = np.array(readings).reshape(-1, 4)
         if np.count_nonzero(rows[1:, 0] <= rows[:-1, 0]):
             rows = _merged(rows)
         rows = self._without_filler(rows)
@@ -79,9 +101,26 @@ class Grid:
         # Rounding makes a night score the same wherever it lies on the calendar.
         times_s = np.empty(len(rows) + 1)
         times_s[:-1] = (rows[:, 0] - start_s).round(TIME_DECIMALS)
-        times_s[0] = max(times_s[0], -BLOCK_S)
-        times_s[-1] = BLOCK_S
-        return _cells(block * BLOCK_CELLS + AHEAD_CELLS, times_s, rows[:, 1:].T)
+        times_s[0] = max(times_s[0], -PIECE_S)
+        times_s[-1] = PIECE_S
+        return _cells(piece * PIECE_CELLS + AHEAD_CELLS, times_s, rows[:, 1:].T)
+
+    def carry_on(self, piece: int, pieces: Sequence["array[float]"]) -> tuple[Run, list[float]]:
+        """`runs` for a plain stretch, all at once; and `latest_g` after each of its pieces."""
+        rows = np.frombuffer(b"".join([self._last.tobytes(), *pieces])).reshape(-1, 4)
+        counts = np.array([len(each) // 4 for each in pieces])
+        lasts = counts.cumsum()
+        self._last, self._rows = rows[-1:].copy(), self._rows + len(rows) - 1
+        # A line for each piece: the reading before it, its own, and then its end over and over.
+        places = np.arange(counts.max() + 2)
+        lines = np.minimum((lasts - counts)[:, None] + places, lasts[:, None])
+        starts_s = (piece + np.arange(len(pieces))) * PIECE_S + AHEAD_S
+        times_s = (rows[:, 0].take(lines) - starts_s[:, None]).round(TIME_DECIMALS)
+        times_s[places > counts[:, None]] = PIECE_S
+        g = (rows[:, 1:] - self._origins).T.take(lines[:, :-1], axis=1)
+        cells = _integrals_of_lines(times_s, g).reshape(3, -1) * RATE_HZ
+        latest_g = np.linalg.norm(rows[lasts, 1:], axis=1).tolist()
+        return Run(piece * PIECE_CELLS + AHEAD_CELLS, cells), latest_g
 
     def _from_origins(self, g: Floats) -> Floats:
         """Each axis counts from its first value, so one that joins late starts without a jump."""
@@ -128,7 +167,7 @@ def _cells(first_cell: int, times_s: Floats, g: Floats) -> list[Run]:
         return [Run(first_cell, _integrals(times_s, g, held_s) * RATE_HZ)]
     # Cut each step short where its reading runs out, and fill the rest with a step of nothing.
     ends_s = np.minimum(times_s[1:], times_s[:-1] + MAX_HOLD_S)
-    times_s = np.append(np.column_stack([times_s[:-1], ends_s]), BLOCK_S)
+    times_s = np.append(np.column_stack([times_s[:-1], ends_s]), PIECE_S)
     steps = np.zeros((4, len(times_s) - 1))
     steps[:3, ::2] = g
     steps[3, ::2] = 1
@@ -147,3 +186,21 @@ def _integrals(times_s: Floats, steps: Floats, held_s: Floats) -> Floats:
     (steps * held_s).cumsum(axis=1, out=areas[:, 1:])
     at_edges = np.array([np.interp(_EDGES_S, times_s, area) for area in areas])
     return at_edges[:, 1:] - at_edges[:, :-1]
+
+
+def _integrals_of_lines(times_s: Floats, g: Floats) -> Floats:
+    """`_integrals` for many pieces, with the arithmetic of `np.interp`, so that the two agree."""
+    held_s = np.diff(times_s, append=2 * PIECE_S)
+    areas = np.zeros((3, *times_s.shape))
+    (g * held_s[:, :-1]).cumsum(axis=2, out=areas[:, :, 1:])
+    # Each line is moved far beyond the one before, so that one search serves them all.
+    apart_s = 4 * PIECE_S * np.arange(len(times_s))[:, None]
+    edges_s = (_EDGES_S + apart_s + 10.0**-TIME_DECIMALS / 2).ravel()
+    before = (times_s + apart_s).ravel().searchsorted(edges_s) - 1
+    below, above = (
+        areas.reshape(3, -1).take(at, axis=1, mode="clip") for at in (before, before + 1)
+    )
+    beyond_s = np.tile(_EDGES_S, len(times_s)) - times_s.take(before)
+    at_edges = (above - below) / held_s.take(before) * beyond_s + below
+    cells: Floats = np.diff(at_edges.reshape(3, len(times_s), -1))
+    return cells

@@ -28,7 +28,7 @@ _FOLLOW = 0.05  # how fast the background follows a slow change, per second
 _LEAST_CELLS = RATE_HZ // 2  # a shorter scrap of a second has no level to speak of
 
 
-class Judged(NamedTuple):
+class WithBackground(NamedTuple):
     second: Second
     background_g: float
 
@@ -47,7 +47,7 @@ class Background:
         self._shaking_s = 0
         self._growing = True
 
-    def feed(self, second: Second) -> list[Judged]:
+    def feed(self, second: Second) -> list[WithBackground]:
         level_g = second.level_g
         before_g, self._last_g = self._last_g, level_g
         if self._background_g is None:
@@ -58,11 +58,11 @@ class Background:
             if len(self._held) == 1 and not raised:
                 return self._release()
         elif not raised:
-            judged = self.close(ended=True)
+            released = self.close(ended=True)
             # One low second may be chance, or may still hold the end of a vibration.
             fallen = max(level_g, before_g) < _FALLEN * self._background_g
             self._background_g += (level_g - self._background_g) * (1 if fallen else _FOLLOW)
-            return judged
+            return released
         elif not self._may_be_vibration(second.unsmoothed_g):
             return self._release()
         held_s = (second.first_cell + second.cells - self._held[0].first_cell) / RATE_HZ
@@ -71,14 +71,18 @@ class Background:
             return self.close(ended=True)
         return []
 
-    def close(self, *, ended: bool = False) -> list[Judged]:
+    def close(self, *, ended: bool = False) -> list[WithBackground]:
         """Give up what is held, because the shaking has ended or because the data have."""
         undecided = not ended and len(self._held) > UNDECIDED_AFTER_S
         self._levels_g.clear()
         self._shaking_s = 0
         self._growing = True
-        judged = self._release()
-        return [Judged(second, float("inf")) for second, _ in judged] if undecided else judged
+        released = self._release()
+        return (
+            [WithBackground(second, float("inf")) for second, _ in released]
+            if undecided
+            else released
+        )
 
     def _may_be_vibration(self, level_g: float) -> bool:
         levels_g = self._levels_g
@@ -92,6 +96,6 @@ class Background:
         near = sum(abs(each - middle_g) <= _STEADY_WITHIN * middle_g for each in levels_g)
         return near >= _STEADY_SHARE * len(levels_g)
 
-    def _release(self) -> list[Judged]:
+    def _release(self) -> list[WithBackground]:
         held, self._held = self._held, []
-        return [Judged(second, self._background_g or 0.0) for second in held]
+        return [WithBackground(second, self._background_g or 0.0) for second in held]

@@ -2,7 +2,6 @@
 
 import zlib
 from array import array
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from heapq import merge
 from operator import itemgetter
@@ -29,8 +28,8 @@ class Archive:
     """
 
     def __init__(self) -> None:
-        self._open: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
-        self._blocks: defaultdict[str, list[bytes]] = defaultdict(list)
+        self._open: dict[str, array[float]] = {}  # times and values, in turns
+        self._blocks: dict[str, list[bytes]] = {}
         self._packed = 0
 
     @property
@@ -38,7 +37,8 @@ class Archive:
         return self._packed >= MAX_READINGS
 
     def add(self, signal: str, time_s: float, value: Value) -> None:
-        pairs = self._open[signal]
+        if (pairs := self._open.get(signal)) is None:
+            pairs = self._open[signal] = array("d")
         if isinstance(value, tuple):  # the later beats of a list are told by their sign
             pairs.extend((time_s, value[0]))
             for beat in value[1:]:
@@ -48,16 +48,16 @@ class Archive:
             pairs.append(LAB_STAGES.index(value) if isinstance(value, str) else value)
         if len(pairs) >= 2 * _BLOCK:
             self._packed += len(pairs) // 2
-            self._blocks[signal].append(_pack(self._open.pop(signal)))
+            self._blocks.setdefault(signal, []).append(_pack(pairs))
+            del pairs[:]
 
     def samples(self) -> Iterator[Sample]:
         """Everything, sorted by time."""
-        signals = sorted({*self._open, *self._blocks})
-        return _grouped(merge(*map(self._readings, signals), key=itemgetter(0)))
+        return _grouped(merge(*map(self._readings, sorted(self._open)), key=itemgetter(0)))
 
     def _readings(self, signal: str) -> Iterator[_Reading]:
-        parts = [*map(_unpack, self._blocks[signal]), np.array(self._open[signal]).reshape(-1, 2)]
-        table = np.concatenate(parts)
+        packed = map(_unpack, self._blocks.get(signal, ()))
+        table = np.concatenate([*packed, np.array(self._open[signal]).reshape(-1, 2)])
         times_s, values = table[np.argsort(table[:, 0], kind="stable")].T.tolist()
         if signal == "rr_interval":
             starts = [i for i, value in enumerate(values) if value > 0]

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
+from detectors.bed.archive import Archive
 from detectors.samples import Sample, Value
 from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, VITALS
 
@@ -29,11 +30,16 @@ def minute_digests(samples: Iterable[Sample]) -> list[int]:
     return digests
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class PastNight:
     start_s: float
     until_s: float  # its latest sample
-    digests: Sequence[int]
+    _known_by: Archive | Sequence[int]  # its readings, until their digests are first needed
+
+    def digests(self) -> Sequence[int]:
+        if isinstance(known_by := self._known_by, Archive):
+            known_by = self._known_by = minute_digests(known_by.samples())
+        return known_by
 
     def holds(self, time_s: float) -> bool:
         return self.start_s <= time_s <= self.until_s
@@ -43,4 +49,4 @@ class PastNight:
         minutes = {sample.time_s // 60 for sample in run}
         inner = {minute for minute in minutes if {minute - 1, minute + 1} <= minutes}
         whole_minutes = (sample for sample in run if sample.time_s // 60 in inner)
-        return set(minute_digests(whole_minutes)) <= set(self.digests)
+        return set(minute_digests(whole_minutes)) <= set(self.digests())

@@ -1,4 +1,4 @@
-"""A bed's own clock, and the guard that keeps wild times from moving it.
+"""The timekeeper: a bed's own clock, which wild times and repeats must not move.
 
 The clock is the latest sample time plus the real time since that sample came. A sample near it
 passes at once. One that is far off is held, and the held samples gather in runs of like times:
@@ -11,14 +11,16 @@ passes at once. One that is far off is held, and the held samples gather in runs
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from heapq import heappop, heappush
-from itertools import count
 from math import inf
 from operator import attrgetter
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
 
 from detectors.bed.repeats import PastNight
+from detectors.blocks import Block
 from detectors.samples import Sample
+from detectors.signals import spoken
 
 JUMP_S = 90  # the slowest sensor's pace, and half as much again
 RUN_SAMPLES = 3
@@ -37,6 +39,46 @@ class WildTime(NamedTuple):
     offset_s: float
     on_time: bool = False  # by the wall clock, so it is the other sensors that are off
 
+    def sentence(self) -> str:
+        side = "ahead of" if self.offset_s > 0 else "behind"
+        advice = "check that sensor's clock, and theirs"
+        if self.on_time:
+            advice = "it agrees with this computer, so check the other sensors' clocks"
+        return (
+            f"A {spoken(self.signal)} time was {_spoken_span(abs(self.offset_s))} {side} "
+            f"the bed's other samples: {advice}."
+        )
+
+
+def _spoken_span(span_s: float) -> str:
+    for unit_s, unit in ((31_557_600, "years"), (DAY_S, "days"), (3600, "h")):
+        if span_s >= 2 * unit_s:
+            return f"{span_s / unit_s:.0f} {unit}"
+    return f"{span_s / 60:.0f} min"
+
+
+class Expected(NamedTuple):
+    """The times that the rest of the road has a use for, or has had already."""
+
+    start_s: float | None = None  # of the open night
+    earliest_s: float = inf  # it takes late samples back to here
+    past: PastNight | None = None
+
+    def is_past(self, time_s: float) -> bool:
+        return time_s < self.earliest_s and self.past is not None and self.past.holds(time_s)
+
+
+class Position(NamedTuple):
+    """Enough to set a new timekeeper going where an old one was."""
+
+    latest_s: float | None
+    latest_at_s: float
+    end_mark_s: float | None
+    held: list[Sample]
+
+
+Passed: TypeAlias = list[Sample | WildTime]
+
 
 @dataclass(slots=True)
 class _Run:
@@ -47,145 +89,168 @@ class _Run:
     samples: list[Sample] = field(default_factory=list)
     signals: set[str] = field(default_factory=set)
 
+    def off_from(self, time_s: float) -> WildTime:
+        return WildTime(min(self.signals), self.last_s - time_s, self.trusted)
 
-class BedClock:
+
+class Timekeeper:
+    """`clock_s` is the listening clock, and `arrived_s` the wall clock, where there is one."""
+
     def __init__(self, gap_s: float, reorder_s: float) -> None:
-        self.gap_s = gap_s
+        self._gap_s = gap_s
         self._reorder_s = reorder_s
-        self.latest_s: float | None = None
-        self.latest_at_s = 0.0  # on the listening clock
-        self.floor_s = inf  # the open night takes late samples back to here
-        self.past: PastNight | None = None
-        self.wild: list[WildTime] = []  # for the bed to take
+        self._latest_s: float | None = None
+        self._latest_at_s = 0.0  # on the listening clock
+        self._end_mark_s: float | None = None
+        self._expected = Expected()
         self._is_live = False  # the latest sample's time agreed with the wall clock
         self._seen_s: dict[str, float] = {}
         self._runs: list[_Run] = []
-        self._ahead: list[tuple[float, int, Sample]] = []
-        self._order = count()
+        self._ahead: list[Sample] = []  # sorted
 
     @property
     def is_holding(self) -> bool:
         return bool(self._runs or self._ahead)
 
     def now_s(self, clock_s: float) -> float:
-        return -inf if self.latest_s is None else self.latest_s + clock_s - self.latest_at_s
+        return -inf if self._latest_s is None else self._latest_s + clock_s - self._latest_at_s
 
-    def held(self) -> list[Sample]:
-        return [s for run in self._runs for s in run.samples] + [s for *_, s in self._ahead]
+    def expect(self, expected: Expected) -> None:
+        self._expected = expected
 
-    def reset(self, time_s: float | None, clock_s: float) -> None:
-        """Set the clock by hand, or unset it so that the next samples may have any time."""
-        self.latest_s, self.latest_at_s = time_s, clock_s
-        self._seen_s.clear()
-        self._ahead.clear()
+    def position(self) -> Position:
+        held = [sample for run in self._runs for sample in run.samples] + self._ahead
+        return Position(self._latest_s, self._latest_at_s, self._end_mark_s, held)
 
-    def contradicts(self, time_s: float, arrived_s: float | None) -> bool:
-        """Whether the wall clock and an open night agree with each other, and not with this."""
-        in_live_night = self._is_live and self.floor_s < inf
-        return in_live_night and arrived_s is not None and abs(time_s - arrived_s) > self.gap_s
+    def resume(self, position: Position, clock_s: float) -> Passed:
+        self._latest_s, self._latest_at_s, self._end_mark_s, held = position
+        return [each for sample in held for each in self._admit(sample, clock_s, None)]
 
-    def admit(self, sample: Sample, clock_s: float, arrived_s: float | None) -> list[Sample]:
-        """The samples that may pass now. `arrived_s` is the wall clock, where there is one."""
-        time_s, latest_s = sample.time_s, self.latest_s
+    def admit(self, sample: Sample, clock_s: float, arrived_s: float | None) -> Passed:
+        """What may pass now. A night mark acts at once, unless it is a repeat."""
+        if (mark := sample.values.get("night")) is None:
+            return self._admit(sample, clock_s, arrived_s)
+        time_s, (start_s, earliest_s, past) = sample.time_s, self._expected
+        if mark == "start" and time_s not in (start_s, past and past.start_s):
+            is_wild = arrived_s is not None and abs(time_s - arrived_s) > self._gap_s
+            if is_wild and self._is_live and earliest_s < inf:  # it would cut a sound night short
+                return self._admit(sample, clock_s, arrived_s)
+            passed = [*self.settle(clock_s), sample]
+            self._reset(time_s, clock_s)
+            return passed
+        rest = sample.without(("night",))
+        passed = self._admit(rest, clock_s, arrived_s) if rest.values else []
+        if mark == "end" and time_s != self._end_mark_s:
+            passed += [*self.settle(clock_s), Sample(time_s, {"night": "end"})]
+            self._end_mark_s = time_s
+            self._reset(None, clock_s)
+        return passed
+
+    def admit_rows(self, block: Block, clock_s: float, arrived_s: float | None) -> Block:
+        """The first rows, as far as they only carry on in small steps. `admit` decides the rest."""
+        times_s, (_, earliest_s, past) = block.times_s, self._expected
+        overlaps = past and past.start_s <= times_s[-1] and times_s[0] <= past.until_s
+        if self._latest_s is None or self.is_holding or overlaps or times_s[0] < earliest_s < inf:
+            return block.rows(0, 0)
+        steps_s = np.diff(times_s, prepend=self._latest_s)
+        leaps = np.flatnonzero((steps_s <= 0) | (steps_s >= min(JUMP_S, self._gap_s)))
+        marks = [row for row, values in block.others.items() if "night" in values]
+        rows = block.rows(0, min([len(block), *leaps[:1].tolist(), *marks]))
+        if len(rows):
+            self._latest_s, self._latest_at_s = float(rows.times_s[-1]), clock_s
+            self._is_live = arrived_s is not None and abs(self._latest_s - arrived_s) <= JUMP_S
+            self._seen_s.update(rows.last_times_s())
+        return rows
+
+    def tick(self, clock_s: float) -> Passed:
+        """Pass a run that nothing has spoken against for a while."""
+        for run in self._runs:
+            if self._latest_s is None:
+                wait_s = FIRST_WAIT_S
+            elif 0 < run.first_s - self._latest_s < self._gap_s:
+                wait_s = self._reorder_s
+            else:
+                wait_s = RUN_S
+            # A lone right time will do, unless it would end a night whose own times are old.
+            in_night = self._expected.start_s is not None
+            enough = len(run.samples) >= RUN_SAMPLES or (run.trusted and not in_night)
+            waited = clock_s - run.since_s >= wait_s
+            if enough and waited and not self._expected.is_past(run.last_s):
+                return self.settle(clock_s, run)
+        return self._pass((), clock_s) if self._ahead else []
+
+    def settle(self, clock_s: float, proven: _Run | None = None) -> Passed:
+        """Decide on all that is held: because one run is proven, or as nothing more will come."""
+        runs, self._runs = sorted(self._runs, key=attrgetter("first_s")), []
+        passed: Passed = []
+        wild: Passed = []
+        for run in runs:
+            run.samples.sort(key=_by_time)
+            if self._is_old_news(run):
+                continue
+            before = proven is None or run.first_s < proven.first_s
+            alone = len(runs) == 1 and self._latest_s is None
+            if run is proven or alone or (before and self._is_believable(run, proven)):
+                if self._latest_s is not None and run.last_s < self._latest_s:
+                    self._reset(None, clock_s)
+                passed += self._pass(run.samples, clock_s)
+                self._is_live = run.trusted
+            else:
+                others = [other for other in runs if other is not run]
+                wild.append(run.off_from(self._latest_s or (others[0].first_s if others else 0)))
+        return passed + wild
+
+    def _admit(self, sample: Sample, clock_s: float, arrived_s: float | None) -> Passed:
+        time_s, latest_s, expected = sample.time_s, self._latest_s, self._expected
         trusted = arrived_s is not None and abs(time_s - arrived_s) <= JUMP_S
-        if latest_s is not None:
+        if latest_s is not None and not expected.is_past(time_s):
             # The wall clock vouches for a jump, but may not end a night whose own times are old.
-            ahead_s = (inf if self._is_live else self.gap_s) if trusted else JUMP_S
-            earliest_s = self.floor_s if self.floor_s < inf else latest_s - self.gap_s
-            if earliest_s <= time_s <= self.now_s(clock_s) + ahead_s and not self._is_past(time_s):
-                if self._runs:
-                    self._refute_runs(time_s)
+            ahead_s = (inf if self._is_live else self._gap_s) if trusted else JUMP_S
+            earliest_s = latest_s - self._gap_s if expected.start_s is None else expected.earliest_s
+            if earliest_s <= time_s <= latest_s + clock_s - self._latest_at_s + ahead_s:
+                wild = self._refute_runs(time_s) if self._runs else []
                 if time_s >= latest_s:
                     self._is_live = trusted
-                return self._pass((sample,), clock_s)
+                return self._pass((sample,), clock_s) + wild
         run = self._hold(sample, clock_s)
         run.trusted |= trusted
         if self._stands(run):
             return self.settle(clock_s, run)
         return self.settle(clock_s) if len(self._runs) > MAX_RUNS else []
 
-    def follow(self, sample: Sample, clock_s: float, arrived_s: float | None) -> bool:
-        """`admit` made quick, for a sample that comes under a second after the latest.
+    def _reset(self, time_s: float | None, clock_s: float) -> None:
+        """Set the clock by hand, or unset it so that the next samples may have any time."""
+        self._latest_s, self._latest_at_s = time_s, clock_s
+        self._seen_s.clear()
+        self._ahead.clear()
 
-        False if it is no such sample, or if anything is held: then `admit` has to decide.
-        """
-        time_s, latest_s = sample.time_s, self.latest_s
-        if latest_s is None or not self.floor_s <= latest_s < time_s < latest_s + 1:
-            return False
-        if self._runs or self._ahead:
-            return False
-        self.latest_s, self.latest_at_s = time_s, clock_s
-        self._is_live = arrived_s is not None and abs(time_s - arrived_s) <= JUMP_S
-        seen_s = self._seen_s
-        for signal in sample.values:
-            seen_s[signal] = time_s
-        return True
-
-    def tick(self, clock_s: float) -> list[Sample]:
-        """Pass a run that nothing has spoken against for a while."""
-        for run in self._runs:
-            if self.latest_s is None:
-                wait_s = FIRST_WAIT_S
-            elif 0 < run.first_s - self.latest_s < self.gap_s:
-                wait_s = self._reorder_s
-            else:
-                wait_s = RUN_S
-            # A lone right time will do, unless it would end a night whose own times are old.
-            enough = len(run.samples) >= RUN_SAMPLES or (run.trusted and self.floor_s == inf)
-            if enough and clock_s - run.since_s >= wait_s and not self._is_past(run.last_s):
-                return self.settle(clock_s, run)
-        return self._pass((), clock_s) if self._ahead else []
-
-    def settle(self, clock_s: float, proven: _Run | None = None) -> list[Sample]:
-        """Decide on all that is held: because one run is proven, or as nothing more will come."""
-        runs, self._runs = sorted(self._runs, key=attrgetter("first_s")), []
-        passed: list[Sample] = []
-        for run in runs:
-            run.samples.sort(key=_by_time)
-            if self._is_old_news(run):
-                continue
-            before = proven is None or run.first_s < proven.first_s
-            alone = len(runs) == 1 and self.latest_s is None
-            if run is proven or alone or (before and self._is_believable(run, proven)):
-                if self.latest_s is not None and run.last_s < self.latest_s:
-                    self.reset(None, clock_s)
-                passed += self._pass(run.samples, clock_s)
-                self._is_live = run.trusted
-            else:
-                others = [other for other in runs if other is not run]
-                self._name(run, self.latest_s or (others[0].first_s if others else 0))
-        return passed
-
-    def _pass(self, samples: Iterable[Sample], clock_s: float) -> list[Sample]:
-        passed: list[Sample] = []
+    def _pass(self, samples: Iterable[Sample], clock_s: float) -> Passed:
+        passed: Passed = []
         for sample in samples:
             time_s = sample.time_s
-            while self._ahead and self._ahead[0][0] <= time_s:
-                passed.append(heappop(self._ahead)[2])
+            while self._ahead and self._ahead[0].time_s <= time_s:
+                passed.append(self._ahead.pop(0))
             passed.append(sample)
-            if self.latest_s is None or time_s > self.latest_s:
-                self.latest_s, self.latest_at_s = time_s, clock_s
+            if self._latest_s is None or time_s > self._latest_s:
+                self._latest_s, self._latest_at_s = time_s, clock_s
             for signal in sample.values:
                 self._seen_s[signal] = time_s
-        while self._ahead and self._ahead[0][0] <= self.now_s(clock_s):
-            passed.append(heappop(self._ahead)[2])
+        while self._ahead and self._ahead[0].time_s <= self.now_s(clock_s):
+            passed.append(self._ahead.pop(0))
         return passed
-
-    def _is_past(self, time_s: float) -> bool:
-        return time_s < self.floor_s and self.past is not None and self.past.holds(time_s)
 
     def _is_old_news(self, run: _Run) -> bool:
         """Repeats of the last night, or a few stragglers, do not make a new one."""
-        if self.past is None or not self._is_past(run.first_s):
+        if (past := self._expected.past) is None or not self._expected.is_past(run.first_s):
             return False
-        if self.past.repeated_by([s for s in run.samples if self.past.holds(s.time_s)]):
-            run.samples = [s for s in run.samples if not self.past.holds(s.time_s)]
+        if past.repeated_by([s for s in run.samples if past.holds(s.time_s)]):
+            run.samples = [s for s in run.samples if not past.holds(s.time_s)]
         return not run.samples
 
     def _hold(self, sample: Sample, clock_s: float) -> _Run:
         time_s = sample.time_s
         for run in self._runs:
-            if run.first_s - self.gap_s < time_s < run.last_s + self.gap_s:
+            if run.first_s - self._gap_s < time_s < run.last_s + self._gap_s:
                 break
         else:
             self._runs.append(run := _Run(time_s, time_s, clock_s))
@@ -198,12 +263,12 @@ class BedClock:
         span_s = run.last_s - run.first_s
         if len(run.samples) >= MAX_HELD:
             return True
-        if self.latest_s is None and not self._is_past(run.first_s):
+        if self._latest_s is None and not self._expected.is_past(run.first_s):
             return len(run.samples) >= RUN_SAMPLES and span_s >= self._reorder_s
         if len(run.samples) < RUN_SAMPLES or span_s < RUN_S:
             return False
         # One sensor's batch with a wrong clock must not outvote the sensors beside it.
-        recent_s = (self.latest_s or 0) - JUMP_S
+        recent_s = (self._latest_s or 0) - JUMP_S
         lively = {signal for signal, time_s in self._seen_s.items() if time_s >= recent_s}
         return span_s >= CERTAIN_RUN_S or lively - {"in_bed"} <= run.signals
 
@@ -211,25 +276,24 @@ class BedClock:
         if len(run.samples) >= RUN_SAMPLES and run.last_s - run.first_s >= RUN_S:
             return True
         is_change = "in_bed" in run.signals  # a pad may say nothing for a whole night or day
-        if self.latest_s is None:
+        if self._latest_s is None:
             begins = any(sample.values.get("in_bed") for sample in run.samples)
             if begins and proven and proven.first_s - run.last_s > DAY_S:
                 return False  # no night is that long
             return is_change or len(run.samples) >= RUN_SAMPLES
-        if proven and run.first_s > self.latest_s and (is_change or len(run.samples) > 1):
+        if proven and run.first_s > self._latest_s and (is_change or len(run.samples) > 1):
             return True  # it lies in order between two times that are right
-        return 0 < run.first_s - self.latest_s < (DAY_S if is_change else self.gap_s)
+        return 0 < run.first_s - self._latest_s < (DAY_S if is_change else self._gap_s)
 
-    def _refute_runs(self, time_s: float) -> None:
+    def _refute_runs(self, time_s: float) -> Passed:
         runs, self._runs = self._runs, []
+        wild: Passed = []
         for run in runs:
-            if self._is_past(run.first_s):
+            if self._expected.is_past(run.first_s):
                 continue
             if abs(run.last_s - time_s) > JUMP_S:
-                self._name(run, time_s)
-            if self.latest_s is not None and self.latest_s < run.last_s < time_s + self.gap_s:
-                for sample in run.samples[: MAX_HELD - len(self._ahead)]:
-                    heappush(self._ahead, (sample.time_s, next(self._order), sample))
-
-    def _name(self, run: _Run, time_s: float) -> None:
-        self.wild.append(WildTime(min(run.signals), run.last_s - time_s, run.trusted))
+                wild.append(run.off_from(time_s))
+            if self._latest_s is not None and self._latest_s < run.last_s < time_s + self._gap_s:
+                self._ahead += run.samples[: MAX_HELD - len(self._ahead)]
+                self._ahead.sort(key=_by_time)
+        return wild

@@ -2,6 +2,8 @@
 
 from array import array
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from math import inf
 from statistics import median
 from typing import Literal, Protocol, TypeAlias
@@ -46,13 +48,26 @@ class Context(Protocol):
         """The readings received so far, from the first time up to but not at the second."""
 
 
-class Announcer:
-    """Makes the events, and adds to a series' end what the stagers and the heart know of it."""
+@dataclass(frozen=True, kw_only=True)
+class _ClosingMovement(Event):
+    """The movement that ends a series, as far as it is known at this time."""
 
-    def __init__(self, context: Context) -> None:
+    series_start_s: float
+    onset_s: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class _SeriesClosed(_ClosingMovement):
+    run: Run
+    ending: Ending
+
+
+class Announcer:
+    """Makes the events. A series' end is a draft until `complete` adds the stage and the heart."""
+
+    def __init__(self) -> None:
         self.events: list[Event] = []
         self.rises: dict[float, float] = {}  # by the series' start
-        self._context = context
 
     def take(self) -> list[Event]:
         events, self.events = self.events, []
@@ -64,35 +79,35 @@ class Announcer:
         )
 
     def series_ended(self, run: Run, ending: Ending, at_s: float, closing_onset_s: float) -> None:
-        stage = self._context.stage_at(run.start_s)
-        rise = self.note_rise(run.start_s, closing_onset_s, at_s)
         self.events.append(
-            PlmSeriesEnded(
+            _SeriesClosed(
                 time_s=at_s,
-                movements=run.movements,
-                duration=run.duration_s,
+                series_start_s=run.start_s,
+                onset_s=closing_onset_s,
+                run=run,
                 ending=ending,
-                stage=stage,
-                heart_rate_rise=rise,
             )
         )
-        if ending == "activity":
-            self.events.append(
-                Alert(
-                    time_s=at_s,
-                    reason="plm_series_ended_with_activity",
-                    message=alert_sentence(run, stage, rise),
-                    movements=run.movements,
-                    duration=run.duration_s,
-                    stage=stage,
-                    heart_rate_rise=rise,
-                )
-            )
 
-    def note_rise(self, start_s: float, onset_s: float, at_s: float) -> float | None:
-        """The heart rate's peak just after an onset, less its median just before."""
-        before = self._context.heart_rates(after(onset_s, -BASELINE_S), onset_s)
-        peak = self._context.heart_rates(onset_s, min(after(onset_s, PEAK_WITHIN_S), at_s))
+    def closing_onset_moved(self, start_s: float, onset_s: float, at_s: float) -> None:
+        self.events.append(_ClosingMovement(time_s=at_s, series_start_s=start_s, onset_s=onset_s))
+
+    def complete(self, drafts: Sequence[Event], context: Context) -> list[Event]:
+        events: list[Event] = []
+        for draft in drafts:
+            if not isinstance(draft, _ClosingMovement):
+                events.append(draft)
+                continue
+            rise = self._note_rise(draft, context)
+            if isinstance(draft, _SeriesClosed):
+                events += _ending(draft, context.stage_at(draft.series_start_s), rise)
+        return events
+
+    def _note_rise(self, closing: _ClosingMovement, context: Context) -> float | None:
+        """The heart rate's peak just after the onset, less its median just before."""
+        start_s, onset_s = closing.series_start_s, closing.onset_s
+        before = context.heart_rates(after(onset_s, -BASELINE_S), onset_s)
+        peak = context.heart_rates(onset_s, min(after(onset_s, PEAK_WITHIN_S), closing.time_s))
         self.rises.pop(start_s, None)
         if not before or not peak:
             return None
@@ -100,6 +115,28 @@ class Announcer:
         if len(self.rises) < MAX_MOVEMENTS:
             self.rises[start_s] = rise
         return rise
+
+
+def _ending(closed: _SeriesClosed, stage: Stage, rise: float | None) -> Iterator[Event]:
+    run = closed.run
+    yield PlmSeriesEnded(
+        time_s=closed.time_s,
+        movements=run.movements,
+        duration=run.duration_s,
+        ending=closed.ending,
+        stage=stage,
+        heart_rate_rise=rise,
+    )
+    if closed.ending == "activity":
+        yield Alert(
+            time_s=closed.time_s,
+            reason="plm_series_ended_with_activity",
+            message=alert_sentence(run, stage, rise),
+            movements=run.movements,
+            duration=run.duration_s,
+            stage=stage,
+            heart_rate_rise=rise,
+        )
 
 
 def alert_sentence(run: Run, stage: Stage, rise: float | None) -> str:

@@ -18,8 +18,6 @@ from detectors.legs.timed import TimedScoring
 from detectors.samples import Value
 from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM
 
-__all__ = ["Context", "LegScorer"]
-
 _FRONT_END_LAG_S = 15.0  # beyond the time for which it holds steady shaking back
 
 _SIGNALS: dict[Input, tuple[str, str]] = {
@@ -44,9 +42,10 @@ class LegScorer:
     >>> class Unknown:
     ...     def stage_at(self, time_s): return "unknown"
     ...     def heart_rates(self, from_s, to_s): return []
-    >>> scorer = LegScorer(PlmSettings(), Unknown(), reorder_s=4, wait_s=30)
+    >>> scorer = LegScorer(PlmSettings(), reorder_s=4, wait_s=30)
     >>> for epoch, count in enumerate(([9] + [0] * 9) * 4 + [9] * 20):
-    ...     for event in scorer.feed(2 * epoch, {"leg_left": count}, now_s=2 * epoch):
+    ...     drafts = scorer.feed(2 * epoch, {"leg_left": count}, now_s=2 * epoch)
+    ...     for event in scorer.complete(drafts, Unknown()):
     ...         if event.type == "alert":
     ...             print(event.time_s, event.message)
     92.0 4 leg movements over 1 min ended in a large movement
@@ -55,7 +54,6 @@ class LegScorer:
     def __init__(
         self,
         settings: PlmSettings,
-        context: Context,
         *,
         reorder_s: float,
         wait_s: float,
@@ -65,7 +63,7 @@ class LegScorer:
         self._reorder_s = reorder_s
         self._wait_s = wait_s
         self._front_end_wait_s = shaking_held_s + _FRONT_END_LAG_S
-        self._announcer = Announcer(context)
+        self._announcer = Announcer()
         self._input: Input | None = None
         self._unused: set[Input] = set()
         self._grid: EpochGrid | None = None
@@ -108,6 +106,10 @@ class LegScorer:
     def finish(self, end_s: float) -> list[Event]:
         self._finish(end_s)
         return self._announcer.take()
+
+    def complete(self, drafts: Sequence[Event], context: Context) -> list[Event]:
+        """The events, from what `feed`, `advance` or `finish` gave."""
+        return self._announcer.complete(drafts, context)
 
     def state(self) -> LegState | None:
         scoring = self._counts or self._timed

@@ -235,7 +235,9 @@ class TimedScoring:
             self.late = True  # it belongs before the series' end, which has been told
         elif self._alerted_s is not None:
             # The other leg may have moved its onset since the alert.
-            self._announcer.note_rise(self._alerted_s, movement.onset_s, movement.too_long_s)
+            self._announcer.closing_onset_moved(
+                self._alerted_s, movement.onset_s, movement.too_long_s
+            )
         self._alerted_s = None
         self._enter(self.channels[BOTH], movement)
         for part in movement.parts:

@@ -5,19 +5,27 @@ than has passed.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import groupby
 from operator import itemgetter
 
-from detectors.epochs import EPOCH_S, Readings
+from detectors.detector import ClosedEpoch, Detector
+from detectors.epochs import EPOCH_S, Readings, heart_rate_of
+from detectors.events import Caveat
 
 _TOO_LONG = 1.25  # times the time that has passed
 _LEAST_SHARE = 0.2  # of the beats: fewer repeats come by chance
 _SURE_SHARE = 0.4
 _LONG_LIST, _LONGEST_LIST = 4, 150
 _MOST_COPIES = 4
+_NOTABLE = 300  # beats
+_CAVEAT = (
+    "Many beat intervals came twice, and were counted once. Check whether the app repeats its "
+    "last list, or two apps send the same strap."
+)
 
 
-class Echoes:
+class Echoes(Detector):
     """Takes each epoch's beats, and gives them back once each.
 
     >>> twice = Readings([n // 2 for n in range(60)], [990.0 + n // 2 for n in range(60)])
@@ -36,11 +44,30 @@ class Echoes:
         self._list: list[float] = []  # the last beats that shared a time
         self._list_s = 0.0
 
+    def score(self, epochs: Sequence[ClosedEpoch]) -> list[ClosedEpoch]:
+        return [self._score(closed) for closed in epochs]
+
+    def _score(self, closed: ClosedEpoch) -> ClosedEpoch:
+        epoch = closed.epoch
+        if (beats := self.without(epoch.rr_interval)) is epoch.rr_interval:
+            return closed
+        rates = heart_rate_of(beats) if epoch.rate_from_beats else epoch.heart_rate
+        signals = {**closed.signals, "rr_interval": beats}
+        closed = closed._replace(
+            epoch=replace(epoch, rr_interval=beats, heart_rate=rates),
+            signals={name: readings for name, readings in signals.items() if readings.values},
+        )
+        caveat = Caveat(time_s=epoch.start_s, about="echoes", sentence=_CAVEAT)
+        return closed.telling([caveat] if self.dropped >= _NOTABLE else [])
+
     def without(self, beats: Readings) -> Readings:
         return self._without_runs(self._without_lists(beats))
 
     def _without_lists(self, beats: Readings) -> Readings:
         """Drop a long list that comes again before its beats could have happened again."""
+        if len(set(beats.times_s)) == len(beats.times_s) > 0:  # no lists at all
+            self._list_s, self._list = beats.times_s[-1], [beats.values[-1]]
+            return beats
         kept: list[tuple[float, float]] = []
         for time_s, pairs in groupby(zip(*beats, strict=True), key=itemgetter(0)):
             values = [value for _, value in pairs]

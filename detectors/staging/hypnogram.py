@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from math import fsum, isnan, nan
+from math import isnan, nan
 from typing import overload
 
-from detectors.epochs import EPOCH_S, NO_READINGS, Epoch
+from detectors.detector import ClosedEpoch
+from detectors.epochs import EPOCH_S
 from detectors.events import FROM_LAB, Stage
 from detectors.results import EpochRow
-from detectors.signals import DISPLAYS, LEG_PIM
+from detectors.signals import DISPLAYS, LAB_STAGES, LEG_PIM
 from detectors.staging.stager import STAGES, Estimate, Estimates, Indices
 
 _INDICES = ("trend_bpm", "trend_depth", "sns", "vrfre", "cycle", *LEG_PIM)
@@ -45,24 +46,17 @@ class Hypnogram:
         self.in_bed = bytearray()
         self._numbers = {name: array("f") for name in ("confidence", *DISPLAYS, *_INDICES)}
 
-    def append(
-        self,
-        epoch: Epoch,
-        estimates: Estimates,
-        indices: Indices,
-        reference: str | None,
-        in_bed: bool,
-    ) -> None:
+    def append(self, closed: ClosedEpoch, estimates: Estimates, indices: Indices) -> None:
         chosen = estimates[self._method]
         self.stages.append(chosen.stage)
         for method, estimate in estimates.items():
             self.live[method].append(_shared(estimate.stage, estimate.lab_stage))
-        self.reference.append(reference)
-        self.in_bed.append(in_bed)
+        scored = closed.signals.get("stage")
+        self.reference.append(LAB_STAGES[int(scored.values[0])] if scored else None)
+        self.in_bed.append(closed.in_bed)
         self._numbers["confidence"].append(confidence_of(chosen) or nan)
         for name in DISPLAYS:
-            values = getattr(epoch, name, NO_READINGS).values
-            self._numbers[name].append(fsum(values) / len(values) if values else nan)
+            self._numbers[name].append(closed.mean(name))
         for name in _INDICES:
             self._numbers[name].append(indices.get(name, nan))
 

@@ -20,6 +20,7 @@ class Estimate:
 
 
 UNKNOWN = Estimate("unknown")
+OUT_OF_BED = Estimate("wake", "W")
 
 # Numbers that detectors work out on the way, by name: `sns`, `vrfre`, `trend_depth`, `cycle`.
 # One that cannot be had for an epoch is absent, never NaN.

@@ -31,6 +31,7 @@ class Device:
         self.mapping = mapping
         self.pulse_topic = f"{PSEUDO_TOPIC}/pulse/{mapping.topic}"
         self.offline = False
+        self.given_s: dict[str, float] = {}  # when it last gave each signal that another could
         self._zone = zone
         self._topics = mapping.topics
         self._seen: deque[bytes] = deque(maxlen=MESSAGES_REMEMBERED)

@@ -38,7 +38,6 @@ class Devices:
             if settings in devices[: number - 1]:
                 raise BedsideError(f"[[devices]] table {number} repeats an earlier one; remove it")
             self._beds.setdefault(settings.bed, []).append(Device(settings.mapping(), zone))
-        self._given_s: dict[tuple[Device, str], float] = {}
         self.beds_for = lru_cache(MAX_TOPICS_CACHED)(self._beds_for)
         self.filters = disjoint(
             topic for each in devices if not each.host for topic in each.mapping().topics
@@ -46,6 +45,9 @@ class Devices:
 
     def _beds_for(self, topic: str) -> tuple[str, ...]:
         return tuple(bed for bed, own in self._beds.items() if any(d.takes(topic) for d in own))
+
+    def of_bed(self, bed: str) -> list[Device]:
+        return self._beds.get(bed, [])
 
     def choices(self) -> list[str]:
         """A sentence for each signal that more than one device can give a bed."""
@@ -67,7 +69,7 @@ class Devices:
     def decode(self, bed: str, message: Message) -> Decoded:
         """The samples that a message gives this bed. Never raises."""
         result = Decoded()
-        devices = self._beds.get(bed, [])
+        devices = self.of_bed(bed)
         for rank, device in enumerate(devices):
             if not device.takes(message.topic):
                 continue
@@ -75,7 +77,7 @@ class Devices:
             for problem in decoded.problems:
                 result.refuse(f"{device.mapping.name}: {problem}")
             for time_s, values in decoded.samples:
-                self._given_s.update(((device, s), time_s) for s in values if s in INTERCHANGEABLE)
+                device.given_s.update((s, time_s) for s in values if s in INTERCHANGEABLE)
                 kept = {
                     signal: value
                     for signal, value in values.items()
@@ -87,7 +89,7 @@ class Devices:
 
     def _gives(self, device: Device, signal: str, time_s: float) -> bool:
         if signal in INTERCHANGEABLE:
-            given_s = self._given_s.get((device, signal))
+            given_s = device.given_s.get(signal)
             return given_s is not None and abs(time_s - given_s) <= STAND_IN_AFTER_S
         return signal in device.mapping.signals and not (signal == "in_bed" and device.offline)
 
@@ -102,10 +104,10 @@ class Devices:
             await self._pulse(deliver, fault)
 
     async def _pulse(self, deliver: Deliver, fault: Fault) -> None:
-        devices = [device for own in self._beds.values() for device in own]
         shown: set[str] = set()
         while True:
             await asyncio.sleep(self._pace.pulse_s)
+            devices = [device for own in self._beds.values() for device in own]
             # The pulse is a message, so that the journal holds the passing of time as well.
             for topic in dict.fromkeys(d.pulse_topic for d in devices if d.holds(time.time())):
                 deliver(topic, b"")

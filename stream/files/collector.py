@@ -69,7 +69,9 @@ class Collector:
                 f"{self._places[True]} has a time with no date, but {self._places[False]} has a "
                 "date; write all of a recording's times in one way, or name the files separately"
             )
-        if keep.any():
+        if len(keep) and keep.all():
+            self.keep(signal, times_s, values)
+        elif keep.any():
             self.keep(signal, times_s[keep], values[keep])
 
     def keep(self, signal: str, times_s: Floats, values: Floats) -> None:

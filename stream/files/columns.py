@@ -20,6 +20,7 @@ from stream.files.collector import Collector
 from stream.files.dates import dates_and_clocks
 from stream.files.names import GRAVITIES, SECONDS, Names, axis, key, listed, name_and_unit
 from stream.files.numbers import MISSING, Floats, Numbers
+from stream.files.plain import NumberCells
 from stream.files.rows import Chunk, Table
 from stream.files.source import NotARecordingError
 from stream.files.times import Pace, TimeColumn
@@ -78,14 +79,14 @@ def read_table(table: Table, into: Collector, known: Format) -> None:
                 raise
             into.warn(f"{source.label}, line {chunk.lines[0]}: skipped, as it is cut short")
             break
-        lines = np.array(chunk.lines)
         for signal, (rows, values) in zip(signals, parsed, strict=True):
             if signal.name == "activity":
-                epochs.add(lines, times_s, np.where(_not_worn(table, chunk), np.nan, values))
+                counts = np.where(_not_worn(table, chunk), np.nan, values)
+                epochs.add(np.array(chunk.lines), times_s, counts)
             elif signal.name == "in_bed" and in_bed:
                 in_bed.add(chunk.lines, times_s, values)
             else:
-                own = chunk.lines if isinstance(rows, slice) else lines[rows].tolist()
+                own = chunk.lines if isinstance(rows, slice) else [chunk.lines[row] for row in rows]
                 into.add(source, own, signal.name, times_s[rows], values)
     if in_bed and "in_bed" in roles:
         in_bed.finish()
@@ -218,7 +219,8 @@ class SignalColumn:
             }
             return Cells(slice(None), np.array([codes[cell] for cell in cells]))
         rows: Sequence[int] | slice = slice(None)
-        if self.name == "rr_interval" and re.search(r"[\[;| ]", "".join(cells)):
+        may_be_lists = self.name == "rr_interval" and not isinstance(cells, NumberCells)
+        if may_be_lists and re.search(r"[\[;| ]", "".join(cells)):
             beats = [(row, beat) for row, cell in enumerate(cells) for beat in _beats(cell)]
             rows, cells = [row for row, _ in beats], [beat for _, beat in beats]
             lines = [lines[row] for row in rows]

@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from stream.files.plain import NumberCells
 from stream.files.rows import Table
 from stream.schema import MISSING_WORDS, quote
 
@@ -54,7 +55,9 @@ class Numbers:
 
     def __call__(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         """NaN stands for a cell with no value."""
-        text = "\n".join(cells)
+        if isinstance(cells, NumberCells) and (self._mark == "." or not cells.has_points):
+            return cells.numbers
+        text = "\n".join(cells := list(cells))
         if self._mark is None:
             proven = [mark for mark in ".," if mark in text and _PROOF[mark].search(text)]
             self._mark = proven[0] if len(proven) == 1 else None

@@ -2,8 +2,9 @@
 
 import hashlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import tzinfo
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -48,6 +49,7 @@ class Recording:
         self._store = collector.store
         census = self._store.census()
         self._length = census.times
+        self.batch_count = census.windows
         self.name = recording_name(path)
         self.start_s: float = np.round(collector.start_s, TIME_DECIMALS).item()
         self.end_s: float = np.round(collector.end_s, TIME_DECIMALS).item()
@@ -59,7 +61,11 @@ class Recording:
         return self._length
 
     def __iter__(self) -> Iterator[Sample]:
-        return iter(self._store)
+        return chain.from_iterable(self.batches())
+
+    def batches(self) -> Iterator[Iterable[Sample]]:
+        """The same samples, some thousands at a time. Those with raw signals come as blocks."""
+        return self._store.batches()
 
 
 def recording_name(path: Path) -> str:

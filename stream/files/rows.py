@@ -8,7 +8,8 @@ from functools import partial
 from itertools import chain, islice, repeat
 from typing import NamedTuple
 
-from stream.files.source import Source
+from stream.files.plain import number_columns
+from stream.files.source import Source, lines_of
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 CHUNK_ROWS = 2048
@@ -130,16 +131,24 @@ def _are_units(row: list[str], header: Header) -> bool:
 
 
 def _chunks(source: Source, header: Header, skip: int, ragged: bool) -> Iterator[Chunk]:
-    blocks = source.blocks()
+    texts = source.texts()
     passed = 0
-    for block in blocks:
-        rows, passed = block[max(skip - passed, 0) :], passed + len(block)
-        if not rows:
+    for text in texts:
+        if passed < skip:
+            lines = lines_of(text)
+            text, passed = "".join(lines[skip - passed :]), min(skip, passed + len(lines))
+        if not text:
             continue
-        if columns := _plain_columns(rows, header):
-            yield Chunk(range(passed - len(rows) + 1, passed + 1), columns)
-        else:
-            yield from _any_rows(source, header, chain([rows], blocks), passed - len(rows), ragged)
+        columns: Sequence[Sequence[str]] | None = None
+        if header.separator != " ":
+            columns = number_columns(text, header.separator, len(header.names))
+        if not (columns := columns or _plain_columns(lines_of(text), header)):
+            yield from _any_rows(
+                source, header, map(lines_of, chain([text], texts)), passed, ragged
+            )
+            return
+        yield Chunk(range(passed + 1, passed + 1 + len(columns[0])), columns)
+        passed += len(columns[0])
 
 
 def _plain_columns(lines: list[str], header: Header) -> list[list[str]] | None:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
-from itertools import chain, islice, takewhile
+from itertools import chain, islice, repeat, takewhile
 from pathlib import Path
 from typing import IO
 
@@ -17,6 +17,7 @@ from detectors.errors import BedsideError
 from detectors.text import printable
 
 BLOCK_CHARS = 1 << 16
+_SMALL_BLOCKS = 16  # a large file goes on in larger ones
 MAX_LINE_CHARS = 1 << 24
 HEAD_LINES = 5000  # an Actiware export of some months has this many above its epochs
 MAX_HEAD_CHARS = 1 << 20
@@ -47,6 +48,10 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("bedside-windows-1252", _as_windows_1252)
+
+
+def lines_of(text: str) -> list[str]:
+    return io.StringIO(text).readlines()
 
 
 @dataclass(frozen=True)
@@ -94,16 +99,20 @@ class Source:
 
     def blocks(self) -> Iterator[list[str]]:
         """Lines, many at a time. Each ends in a line feed, unless the file ends without one."""
+        return map(lines_of, self.texts())
+
+    def texts(self) -> Iterator[str]:
+        """The same, not yet split."""
         errors = "bedside-windows-1252" if self.encoding == "utf-8-sig" else "replace"
         with self.open() as file:
             text = io.TextIOWrapper(file, self.encoding, errors)
-            while block := text.read(BLOCK_CHARS):
+            sizes = chain([BLOCK_CHARS] * _SMALL_BLOCKS, repeat(4 * BLOCK_CHARS))
+            while block := text.read(next(sizes)):
                 rest = text.readline(MAX_LINE_CHARS)
                 if len(rest) == MAX_LINE_CHARS:
                     raise BedsideError(f"{self.label} has a line of over {len(rest):,} characters")
                 # Joined files have byte-order marks inside, and DOS ended a file with Ctrl-Z.
-                block = (block + rest).replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
-                yield io.StringIO(block).readlines()
+                yield (block + rest).replace("\ufeff", "").replace("\xa0", " ").rstrip("\x1a")
 
     def lines(self) -> Iterator[str]:
         return chain.from_iterable(self.blocks())

@@ -1,0 +1,89 @@
+"""The one interface of a night's detectors.
+
+Each is deterministic, causal and bounded, and gives the same however its input is cut up.
+tests/detectors/test_contract.py holds every detector on a night's list to that.
+"""
+
+from collections.abc import Mapping, Sequence
+from datetime import tzinfo
+from math import fsum, nan
+from types import MappingProxyType
+from typing import NamedTuple
+
+from detectors.epochs import NO_READINGS, Epoch, Readings
+from detectors.events import Event, Json, Stage
+from detectors.legs.results import LegResult
+from detectors.samples import Sample
+
+
+class ClosedEpoch(NamedTuple):
+    """An epoch on its way down the list. Each detector hands it on, with what it has added."""
+
+    epoch: Epoch  # what the stagers read
+    signals: Mapping[str, Readings]  # every signal that came
+    in_bed: bool
+    events: tuple[Event, ...] = ()
+
+    def telling(self, events: Sequence[Event]) -> "ClosedEpoch":
+        return self._replace(events=(*self.events, *events)) if events else self
+
+    def mean(self, signal: str) -> float:
+        """Of the readings that are believed; NaN without any."""
+        came = self.signals.get(signal, NO_READINGS) if self.in_bed else NO_READINGS
+        values = getattr(self.epoch, signal, came).values
+        return fsum(values) / len(values) if values else nan
+
+
+class Outline(NamedTuple):
+    """What is settled about a night before its detectors write it up."""
+
+    start_s: float
+    end_s: float
+    zone: tzinfo
+    stages: Sequence[Stage]  # of each epoch
+    up: Sequence[bool] = ()  # for each epoch, whether it was found to be spent up and about
+
+    def is_up(self, index: int) -> bool:
+        return index < len(self.up) and self.up[index]
+
+
+class Part(NamedTuple):
+    """One detector's share of a night's record."""
+
+    summary: Json | MappingProxyType[str, object] = MappingProxyType({})
+    warnings: Sequence[str] = ()
+    legs: LegResult | None = None
+
+
+class Detector:
+    """Most need only `score` and `write_up`. The rest is for what cannot wait for an epoch."""
+
+    signals: frozenset[str] = frozenset()  # a sample with one of these goes to `read`
+
+    def score(self, epochs: Sequence[ClosedEpoch]) -> Sequence[ClosedEpoch]:
+        """Take the next epochs, and hand them on."""
+        return epochs
+
+    def write_up(self, night: Outline) -> Part:
+        """The night so far. Changes no state."""
+        return Part()
+
+    def read(self, sample: Sample, now_s: float) -> Sequence[Event]:
+        """Take a sample as it arrives, while the sleeper is in bed."""
+        return ()
+
+    def advance(self, now_s: float) -> Sequence[Event]:
+        """Another second has passed."""
+        return ()
+
+    def finish(self, end_s: float) -> Sequence[Event]:
+        return ()
+
+    def complete(self, events: Sequence[Event]) -> Sequence[Event]:
+        """Add to what those three gave, now that every closed epoch has been scored."""
+        return events
+
+    @property
+    def missed_readings(self) -> bool:
+        """Whether something came too late, so that the night should be scored again."""
+        return False

@@ -1,0 +1,67 @@
+"""Sleep, as one of a night's detectors: the stagers, the hypnogram, and its statistics."""
+
+from collections.abc import Sequence
+
+from detectors.detector import ClosedEpoch, Detector, Outline, Part
+from detectors.events import StageScored
+from detectors.signals import LEG_PIM
+from detectors.staging.asleep import Asleep
+from detectors.staging.hypnogram import Hypnogram, confidence_of
+from detectors.staging.panel import Staged, Staging
+from detectors.staging.settings import StagingSettings
+from detectors.staging.stager import OUT_OF_BED, STAGES, Indices
+from detectors.staging.statistics import sleep_statistics
+
+
+class Sleep(Detector):
+    def __init__(self, settings: StagingSettings, staging: Staging, hypnogram: Hypnogram) -> None:
+        self.staging = staging
+        self.hypnogram = hypnogram
+        self.latest: StageScored | None = None
+        self.indices: Indices = {}  # of the latest epoch
+        self._settings = settings
+        self._asleep = Asleep()
+
+    def score(self, epochs: Sequence[ClosedEpoch]) -> list[ClosedEpoch]:
+        staged = self.staging.score([closed.epoch for closed in epochs])
+        return list(map(self._note, epochs, staged))
+
+    def write_up(self, night: Outline) -> Part:
+        method = self._settings.method
+        statistics = sleep_statistics(
+            night.stages,
+            self.hypnogram.origin_s,
+            night.zone,
+            self._settings.trend.rem_gap_min,
+            classes=self.staging.classes(method),
+            up=night.up,
+        )
+        sleep = {"method": method, **statistics, **self.staging.basis(method)}
+        return Part({"sleep": sleep}, self.staging.warnings(method))
+
+    def _note(self, closed: ClosedEpoch, staged: Staged) -> ClosedEpoch:
+        estimates, indices, events = staged
+        if not closed.in_bed:
+            estimates = dict.fromkeys(estimates, OUT_OF_BED)
+        areas = {
+            name: sum(closed.signals[name].values) for name in LEG_PIM if name in closed.signals
+        }
+        self.indices = indices | areas
+        self.hypnogram.append(closed, estimates, self.indices)
+        chosen = estimates[self._settings.method]
+        self.latest = StageScored(
+            time_s=closed.epoch.start_s,
+            stage=chosen.stage,
+            previous=self.latest.stage if self.latest else "unknown",
+            confidence=confidence_of(chosen),
+            probabilities=_named(chosen.probabilities),
+            asleep=self._asleep.update(chosen),
+            method=self._settings.method,
+        )
+        return closed.telling([self.latest, *events])
+
+
+def _named(probabilities: tuple[float, ...] | None) -> dict[str, float] | None:
+    if probabilities is None:
+        return None
+    return {name: round(p, 3) for name, p in zip(STAGES, probabilities, strict=True)}
