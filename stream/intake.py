@@ -12,6 +12,7 @@ from stream.messages import (
     BED_NAME_RULE,
     MAX_PAYLOAD_BYTES,
     Decoded,
+    DecodedBlock,
     Message,
     decode,
     is_bed_name,
@@ -57,7 +58,7 @@ class Intake:
         """Whether it is in our own format, and so can be read without the ones before it."""
         return _OWN_TOPIC.match(message.topic) is not None
 
-    def decode(self, bed: str, message: Message) -> Decoded:
+    def decode(self, bed: str, message: Message) -> Decoded | DecodedBlock:
         if self.is_own(message):
             return decode(message, self._zone)
         return self._devices.decode(bed, message)

@@ -2,13 +2,16 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import tzinfo
 from typing import NamedTuple
 
 from pydantic_core import from_json
 
+from detectors.blocks import Block
 from detectors.samples import TIME_DECIMALS, Sample, Value
+from stream.batches import as_block
 from stream.schema import BadValueError, parse_time, parse_value, quote
 
 MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
@@ -54,6 +57,13 @@ class Decoded:
             self.samples.append(Sample(time_s, values))
 
 
+class DecodedBlock(NamedTuple):
+    """A batch of raw readings with nothing wrong in it."""
+
+    samples: Block
+    problems: Sequence[str] = ()
+
+
 def is_bed_name(name: str) -> bool:
     """Whether a name is safe in a topic, a path and on a screen.
 
@@ -84,7 +94,7 @@ def parse_json(payload: bytes) -> object:
         raise BadValueError(f"{quote(payload)} is not JSON ({error})") from None
 
 
-def decode(message: Message, zone: tzinfo) -> Decoded:
+def decode(message: Message, zone: tzinfo) -> Decoded | DecodedBlock:
     """Read `bedside/<bed>/in` or `bedside/<bed>/in/<signal>`. Never raises."""
     signal = message.topic.split("/", 3)[3:]
     try:
@@ -95,6 +105,8 @@ def decode(message: Message, zone: tzinfo) -> Decoded:
         content = message.payload.decode(errors="replace")  # a bare word, such as `end`
     if signal:
         content = {signal[0]: content}
+    elif isinstance(content, list) and len(content) <= MAX_BATCH and (block := as_block(content)):
+        return DecodedBlock(block)
     return decode_objects(content, zone, message.arrived_s, stale=message.retained)
 
 

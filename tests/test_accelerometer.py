@@ -417,8 +417,8 @@ def test_a_long_movement_is_told_while_it_lasts_and_again_at_its_end(onset_s):
 def test_a_limb_behind_the_beds_clock_loses_nothing():
     samples = kicks().samples()
     sensors = front_end()
-    derived = sensors.feed(*samples[0])
-    for first in range(1, len(samples), 1000):  # 20 s at a time, five minutes late
+    derived = []
+    for first in range(0, len(samples), 1000):  # 20 s at a time, five minutes late
         batch = samples[first : first + 1000]
         derived += sensors.advance(batch[-1].time_s + 300)
         derived += [each for sample in batch for each in sensors.feed(*sample)]

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import typer
 
-from bedside.cli.app import app
+from bedside.cli.app import app_for
 from bedside.settings import load_settings
 
 ROOT = Path(__file__).parent.parent
@@ -46,7 +46,7 @@ def test_settings(page, tmp_path):
 
 @every_page
 def test_commands_and_their_flags(page):
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(app_for([])).commands
     lines = re.findall(r"`bedside ([a-z][^`]*)`", page.read_text())
     for block in blocks(page, "sh"):
         lines += re.findall(r"(?:^|' |  )bedside ([a-z].*)", block, re.M)

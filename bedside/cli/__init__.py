@@ -4,6 +4,7 @@ import gc
 import os
 import sys
 
+from bedside import __version__
 from detectors.errors import BedsideError
 
 
@@ -15,14 +16,18 @@ def main() -> None:
 
 
 def _main() -> None:
+    if sys.argv[1:] == ["--version"]:  # needs none of the libraries
+        print(f"bedside {__version__}")
+        return
     os.umask(0o077)  # this is health data
     # Our matrices are tiny: more threads would only spin, and take a core from the broker.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "true")  # looking for them is slow
     gc.disable()  # what imports make lives for ever, so looking for garbage in it is wasted
-    from bedside.cli.app import app
+    from bedside.cli.app import app_for
     from bedside.cli.console import warn
 
+    app = app_for(sys.argv[1:])
     gc.freeze()
     gc.set_threshold(10_000)  # samples die young, and in no cycle
     gc.enable()

@@ -67,7 +67,7 @@ def actogram(
         ) from None
 
     states = [minute.state for minute in minutes]
-    console.out.print(
+    console.show(
         f"{len(minutes):,} minutes by {method}: {states.count('sleep'):,} sleep, "
         f"{states.count('wake'):,} wake, {states.count('unknown'):,} unknown "
         f"({sum(minute.unworn for minute in minutes):,} not worn)",
@@ -85,6 +85,6 @@ def actogram(
             str(period.awakenings),
         )
     none = f"No sleep period of {wrist.periods.shortest_min} minutes or more."
-    console.out.print(table if periods else none)
+    console.show(table if periods else none)
     for name in files:
-        console.out.print(printable(str(out / name)), soft_wrap=True)
+        console.say(str(out / name))

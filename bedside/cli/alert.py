@@ -11,7 +11,7 @@ from detectors.results import Notice
 
 def alert(config: options.Config = None) -> None:
     """Send a test alert to each URL under notify in the settings, whatever the hour."""
-    from bedside.cli.console import out
+    from bedside.cli.console import say
     from bedside.settings import load_settings
     from sinks import notify
 
@@ -27,7 +27,7 @@ def alert(config: options.Config = None) -> None:
 
     async def send(service: notify.Service) -> None:
         await service.handle(notice)
-        out.print(f"Sent to {service.name}")
+        say(f"Sent to {service.name}")
 
     async def send_all() -> list[BaseException | None]:
         return await asyncio.gather(*map(send, services), return_exceptions=True)

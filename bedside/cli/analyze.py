@@ -7,13 +7,12 @@ from typing import Annotated
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import out, track, warn
+from bedside.cli.console import say, track, warn
 from bedside.pipeline import drive, file_flags, open_recording, past_nights_in, setup_for
 from bedside.settings import Settings, load_settings
 from detectors.bed.bed import Bed
 from detectors.errors import BedsideError
 from detectors.results import NightRecord, Notice, Output
-from detectors.text import printable
 from sinks.files import night_folder
 from sinks.folder import NightFolders
 from sinks.history import FILE_NAME, History
@@ -104,7 +103,7 @@ class _Job:
 
     def _print(self, record: NightRecord) -> None:
         folder = night_folder(self._root, record.bed, record.night)
-        out.print(printable(f"{folder}: {night_in_a_line(record.summary)}"), soft_wrap=True)
+        say(f"{folder}: {night_in_a_line(record.summary)}")
         of_legs = (record.summary["plm"] or {}).get("warnings", [])
         for warning in record.summary["warnings"] + of_legs:
             warn(f"{record.bed}: {warning}")

@@ -1,48 +1,46 @@
 """The commands, in the order in which `--help` lists them."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from bedside import __version__
-from bedside.cli.actogram import actogram
-from bedside.cli.alert import alert
-from bedside.cli.analyze import analyze
-from bedside.cli.check import check
-from bedside.cli.compare import compare
-from bedside.cli.data import config, delete, export
-from bedside.cli.demo import demo
-from bedside.cli.evaluate import evaluate
-from bedside.cli.nights import nights
-from bedside.cli.replay import replay
-from bedside.cli.run import run
-from bedside.cli.train import train
 
-app = typer.Typer(
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "demo": demo,
-    "run": run,
-    "check": check,
-    "test-alert": alert,
-    "replay": replay,
-    "analyze": analyze,
-    "nights": nights,
-    "actogram": actogram,
-    "evaluate": evaluate,
-    "train": train,
-    "compare": compare,
-    "export": export,
-    "delete": delete,
-    "config": config,
+# Each with its module and function in this package.
+_COMMANDS = {
+    "demo": "demo:demo",
+    "run": "run:run",
+    "check": "check:check",
+    "test-alert": "alert:alert",
+    "replay": "replay:replay",
+    "analyze": "analyze:analyze",
+    "nights": "nights:nights",
+    "actogram": "actogram:actogram",
+    "evaluate": "evaluate:evaluate",
+    "train": "train:train",
+    "compare": "compare:compare",
+    "export": "data:export",
+    "delete": "data:delete",
+    "config": "data:config",
 }
-for name, command in _COMMANDS.items():
-    app.command(name, short_help=command.__doc__)(command)  # or the list would cut it short
+
+
+def app_for(arguments: Sequence[str]) -> typer.Typer:
+    """If the arguments begin with a command, no other command is imported."""
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_bedside)
+    for name in _COMMANDS.keys() & arguments[:1] or _COMMANDS:
+        module, function = _COMMANDS[name].split(":")
+        command = getattr(import_module(f"bedside.cli.{module}"), function)
+        app.command(name, short_help=command.__doc__)(command)  # or the list would cut it short
+    return app
 
 
 def _print_version(wanted: bool) -> None:
@@ -51,7 +49,6 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _bedside(
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")

@@ -6,10 +6,9 @@ from typing import Annotated
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import out, warn
+from bedside.cli.console import say, warn
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
-from detectors.text import printable
 
 LONGEST_S = 3600
 
@@ -39,4 +38,4 @@ def check(
     monitor = "A monitor is running" if survey.monitor_running else "No monitor is running"
     heard = f"{survey.messages} message{'s' * (survey.messages != 1)}"
     for line in (f"{heard} on {address}. {monitor} there.", *findings(survey)):
-        out.print(printable(line), soft_wrap=True)
+        say(line)

@@ -57,6 +57,6 @@ def compare(
     if as_json:
         console.print_json(asdict(found))
         return
-    console.out.print(table(found))
+    console.show(table(found))
     for note in found.notes:
-        console.out.print(note)
+        console.show(note)

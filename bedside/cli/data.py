@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import out, warn
+from bedside.cli.console import say, warn
 from bedside.config_text import config_text
 from bedside.settings import Settings, load_settings
 from detectors.errors import BedsideError
@@ -47,7 +47,7 @@ def export(
     with out_file.open("w", encoding="utf-8") as file:
         file.write(json.dumps(as_json(first)) + "\n")
         file.writelines(json.dumps(as_json(sample)) + "\n" for sample in samples)
-    out.print(f"Wrote {bed}'s night {stored.night} to {out_file}", soft_wrap=True)
+    say(f"Wrote {bed}'s night {stored.night} to {out_file}")
 
 
 def _find_night(settings: Settings, bed: str, name: str | None) -> history.StoredNight:
@@ -105,7 +105,7 @@ def delete(
             warn(f"Its retained state is still on the broker. {error}")
     if not found:
         raise BedsideError(f"{settings.data_dir} holds nothing of {bed}")
-    out.print(f"Deleted {bed}")
+    say(f"Deleted {bed}")
 
 
 async def _clear_retained(settings: Settings, bed: str) -> None:

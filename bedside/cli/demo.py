@@ -1,13 +1,14 @@
 """`bedside demo`."""
 
 import asyncio
+import sys
 from datetime import datetime, time, timedelta
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import out
+from bedside.cli.console import say
 from bedside.pipeline import SIMULATED_BED
 from bedside.settings import Settings, load_settings
 from detectors.results import Notice, Output
@@ -69,11 +70,11 @@ def demo(
                 client, SIMULATED_BED, simulated_night(0, start_s, vitals_every_s=5), factor
             )
         await morning.come.wait()
-        await asyncio.sleep(_LAST_LOOK_S if out.is_terminal else 0)
+        await asyncio.sleep(_LAST_LOOK_S if sys.stdout.isatty() else 0)
 
     delete_bed(settings.data_dir, SIMULATED_BED)
     run_async(monitor_in_foreground(settings, dashboard=True, simulated=True, beside=play))
     if morning.notice and morning.notice.night:
         folder = night_folder(settings.data_dir, SIMULATED_BED, morning.notice.night)
-        out.print(f"{night_in_a_line(morning.notice.body['summary'])}. The report:", soft_wrap=True)
-        out.print(str((folder / "report.html").resolve()), soft_wrap=True)
+        say(f"{night_in_a_line(morning.notice.body['summary'])}. The report:")
+        say(str((folder / "report.html").resolve()))

@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import out, warn
+from bedside.cli.console import say, show, warn
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
-from detectors.text import printable
 from sinks.files import write_whole
 from sinks.history import FILE_NAME, History, Note
 
@@ -62,7 +61,7 @@ def nights(
     if as_csv:
         sys.stdout.buffer.write(as_csv_text(beds).encode())  # UTF-8 whatever the locale
     elif html is not None:
-        out.print(printable(str(html)), soft_wrap=True)
+        say(str(html))
     else:
         _print(beds)
 
@@ -120,5 +119,5 @@ def _print(beds: list["BedHistory"]) -> None:
 
     for number, bed in enumerate(grouped(beds)):
         if number:
-            out.print()
-        out.print(bed_on_terminal(bed))
+            show()
+        show(bed_on_terminal(bed))

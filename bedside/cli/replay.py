@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import out, track, warn
+from bedside.cli.console import say, track, warn
 from bedside.pipeline import file_flags, open_recording
 from bedside.settings import load_settings
 from stream.messages import as_bed_name
@@ -44,4 +44,4 @@ def replay(
             await player.replay(client, name, track(samples, name, len(samples)), factor, shift_s)
 
     run_async(publish())
-    out.print(f"Published {len(samples):,} samples to bedside/{name}/in", soft_wrap=True)
+    say(f"Published {len(samples):,} samples to bedside/{name}/in")

@@ -77,10 +77,10 @@ def _with_guided(night: ScoredNight, guided: ScoredNight) -> ScoredNight:
 class _TrendsAlone(Staging):
     """Stored nights change no other method, so the second pass leaves the others out."""
 
-    def update(self, epoch: Epoch) -> Staged:
-        indices: Indices = {}
-        estimates, events = self.trends.update(epoch, indices)
-        return Staged(estimates, indices, events)
+    def score(self, epochs: Sequence[Epoch]) -> list[Staged]:
+        indices: list[Indices] = [{} for _ in epochs]
+        pairs = zip(self.trends.score(epochs, indices), indices, strict=True)
+        return [Staged(estimates, its, events) for (estimates, events), its in pairs]
 
     def final(self) -> dict[str, list[Estimate]]:
         return self.trends.final()

@@ -7,18 +7,17 @@ the corner. So where the vector as a whole travels one way along an arc, a short
 """
 
 from dataclasses import dataclass
-from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.accelerometer.butterworth import Butterworth
 from detectors.accelerometer.grid import AHEAD_CELLS, RATE_HZ, Floats, Run
 from detectors.accelerometer.settings import AccelerometerSettings
 
 MOVEMENT_BELOW_HZ = 8.0
 
-_ORDER = 2
 _CONTEXT_CELLS = 2 * AHEAD_CELLS
 _INNER = slice(AHEAD_CELLS, -AHEAD_CELLS)
 _TURN_FROM_G = 0.4  # in a second; the corner of a narrower turn is under every threshold
@@ -44,23 +43,13 @@ class Second:
     drift_g: float  # how far that moved, along its busiest axis
 
 
-@cache
-def _designs(low_hz: float, high_hz: float) -> tuple[tuple[Floats, Floats], tuple[Floats, Floats]]:
-    # scipy is imported late, as it costs a second and 70 MB that a bed without acceleration saves.
-    from scipy.signal import butter
-
-    band = butter(_ORDER, (low_hz, high_hz), "bandpass", fs=RATE_HZ)
-    return butter(_ORDER, MOVEMENT_BELOW_HZ, fs=RATE_HZ), band
-
-
 class Filters:
     """One limb's filters. They start afresh after each hole."""
 
     def __init__(self, settings: AccelerometerSettings) -> None:
         self._still_g = min(settings.dead_band_g, settings.end_g / 2)
-        self._smooth, self._band = _designs(settings.count_low_hz, settings.count_high_hz)
-        self._smooth_state: Floats = np.zeros((3, _ORDER))
-        self._band_state: Floats = np.zeros((3, 2 * _ORDER))
+        self._smooth = Butterworth(MOVEMENT_BELOW_HZ)
+        self._band = Butterworth(settings.count_low_hz, settings.count_high_hz)
         self._context: Floats | None = None
         self._next_cell = 0
 
@@ -81,8 +70,8 @@ class Filters:
         g = np.concatenate([self._context, self._context[:, -1:].repeat(AHEAD_CELLS, 1)], axis=1)
         seconds = self._seconds(g, self._next_cell)
         self._context = None
-        self._smooth_state = np.zeros_like(self._smooth_state)
-        self._band_state = np.zeros_like(self._band_state)
+        self._smooth.start_afresh()
+        self._band.start_afresh()
         return seconds
 
     def _gravity(self, g: Floats, cells: int) -> Floats:
@@ -102,23 +91,18 @@ class Filters:
 
     def _seconds(self, g: Floats, end_cell: int, pieces: int = 1) -> list[Second]:
         """Filter all of `g` but the context at its two ends."""
-        from scipy.signal import lfilter
-
         cells = g.shape[1] - _CONTEXT_CELLS
         if cells <= 0:
             return []
         gravity = self._gravity(g, cells // pieces)
         moving = g[:, _INNER] - gravity
-        smooth, self._smooth_state = lfilter(*self._smooth, moving, zi=self._smooth_state)
-        band, self._band_state = lfilter(*self._band, moving, zi=self._band_state)
+        smooth, band = self._smooth.feed(moving), self._band.feed(moving)
 
         first_cell = end_cell - cells
         starts = [0, *range(RATE_HZ - first_cell % RATE_HZ, cells, RATE_HZ)]
-        squares = np.array([smooth, band, moving])
-        squares *= squares
-        squares = squares[:, 0] + squares[:, 1] + squares[:, 2]
-        sizes = np.sqrt(squares)
-        peaks, band_peaks, _ = np.maximum.reduceat(sizes, starts, axis=1).tolist()
+        squares = np.array([x * x + y * y + z * z for x, y, z in (smooth, band, moving)])
+        sizes = np.sqrt(squares[:2])
+        peaks, band_peaks = np.maximum.reduceat(sizes, starts, axis=1).tolist()
         energies, _, whole_energies = np.add.reduceat(squares, starts, axis=1).tolist()
         areas = np.add.reduceat(sizes[1], starts).tolist()
         highs, lows = (edge.reduceat(gravity, starts, axis=1) for edge in (np.maximum, np.minimum))

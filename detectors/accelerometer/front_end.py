@@ -42,6 +42,7 @@ class FrontEnd:
         self._waiting: Waiting | None = None
         self._chains: dict[str, Chain] = {}
         self._second_s = -inf  # the latest whole second that a sample has reached
+        self._now_s = -inf  # by the ticks
 
     def feed(self, sample: Sample, earliest_s: float = inf) -> Derived:
         """A sample from before `earliest_s`, if that is given, says that the clock was set back."""
@@ -76,12 +77,13 @@ class FrontEnd:
 
     def advance(self, now_s: float) -> Derived:
         """Let the bed's clock move on."""
+        self._now_s = now_s
         return self._measured(self._due(now_s)) if self._waiting else []
 
     def flush(self) -> Derived:
         """Give all that is left, and start afresh."""
         derived = self.advance(inf)
-        self._waiting, self._chains = None, {}
+        self._waiting, self._chains, self._now_s = None, {}, -inf
         return derived
 
     def _due(self, now_s: float) -> list[Sample | Piece]:
@@ -93,7 +95,8 @@ class FrontEnd:
         if self._waiting is None:
             if not has_raw:
                 return [sample]
-            self._waiting = Waiting(self._reorder_s)
+            is_late = 0 < self._now_s - time_s < self._gap_s
+            self._waiting = Waiting(self._reorder_s, self._now_s if is_late else time_s)
         filed: list[Sample | Piece] = []
         if new_second := time_s >= self._second_s + 1:
             self._second_s = floor(time_s)

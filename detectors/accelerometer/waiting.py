@@ -78,18 +78,20 @@ class LimbRows:
 
     def __init__(self, limb: _Limb, block: Block) -> None:
         absent = np.full(len(block), nan)
-        table = np.stack([block.times_s, *(block.raw.get(axis, absent) for axis in limb.axes)])
-        table = table[:, ~np.isnan(table[1:]).all(axis=0)]
+        x, y, z = (block.raw.get(axis, absent) for axis in limb.axes)
+        table = np.column_stack([block.times_s, x, y, z]).compress(
+            (x == x) | (y == y) | (z == z), 0
+        )
         self.limb = limb
-        self.times_s: list[float] = [*table[0].tolist(), inf]
-        self.content = memoryview(table.T.tobytes())
+        self.times_s: list[float] = [*table[:, 0].tolist(), inf]
+        self.content = memoryview(table.tobytes())
         self.filed = 0
 
 
 class Waiting:
-    def __init__(self, reorder_s: float) -> None:
+    def __init__(self, reorder_s: float, now_s: float) -> None:
         self._limbs = [_Limb(name, reorder_s) for name in LIMBS]
-        self._now_s = -inf
+        self._now_s = now_s
         self._due_s = inf
 
     def feed(self, time_s: float, values: Mapping[str, Value]) -> list[Piece]:

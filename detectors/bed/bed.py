@@ -64,8 +64,9 @@ class Bed:
         made = self._let_time_pass(clock_s)
         if isinstance(samples, Block):
             return made + self._feed_block(samples, clock_s, arrived_s)
+        admit = self._timekeeper.admit
         for sample in samples:
-            made += self._after_timekeeper(self._timekeeper.admit(sample, clock_s, arrived_s))
+            made += self._after_timekeeper(admit(sample, clock_s, arrived_s))
         return made
 
     def tick(self, clock_s: float = 0.0) -> Made:

@@ -41,18 +41,16 @@ class Nights:
     def feed(self, sample: Sample) -> Made:
         time_s, values = sample
         mark = values.get("night")
+        made: Made = []
+        if mark != "end":
+            made = self._move_to(time_s) if time_s < self.expected.earliest_s else made
+            made += self.advance(time_s)
+            if mark or "in_bed" in values or time_s > self.bounds.last_s:
+                made += self._weigh_sample(sample)
+        if self._since_end:
+            self._since_end[1].append(sample)
         if mark == "end":
-            self._note_for_checkpoint(sample)
             return self.weigh(Sign.END_MARK, time_s)
-        made = self._move_to(time_s) if time_s < self.expected.earliest_s else []
-        made += self.advance(time_s)
-        if time_s > self.bounds.last_s:
-            made += self.weigh(Sign.OUTLASTED, time_s)
-        if mark:
-            made += self.weigh(Sign.START_MARK, time_s)
-        if "in_bed" in values:
-            made += self.weigh(Sign.IN_BED if values["in_bed"] else Sign.OUT_OF_BED, time_s)
-        self._note_for_checkpoint(sample)
         return made + self._take(sample.without(("night",)) if mark else sample)
 
     def advance(self, now_s: float) -> Made:
@@ -98,9 +96,14 @@ class Nights:
         since_end, self._since_end = self._since_end, None
         return since_end
 
-    def _note_for_checkpoint(self, sample: Sample) -> None:
-        if self._since_end:
-            self._since_end[1].append(sample)
+    def _weigh_sample(self, sample: Sample) -> Made:
+        time_s, values = sample
+        made = self.weigh(Sign.OUTLASTED, time_s) if time_s > self.bounds.last_s else []
+        if "night" in values:
+            made += self.weigh(Sign.START_MARK, time_s)
+        if "in_bed" in values:
+            made += self.weigh(Sign.IN_BED if values["in_bed"] else Sign.OUT_OF_BED, time_s)
+        return made
 
     def _move_to(self, time_s: float) -> Made:
         """Between nights, or after the clock was set back, the samples say what time it is."""

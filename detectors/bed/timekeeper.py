@@ -128,8 +128,9 @@ class Timekeeper:
 
     def admit(self, sample: Sample, clock_s: float, arrived_s: float | None) -> Passed:
         """What may pass now. A night mark acts at once, unless it is a repeat."""
-        if (mark := sample.values.get("night")) is None:
+        if "night" not in sample.values:
             return self._admit(sample, clock_s, arrived_s)
+        mark = sample.values["night"]
         time_s, (start_s, earliest_s, past) = sample.time_s, self._expected
         if mark == "start" and time_s not in (start_s, past and past.start_s):
             is_wild = arrived_s is not None and abs(time_s - arrived_s) > self._gap_s
@@ -203,7 +204,7 @@ class Timekeeper:
     def _admit(self, sample: Sample, clock_s: float, arrived_s: float | None) -> Passed:
         time_s, latest_s, expected = sample.time_s, self._latest_s, self._expected
         trusted = arrived_s is not None and abs(time_s - arrived_s) <= JUMP_S
-        if latest_s is not None and not expected.is_past(time_s):
+        if latest_s is not None and (time_s >= expected.earliest_s or not expected.is_past(time_s)):
             # The wall clock vouches for a jump, but may not end a night whose own times are old.
             ahead_s = (inf if self._is_live else self._gap_s) if trusted else JUMP_S
             earliest_s = latest_s - self._gap_s if expected.start_s is None else expected.earliest_s

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 from detectors.detector import ClosedEpoch, Detector, Outline, Part
 from detectors.epochs import Readings, heart_rate_of
@@ -37,9 +38,9 @@ class Legs(Detector):
 
     def read(self, sample: Sample, now_s: float) -> Sequence[Event]:
         time_s, values = sample
-        if isinstance(rate := values.get("heart_rate"), float | int):
+        if "heart_rate" in values:
             self._has_rates = True
-            self._pulses.extend((time_s, rate))
+            self._pulses.extend((time_s, cast("float", values["heart_rate"])))
         elif not self._has_rates and isinstance(beats := values.get("rr_interval"), tuple):
             for beat_ms in beats:
                 self._pulses.extend((time_s, 60_000 / beat_ms))

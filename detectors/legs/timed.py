@@ -13,9 +13,9 @@ sensor's own epochs, which say how far its signal has been read.
 """
 
 from collections import deque
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Sequence
 from math import ceil, inf
+from typing import Literal, NamedTuple
 
 from detectors.accelerometer.measures import LONG_S
 from detectors.legs.channel import BOTH, LEFT, RIGHT, Announcer, Channel
@@ -36,6 +36,13 @@ _PAUSE_S = 2.0
 _UNFINISHED_AWAITED_S = 600.0
 
 
+class _Step(NamedTuple):
+    action: Literal["score", "alert", "drop", "lapse"]
+    due_s: float
+    movements: Sequence[Joined] = ()
+    channel: int = BOTH
+
+
 class TimedScoring:
     def __init__(self, settings: PlmSettings, announcer: Announcer, reorder_s: float) -> None:
         self.rules = TimedRules(settings)
@@ -52,7 +59,7 @@ class TimedScoring:
         self._hold_s = AWAITED_S + reorder_s
         self._held: list[Part] = []
         self._recent: dict[int, deque[Part]] = {}
-        self._next: Callable[[], None] | None = None
+        self._next: _Step | None = None
         self._scored_until_s = -inf  # a part from before this cannot be scored any more
         self._lapsed_s = {LEFT: -inf, RIGHT: -inf, BOTH: -inf}
         self._newest_s = -inf
@@ -98,8 +105,15 @@ class TimedScoring:
         self._plan()
 
     def expire(self) -> None:
-        if self._next:
-            self._next()
+        match self._next:
+            case _Step("score", _, [movement]):
+                self._score(movement)
+            case _Step("alert", _, [*earlier, closing]):
+                self._alert(earlier, closing)
+            case _Step("drop"):
+                self._drop_first()
+            case _Step("lapse", channel=number):
+                self._lapse(number)
         self._plan()
 
     def flush(self) -> None:
@@ -168,19 +182,20 @@ class TimedScoring:
     def _plan(self) -> None:
         """Find the one thing to do next, and when. Nothing here depends on the clock."""
         movements = self.rules.join(self._held)
-        options: list[tuple[float, Callable[[], None]]] = []
+        options: list[_Step] = []
         if movements:
-            options.append((self._settled_s(movements[0]), partial(self._score, movements[0])))
+            options.append(_Step("score", self._settled_s(movements[0]), movements[:1]))
             options.extend(self._alert_ahead(movements))
         if self._held and (not movements or self._held[0].onset_s < movements[0].onset_s):
-            options.append((self._awaited_s(self._held[0].end_s), self._drop_first))
+            options.append(_Step("drop", self._awaited_s(self._held[0].end_s)))
         first_s = movements[0].onset_s if movements else inf
         for number, channel in self.channels.items():
             if channel.finder.due_s < first_s:
                 options.append(
-                    (self._awaited_s(channel.finder.due_s), partial(self._lapse, number))
+                    _Step("lapse", self._awaited_s(channel.finder.due_s), channel=number)
                 )
-        due_s, self._next = min(options, key=lambda option: option[0], default=(inf, None))
+        self._next = min(options, key=lambda step: step.due_s, default=None)
+        due_s = self._next.due_s if self._next else inf
         if len(self._held) > MAX_HELD_PARTS:
             self.due_s = -inf
         elif self._by_epochs:
@@ -200,7 +215,7 @@ class TimedScoring:
     def _may_grow(self, movement: Joined) -> bool:
         return any(onset_s <= movement.end_s for onset_s in self._unfinished.values())
 
-    def _alert_ahead(self, movements: list[Joined]) -> list[tuple[float, Callable[[], None]]]:
+    def _alert_ahead(self, movements: list[Joined]) -> list[_Step]:
         if not self.rules.long_ends_series or all(movement.candidate for movement in movements):
             return []
         trial = self.channels[BOTH].finder.trial()
@@ -210,7 +225,7 @@ class TimedScoring:
                 # All that went before it has ended, and so has come within `reorder_s`.
                 safe_s = movement.deciding_onset_s + self._settings.join_gap_s + self._reorder_s
                 due_s = max(movement.too_long_s, safe_s)
-                return [(due_s, partial(self._alert, movements[:number], movement))]
+                return [_Step("alert", due_s, movements[: number + 1])]
             if self._may_grow(movement):
                 break
             self._apply(trial, movement)

@@ -59,10 +59,12 @@ def scatter(values: Sequence[float], most_lag: int) -> float:
     >>> scatter([900, 1000, 1100, 1000] * 10, most_lag=1), scatter([900, 1000, 1100, 1000] * 10, 4)
     (0.1, 0.0)
     """
-    series = np.array(values, dtype=float)
-    lagged = np.arange(most_lag, len(series)) - np.arange(1, most_lag + 1)[:, None]
-    changes = np.sort(np.abs(series[lagged] - series[most_lag:]))
-    return float(changes[:, changes.shape[1] // 2].min() / np.sort(series)[len(series) // 2])
+    series = np.fromiter(values, float, len(values))
+    lagged = np.array([series[most_lag - lag : -lag] for lag in range(1, most_lag + 1)])
+    changes = np.abs(lagged - series[most_lag:])
+    changes.sort()
+    series.sort()
+    return float(min(changes[:, changes.shape[1] // 2].tolist()) / series[len(series) // 2])
 
 
 class Irregular:

@@ -1,6 +1,7 @@
 """Mending a pulse: a sensor's doubled and halved readings, and beats that came out of turn."""
 
 from collections import deque
+from functools import lru_cache
 from math import log
 from statistics import median
 
@@ -92,17 +93,21 @@ class BeatRepair:
         before, self._before = self._before, list(beats.values[-2 * _NEIGHBOURS :])
         if len(beats.values) + len(before) <= 2 * _NEIGHBOURS or not beats.values:
             return NO_READINGS
-        rr_ms = np.array([*before, *beats.values], dtype=float)
+        low, high = PLAUSIBLE_RR_MS
+        intervals_ms = [*before, *beats.values]
+        shortest_ms, longest_ms = min(intervals_ms), max(intervals_ms)
+        if max(low, _EARLY * longest_ms) < shortest_ms and longest_ms <= high:  # nothing to mend
+            return Readings(beats.times_s, [*map(float, beats.values)])
+        rr_ms = np.array(intervals_ms, dtype=float)
         usual = running_median(rr_ms, _NEIGHBOURS)
         share = rr_ms / usual
         early = np.append(False, (share[1:] < _EARLY) & (rr_ms[1:] < _EARLY * rr_ms[:-1]))
-        if early.any():
+        if np.count_nonzero(early):
             paused = early[:-1] & (share[1:] > _PAUSE)
             firsts = np.flatnonzero(paused & (np.abs(share[:-1] + share[1:] - 2) < 2 * _WHOLE))
             rr_ms[firsts] = rr_ms[firsts + 1] = (rr_ms[firsts] + rr_ms[firsts + 1]) / 2
             early[firsts] = False
             early &= share < _LONE_EARLY
-        low, high = PLAUSIBLE_RR_MS
         sound = ~early & (np.abs(rr_ms / usual - 1) <= _ARTEFACT) & (rr_ms >= low) & (rr_ms <= high)
         sound = sound[len(before) :]
         return Readings(
@@ -112,9 +117,14 @@ class BeatRepair:
 
 def running_median(values: NDArray[np.float64], each_side: int) -> NDArray[np.float64]:
     """At the ends the window slides inward, so that no value is its own only witness."""
-    width = min(2 * each_side + 1, len(values))
-    firsts = np.clip(np.arange(len(values)) - each_side, 0, len(values) - width)
-    medians: NDArray[np.float64] = np.sort(values[firsts[:, None] + np.arange(width)])[
-        :, width // 2
-    ]
+    windows = values.take(_windows(len(values), each_side))
+    windows.sort()
+    medians: NDArray[np.float64] = windows[:, windows.shape[1] // 2]
     return medians
+
+
+@lru_cache(maxsize=256)
+def _windows(count: int, each_side: int) -> NDArray[np.intp]:
+    width = min(2 * each_side + 1, count)
+    firsts = np.clip(np.arange(count) - each_side, 0, count - width)
+    return np.asarray(firsts[:, None] + np.arange(width), np.min_scalar_type(count))

@@ -10,7 +10,7 @@ from pydantic import Field
 
 from detectors.epochs import EPOCH_S, Epoch
 from detectors.staging.beat_indices import BeatIndices, IndexSettings
-from detectors.staging.stager import UNKNOWN, Estimate, Indices
+from detectors.staging.stager import UNKNOWN, Estimate, Indices, Stager
 
 _WAKE, _LIGHT, _DEEP, _REM = (Estimate(stage) for stage in ("wake", "light", "deep", "rem"))
 
@@ -65,7 +65,7 @@ class AutonomicSettings(IndexSettings):
         return sleep_epochs / 2 if self.deep_search == "first-half" else self.first_cycle_epochs
 
 
-class AutonomicStager:
+class AutonomicStager(Stager):
     """Shirouzu, Katayama and Kondo, 2013: a search for deep-sleep epochs in NREM by SNS.
 
     Wake comes from the `wrist_wake` or `movement_wake` index; with neither, all is sleep. Steady
@@ -100,10 +100,11 @@ class AutonomicStager:
         """4, or 3 while there has been no SNS: `light` then stands for all of NREM."""
         return 4 if self._has_sns else 3
 
-    def update(self, epoch: Epoch, indices: Indices) -> Estimate:
+    def score(self, epochs: Sequence[Epoch], indices: Sequence[Indices]) -> list[Estimate]:
         """Adds `psns`, `sns`, `rfre`, `vrfre` and `cvrr` to the indices."""
-        indices.update(self._indices.update(epoch))
-        return self.stage(indices)
+        for its, found in zip(indices, self._indices.measure(epochs), strict=True):
+            its.update(found)
+        return list(map(self.stage, indices))
 
     def stage(self, indices: Indices) -> Estimate:
         """Score the next epoch from indices that are already worked out."""

@@ -2,14 +2,17 @@
 
 from bisect import bisect_right
 from collections import deque
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache
 from math import sqrt
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
 from detectors.epochs import EPOCH_S, Epoch
 from detectors.staging.beats import (
+    MIN_RUN_BEATS,
     WINDOW_S,
     Beats,
     BeatSettings,
@@ -30,6 +33,12 @@ _SLOWEST_PACE_S = 60  # a breathing rate stands until the next is due
 _MAX_BREATHING_VALUES = 1800  # the longest window allowed, at one value a second
 _MIN_POWER_MS2 = 0.01  # below this is rounding noise: a pacemaker, or a stuck sensor
 _TREND_S = 25  # one period of the lower edge of LF
+_GRID_S = np.arange(-WINDOW_S * RATE_HZ, 0) / RATE_HZ  # back from the epoch's end
+_MOMENTS_S = [
+    ago_s + RFRE_EVERY_S / 2 - SPECTRUM_DELAY_S for ago_s in range(-EPOCH_S, 0, RFRE_EVERY_S)
+]
+_TREND_FFT = 320  # long enough that nothing wraps round into the window
+_TREND_RESPONSE = np.fft.rfft(np.hanning(2 * _TREND_S * RATE_HZ + 1), _TREND_FFT)
 
 
 class IndexSettings(BeatSettings):
@@ -110,6 +119,14 @@ class Breathing:
         return found
 
 
+class _Spectrum(NamedTuple):
+    """What one epoch's window shows. NaN is what it does not."""
+
+    breathing_hz: Sequence[float]  # at each of its moments
+    low_ms2: float
+    high_ms2: float
+
+
 class BeatIndices:
     """The five indices of each epoch, from it and the past alone.
 
@@ -117,8 +134,8 @@ class BeatIndices:
 
     >>> from detectors.epochs import Readings
     >>> breaths = Readings(times_s=[0, 29], values=[15.0, 15.0])
-    >>> BeatIndices(IndexSettings()).update(Epoch(0, 0, breathing_rate=breaths))
-    {'rfre': 0.25}
+    >>> BeatIndices(IndexSettings()).measure([Epoch(0, 0, breathing_rate=breaths)])
+    [{'rfre': 0.25}]
     """
 
     def __init__(self, settings: IndexSettings) -> None:
@@ -126,54 +143,66 @@ class BeatIndices:
         self._window = BeatWindow(settings)
         self._from_beats = Breathing(settings)
         self._from_sensor = Breathing(settings)
-        self._grid_s = np.arange(-WINDOW_S * RATE_HZ, 0) / RATE_HZ  # back from the epoch's end
-        self._moments_s = [
-            ago_s + RFRE_EVERY_S / 2 - SPECTRUM_DELAY_S
-            for ago_s in range(-EPOCH_S, 0, RFRE_EVERY_S)
-        ]
-        self._analysis = WignerVille(
-            len(self._grid_s),
-            [WINDOW_S + moment_s for moment_s in self._moments_s],
-            settings.smoothing_s,
-            settings.max_lag_s,
-        )
-        self._trend_window = np.hanning(2 * _TREND_S * RATE_HZ + 1)
+        self._analysis = _shared_analysis(settings.smoothing_s, settings.max_lag_s)
 
-    def update(self, epoch: Epoch) -> Indices:
-        """An index that cannot be had is absent."""
-        end_s = (epoch.index + 1) * EPOCH_S
-        beats = self._window.update(epoch)
-        found = self._spectral(beats, end_s) if len(beats.times_s) else {}
+    def measure(self, epochs: Sequence[Epoch]) -> list[Indices]:
+        """For each of the next epochs. An index that cannot be had is absent."""
+        windows = {(epoch.index + 1) * EPOCH_S: self._window.update(epoch) for epoch in epochs}
+        usable = {end_s: w for end_s, w in windows.items() if len(w.times_s) >= MIN_RUN_BEATS}
+        spectra = dict(zip(usable, self._spectra(usable), strict=True)) if usable else {}
+        return [self._indices(epoch, spectra) for epoch in epochs]
+
+    def _indices(self, epoch: Epoch, spectra: Mapping[int, _Spectrum]) -> Indices:
+        end_s, found = (epoch.index + 1) * EPOCH_S, {}
+        if spectrum := spectra.get(end_s):
+            for moment_s, frequency_hz in zip(_MOMENTS_S, spectrum.breathing_hz, strict=True):
+                if frequency_hz == frequency_hz:
+                    self._from_beats.add(end_s + moment_s, frequency_hz)
+            if spectrum.high_ms2 > _MIN_POWER_MS2:
+                found["psns"] = spectrum.high_ms2
+                if spectrum.low_ms2 > 0:
+                    found["sns"] = spectrum.low_ms2 / spectrum.high_ms2
         slowest, fastest = _PLAUSIBLE_BREATHS_PER_MIN
         for time_s, rate in zip(*epoch.breathing_rate, strict=True):
             if slowest <= rate <= fastest:
                 self._from_sensor.add(time_s, rate / 60)
         return found | (
             self._from_sensor.indices(end_s - _SLOWEST_PACE_S)
-            or self._from_beats.indices(end_s + self._moments_s[0])
+            or self._from_beats.indices(end_s + _MOMENTS_S[0])
         )
 
-    def _spectral(self, beats: Beats, end_s: float) -> Indices:
+    def _spectra(self, windows: Mapping[int, Beats]) -> Iterator[_Spectrum]:
+        """The windows are by their ends."""
         settings = self._settings
-        intervals_ms, measured = resample(beats, end_s + self._grid_s)
-        spectra, coverage = self._analysis.spectra(self._swings(intervals_ms, measured), measured)
-        hf_band = settings.hf_from_hz, settings.hf_to_hz
-        for moment_s, power, share in zip(self._moments_s, spectra, coverage, strict=True):
-            if share >= settings.min_coverage and band_power(power, *hf_band) > _MIN_POWER_MS2:
-                frequency_hz = peak_hz(power, *hf_band)
-                if frequency_hz is not None:
-                    self._from_beats.add(end_s + moment_s, frequency_hz)
-        if coverage.mean() < settings.min_coverage:
-            return {}
-        power = coverage @ spectra / coverage.sum()
-        lf = band_power(power, settings.lf_from_hz, settings.hf_from_hz)
-        hf = band_power(power, *hf_band)
-        if hf <= _MIN_POWER_MS2:
-            return {}
-        return {"psns": hf, "sns": lf / hf} if lf > 0 else {"psns": hf}
+        high_band = settings.hf_from_hz, settings.hf_to_hz
+        intervals_ms, measured = resample(
+            list(windows.values()), np.add.outer(list(windows), _GRID_S)
+        )
+        spectra, coverage = self._analysis.spectra(_swings(intervals_ms, measured), measured)
+        clear = (coverage >= settings.min_coverage) & (
+            band_power(spectra, *high_band) > _MIN_POWER_MS2
+        )
+        breathing_hz = np.where(clear, peak_hz(spectra, *high_band), np.nan)
+        covered = coverage.sum(axis=1, keepdims=True)
+        enough = covered / len(_MOMENTS_S) >= settings.min_coverage
+        power = (coverage[..., None] * spectra).sum(axis=1) / np.where(enough, covered, np.nan)
+        low = band_power(power, settings.lf_from_hz, settings.hf_from_hz)
+        return map(
+            _Spectrum, breathing_hz.tolist(), low.tolist(), band_power(power, *high_band).tolist()
+        )
 
-    def _swings(self, intervals_ms: Floats, measured: Flags) -> Floats:
-        """Less their local mean: a slow drift, cut up by holes, would leak into both bands."""
-        weights = np.convolve(measured, self._trend_window, "same")
-        trend_ms = np.convolve(intervals_ms, self._trend_window, "same") / np.maximum(weights, 1e-9)
-        return np.where(measured, intervals_ms - trend_ms, 0.0)
+
+@cache
+def _shared_analysis(smoothing_s: float, max_lag_s: float) -> WignerVille:
+    """One for all beds: its tables are larger than the beats that it reads."""
+    centres_s = [WINDOW_S + moment_s for moment_s in _MOMENTS_S]
+    return WignerVille(len(_GRID_S), centres_s, smoothing_s, max_lag_s)
+
+
+def _swings(intervals_ms: Floats, measured: Flags) -> Floats:
+    """Less their local mean: a slow drift, cut up by holes, would leak into both bands."""
+    both = np.fft.rfft(np.array([intervals_ms, measured]), _TREND_FFT) * _TREND_RESPONSE
+    sums_ms, weights = np.fft.irfft(both, _TREND_FFT)[..., _TREND_S * RATE_HZ :][
+        ..., : len(_GRID_S)
+    ]
+    return np.where(measured, intervals_ms - sums_ms / np.maximum(weights, 1e-9), 0.0)

@@ -7,14 +7,14 @@ again. Nothing is ever drawn across such a hole, or across a rejected beat.
 """
 
 from collections import deque
-from itertools import chain
+from collections.abc import Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from detectors.epochs import EPOCH_S, Epoch, Readings
+from detectors.epochs import EPOCH_S, Epoch
 from detectors.pulse.repair import running_median
 from detectors.settings import Section
 
@@ -24,7 +24,8 @@ Flags: TypeAlias = NDArray[np.bool_]
 WINDOW_EPOCHS = 4
 WINDOW_S = WINDOW_EPOCHS * EPOCH_S
 MAX_BEATS_PER_EPOCH = 600  # room for a list that holds the whole window, at 300 beats a minute
-_MIN_RUN_BEATS = 4  # fewer do not span one breath
+MIN_RUN_BEATS = 4  # fewer do not span one breath
+_REACH = 16  # beats; no further one bends a spline
 
 
 class BeatSettings(Section):
@@ -66,20 +67,14 @@ class BeatWindow:
 
     def __init__(self, settings: BeatSettings) -> None:
         self._settings = settings
-        self._epochs: deque[Readings] = deque(maxlen=WINDOW_EPOCHS)
+        self._epochs: deque[Floats] = deque(maxlen=WINDOW_EPOCHS)
 
     def update(self, epoch: Epoch) -> Beats:
         """Times count from the start of the night's first epoch, as the epoch's own do."""
-        beats = epoch.rr_interval
-        if len(beats.values) > MAX_BEATS_PER_EPOCH:
-            beats = Readings(*(column[-MAX_BEATS_PER_EPOCH:] for column in beats))
-        self._epochs.append(beats)
-        if not beats.values:
+        self._epochs.append(np.array(epoch.rr_interval, float)[:, -MAX_BEATS_PER_EPOCH:])
+        if not epoch.rr_interval.values:
             return NO_BEATS
-        stamps_s, intervals_ms = (
-            np.fromiter(chain.from_iterable(column), dtype=np.float64)
-            for column in zip(*self._epochs, strict=True)
-        )
+        stamps_s, intervals_ms = np.concatenate(self._epochs, axis=1)
         return clean(stamps_s, intervals_ms, self._settings)
 
 
@@ -96,7 +91,7 @@ def clean(stamps_s: Floats, intervals_ms: Floats, settings: BeatSettings) -> Bea
     [False, True, True, False, False, True]
     """
     possible = (intervals_ms >= settings.shortest_ms) & (intervals_ms <= settings.longest_ms)
-    if not possible.any():
+    if not np.count_nonzero(possible):
         return NO_BEATS
     # An absurdly long interval adds no time: if the time did pass, the stamps will show a hole.
     steps_s = np.where(intervals_ms <= settings.longest_ms, np.maximum(intervals_ms, 0), 0) / 1000
@@ -116,10 +111,10 @@ def clean(stamps_s: Floats, intervals_ms: Floats, settings: BeatSettings) -> Bea
 
 def _timed(stamps_s: Floats, steps_s: Floats, max_slip_s: float) -> tuple[Floats, Floats]:
     """Each beat's time, and the anchor that it shares with the beats it is joined to."""
-    summed_s = np.cumsum(steps_s)
+    summed_s = steps_s.cumsum()
     # A stamp can be late, but later stamps then catch up. Only a hole puts all of them ahead.
     ahead_s = np.minimum.accumulate((stamps_s - summed_s)[::-1])[::-1]
-    if not (stamps_s % 1).any():
+    if not np.count_nonzero(stamps_s % 1):
         max_slip_s += 1
     anchors_s = np.empty(len(ahead_s))
     first = 0
@@ -130,24 +125,28 @@ def _timed(stamps_s: Floats, steps_s: Floats, max_slip_s: float) -> tuple[Floats
     return summed_s + anchors_s, anchors_s
 
 
-def resample(beats: Beats, grid_s: Floats) -> tuple[Floats, Flags]:
-    """The intervals at the grid's times, and where they are measured (elsewhere they are 0).
+def resample(windows: Sequence[Beats], grids_s: Floats) -> tuple[Floats, Flags]:
+    """Each window's intervals at its grid's times, and where they are measured (elsewhere 0).
 
     Each unbroken run of beats gets a cubic spline of its own. Straight lines would lose a third
-    of the power at the breathing frequency.
+    of the power at the breathing frequency. A window needs MIN_RUN_BEATS beats.
     """
-    times_s, values, follows = beats
-    if len(times_s) < _MIN_RUN_BEATS:
-        return np.zeros(len(grid_s)), np.zeros(len(grid_s), dtype=np.bool_)
-    runs = np.cumsum(~follows)
-    usable = follows & (np.bincount(runs)[runs] >= _MIN_RUN_BEATS)
-    right = np.clip(times_s.searchsorted(grid_s), 1, len(times_s) - 1)
+    times_s, values, follows = beats = Beats(*map(np.concatenate, zip(*windows, strict=True)))
+    counts = np.array([[len(window.times_s)] for window in windows])
+    firsts = counts.cumsum(axis=0) - counts
+    found = [
+        window.times_s.searchsorted(grid_s) for window, grid_s in zip(windows, grids_s, strict=True)
+    ]
+    right = firsts + np.maximum(np.minimum(found, counts - 1), 1)
     left = right - 1
-    measured = usable[right] & (grid_s >= times_s[0]) & (grid_s <= times_s[-1])
+    runs = np.cumsum(~follows)
+    usable = follows & (np.bincount(runs)[runs] >= MIN_RUN_BEATS)
+    within = (grids_s >= times_s[firsts]) & (grids_s <= times_s[firsts + counts - 1])
+    measured = usable[right] & within
 
     bends = _second_derivatives(beats)
     width_s = times_s[right] - times_s[left]
-    after = (grid_s - times_s[left]) / width_s
+    after = (grids_s - times_s[left]) / width_s
     before = 1 - after
     curve = (1 + before) * bends[left] + (1 + after) * bends[right]
     spline = before * values[left] + after * values[right] - before * after * curve * width_s**2 / 6
@@ -155,18 +154,28 @@ def resample(beats: Beats, grid_s: Floats) -> tuple[Floats, Flags]:
 
 
 def _second_derivatives(beats: Beats) -> Floats:
-    """Of natural splines, by the Thomas algorithm: scipy is too slow to import."""
-    widths = np.diff(beats.times_s)
-    turns = (6 * np.diff(np.diff(beats.intervals_ms) / widths)).tolist()
-    inner = (beats.follows[1:-1] & beats.follows[2:]).tolist()
-    width = widths.tolist()
-    count = len(beats.times_s)
-    upper, bends = [0.0] * count, [0.0] * count
-    for i in range(1, count - 1):
-        if inner[i - 1]:
-            pivot = 2 * (width[i - 1] + width[i]) - width[i - 1] * upper[i - 1]
-            upper[i] = width[i] / pivot
-            bends[i] = (turns[i - 1] - width[i - 1] * bends[i - 1]) / pivot
-    for i in range(count - 2, 0, -1):
-        bends[i] -= upper[i] * bends[i + 1]
-    return np.array(bends)
+    """Of natural splines, by cyclic reduction: scipy is too slow to import.
+
+    Each beat's equation ties its bend to the two beside it. A round puts the next ones out in
+    their place, whose weights are about the square of theirs, so five rounds leave nothing.
+    """
+    widths = np.where(beats.follows[1:], np.diff(beats.times_s), 1)
+    inner = (beats.follows[1:-1] & beats.follows[2:]) / (2 * (widths[:-1] + widths[1:]))
+    lower, upper, bends = equations = np.zeros((3, len(widths) + 1 + 2 * _REACH))
+    equations[:, _REACH + 1 : -_REACH - 1] = inner * [
+        widths[:-1],
+        widths[1:],
+        6 * np.diff(np.diff(beats.intervals_ms) / widths),
+    ]
+    here = slice(_REACH, -_REACH)
+    for step in (1, 2, 4, 8, _REACH):
+        before, after = (
+            slice(_REACH - step, -_REACH - step),
+            slice(_REACH + step, step - _REACH or None),
+        )
+        down, up = lower[here], upper[here]
+        scale = 1 / (1 - down * upper[before] - up * lower[after])
+        bends[here] = (bends[here] - down * bends[before] - up * bends[after]) * scale
+        lower[here], upper[here] = -down * lower[before] * scale, -up * upper[after] * scale
+    second_derivatives: Floats = bends[here]
+    return second_derivatives

@@ -52,13 +52,18 @@ class Staging:
 
     def score(self, epochs: Sequence[Epoch]) -> list[Staged]:
         """Score the next epochs live, each from it and the past, however many come at once."""
-        return [self.update(epoch) for epoch in epochs]
-
-    def update(self, epoch: Epoch) -> Staged:
-        indices: Indices = {}
-        estimates, events = self.trends.update(epoch, indices)
+        indices: list[Indices] = [{} for _ in epochs]
+        trends = self.trends.score(epochs, indices)
         for method, stager in self._stagers.items():
-            estimates[method] = stager.update(epoch, indices)
+            for (estimates, _), estimate in zip(trends, stager.score(epochs, indices), strict=True):
+                estimates[method] = estimate
+        return [
+            self._staged(e, i, *trend) for e, i, trend in zip(epochs, indices, trends, strict=True)
+        ]
+
+    def _staged(
+        self, epoch: Epoch, indices: Indices, estimates: Estimates, events: list[Event]
+    ) -> Staged:
         self._had_movement |= "movement_wake" in indices
         if self._method not in TREND_METHODS and self._method in estimates:
             # The trend keeps its own cycles to re-estimate by; people see the hypnogram's.

@@ -24,12 +24,15 @@ class Part:
     inherited: Curve | None  # the last curve of the part before
     reason: str
 
+    def prior(self, blend: Curve | None) -> Curve | None:
+        """Inheritance and similar nights pull equally."""
+        if self.inherited is None or blend is None:
+            return self.inherited if blend is None else blend
+        return (self.inherited + blend) / 2
+
     def fit(self, basis: Basis, totals: Sums, blend: Curve | None) -> Curve:
-        """Its curve up to these totals. Inheritance and similar nights pull equally."""
-        prior = self.inherited
-        if blend is not None:
-            prior = blend if prior is None else (prior + blend) / 2
-        return basis.fit(totals - self.before, prior)
+        """Its curve up to these totals."""
+        return basis.fit(totals - self.before, self.prior(blend))
 
 
 class Reestimation:

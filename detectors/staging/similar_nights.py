@@ -18,7 +18,7 @@ class SimilarNights:
     >>> basis = Basis(period_s=2**14, harmonics=1, penalty=1.0)
     >>> nights = SimilarNights(TrendSettings(), basis, [(59, 0, 0), (63, 0, 0)])
     >>> nights.update(0, basis.waves([0]), np.array([60.0]))
-    >>> round(basis.value(nights.blend, 0), 6)  # 3/4 of the first and 1/4 of the second
+    >>> round(basis.coefficients(nights.blend)[0], 6)  # 3/4 of the first and 1/4 of the second
     60.0
     """
 

@@ -1,8 +1,8 @@
 """The one interface of all stagers."""
 
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol
 
 from detectors.epochs import Epoch
 from detectors.events import Stage
@@ -27,14 +27,23 @@ OUT_OF_BED = Estimate("wake", "W")
 Indices = dict[str, float]
 
 
-class Stager(Protocol):
+class Stager(ABC):
     """Deterministic, causal and bounded; says `unknown` without its signals."""
 
-    def update(self, epoch: Epoch, indices: Indices) -> Estimate:
-        """Score the next epoch, from it and the past. May read the indices, and add its own."""
+    @abstractmethod
+    def score(self, epochs: Sequence[Epoch], indices: Sequence[Indices]) -> list[Estimate]:
+        """Score the next epochs, each from it and the past, however many come at once.
 
+        May read each epoch's indices, and add its own.
+        """
+
+    @abstractmethod
     def final(self) -> list[Estimate]:
         """Score every epoch so far again, with hindsight. Changes no state."""
+
+    def update(self, epoch: Epoch, indices: Indices) -> Estimate:
+        """`score` for one epoch."""
+        return self.score([epoch], [indices])[0]
 
 
 # The methods' answers for one epoch, by method name.

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
 from math import ceil
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,10 +20,12 @@ from detectors.staging.reestimation import Reestimation
 from detectors.staging.settings import TrendSettings
 from detectors.staging.similar_nights import SimilarNights
 from detectors.staging.stager import UNKNOWN, Estimate, Indices
-from detectors.staging.trend_fit import Curve, Floats, shared_basis
+from detectors.staging.trend_fit import Curve, Fit, Floats, shared_basis
 from detectors.staging.trend_rules import MAX_SILENCE_S, RemRule, WakeRule
 
 TREND_METHODS = ("trend", "trend-plain", "trend-six-level")
+
+Scored: TypeAlias = tuple[dict[str, Estimate], list[Event]]
 
 _ESTIMATES = {lab: Estimate(stage, lab) for lab, stage in FROM_LAB.items()}
 _SIX_LEVELS = tuple(_ESTIMATES[lab] for lab in ("N4", "N3", "N2", "N1", "R", "W"))
@@ -69,28 +72,43 @@ class Trends:
         self._reestimation = Reestimation(settings, self._basis)
         self._found = bytearray()
 
-    def update(self, epoch: Epoch, indices: Indices) -> tuple[dict[str, Estimate], list[Event]]:
-        """Each method's live estimate for the next epoch, and the events that it brings."""
-        end_s = (epoch.index + 1) * EPOCH_S
+    def update(self, epoch: Epoch, indices: Indices) -> Scored:
+        """`score` for one epoch."""
+        return self.score([epoch], [indices])[0]
+
+    def score(self, epochs: Sequence[Epoch], indices: Sequence[Indices]) -> list[Scored]:
+        """Each method's live estimate for the next epochs, and the events that each brings."""
+        fits: list[Fit] = []
+        steps = [self._step(*each, fits) for each in zip(epochs, indices, strict=True)]
+        places = self._basis.places(fits, before_end_s=EPOCH_S / 2) if fits else []
+        scored = []
+        for (found, events, its_fits), its_indices in zip(steps, indices, strict=True):
+            z = plain_z = 0.0
+            if its_fits:
+                (_, plain_z), (bpm, z) = places[its_fits[0]], places[its_fits[-1]]
+                its_indices.update(trend_bpm=bpm, trend_depth=0.0 - z)
+            scored.append((self._estimates(found, z, plain_z), events))
+        return scored
+
+    def _step(
+        self, epoch: Epoch, indices: Indices, fits: list[Fit]
+    ) -> tuple[_Found, list[Event], range]:
+        """All but the fits, which are quicker together: the plain one, then any other."""
+        end_s, first = (epoch.index + 1) * EPOCH_S, len(fits)
         rates = np.array(epoch.heart_rate.values, float)
         heard = self._add(epoch, rates, end_s)
         found = self._apply_rules(epoch, rates, heard, indices)
         self._found.append(found)
         events = self._follow_cycles(epoch, found)
-        if not heard:
-            return self._estimates(found, 0.0, 0.0), events
-
-        plain = self._place(self._basis.fit(self._totals), 0, end_s)
-        bpm, z = plain
-        part, blend = self._reestimation.parts[-1], self._similar.blend
-        if part.start or blend is not None:
-            curve = part.fit(self._basis, self._totals, blend)
-            bpm, z = self._place(curve, part.start * EPOCH_S, end_s)
-        indices["trend_bpm"] = bpm
-        indices["trend_depth"] = 0.0 - z
-        if self._cycles.number:
-            indices["cycle"] = self._cycles.number
-        return self._estimates(found, z, plain[1]), events
+        if heard:
+            fits.append(Fit(self._totals, None, 0, end_s))
+            part, blend = self._reestimation.parts[-1], self._similar.blend
+            if part.start or blend is not None:
+                sums = self._totals - part.before
+                fits.append(Fit(sums, part.prior(blend), part.start * EPOCH_S, end_s))
+            if self._cycles.number:
+                indices["cycle"] = self._cycles.number
+        return found, events, range(first, len(fits))
 
     def final(self) -> dict[str, list[Estimate]]:
         """The night again, from trends fitted on all of it. Wake and REM stay as they were."""
@@ -150,15 +168,9 @@ class Trends:
             events.append(Reestimated(time_s=epoch.start_s, reason=part.reason))
         return events
 
-    def _place(self, curve: Curve, from_s: float, end_s: float) -> tuple[float, float]:
-        """The curve in the middle of the epoch that ends here: in beats/min, and as a z-score."""
-        bpm = self._basis.value(curve, end_s - EPOCH_S / 2)
-        mean, sd = self._basis.spread(curve, from_s, end_s)
-        return bpm, (bpm - mean) / sd
-
     def _z_scores(self, curve: Curve, start: int, end: int) -> list[float]:
         bpm = self._basis.values(curve, self._basis.waves((np.arange(start, end) + 0.5) * EPOCH_S))
-        mean, sd = self._basis.spread(curve, start * EPOCH_S, end * EPOCH_S)
+        mean, sd = self._basis.spreads(curve[None], *np.array([[start], [end]]) * EPOCH_S)
         return list(((bpm - mean) / sd).tolist())
 
     def _estimates(self, found: int, z: float, plain_z: float) -> dict[str, Estimate]:

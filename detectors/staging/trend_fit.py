@@ -15,8 +15,8 @@ costs the same all night, and the sums of a part are the difference of two total
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
-from math import pi, sqrt
-from typing import TypeAlias
+from math import pi
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,7 +27,6 @@ Waves: TypeAlias = NDArray[np.complex128]  # exp(i k w t): a row a reading, k = 
 
 # Under this SD a curve is flat, and its shape is rounding noise.
 _FLAT_BPM = 1e-4
-_ONE = np.ones(1, complex)
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,6 +47,15 @@ class Sums:
         )
 
 
+class Fit(NamedTuple):
+    """A curve to be found, and the span that it stands for."""
+
+    sums: Sums
+    prior: Curve | None
+    from_s: float
+    to_s: float
+
+
 class Basis:
     """The waves of one period, and the arithmetic of curves made of them. Holds no night.
 
@@ -55,7 +63,7 @@ class Basis:
     >>> times_s = np.arange(2.0**14)
     >>> rates = 60 + 5 * np.cos(2 * pi * 3 * times_s / 2**14)
     >>> curve = basis.fit(basis.add(basis.nothing, basis.waves(times_s), rates))
-    >>> round(basis.value(curve, 0), 2)  # the penalty shrinks the swing to 13/15
+    >>> basis.values(curve, basis.waves([0])).round(2).item()  # the swing shrinks to 13/15
     64.33
     """
 
@@ -89,40 +97,49 @@ class Basis:
 
     def fit(self, sums: Sums, prior: Curve | None = None) -> Curve:
         """The best curve for at least one reading."""
-        scale = 1 / sums.readings
-        right = _mirrored(sums.rates * scale)[::-1]
-        if prior is not None:
-            right = right + self._penalty * prior
-        left = _mirrored(sums.waves * scale)[self._toeplitz] + self._penalty_matrix
-        return np.asarray(np.linalg.solve(left, right), complex)
+        return np.asarray(self._solved([Fit(sums, prior, 0, 0)])[0])
 
-    def value(self, curve: Curve, time_s: float) -> float:
-        """The curve at one time, in beats/min."""
-        return float((np.exp(self._turns * time_s) @ curve).real)
+    def places(self, fits: Sequence[Fit], before_end_s: float) -> list[tuple[float, float]]:
+        """Each fit's curve a little before its end: in beats/min, and as a z-score."""
+        curves = self._solved(fits)
+        from_s, to_s = np.array([fit[2:] for fit in fits], float).T
+        bpm = (np.exp(self._turns * (to_s - before_end_s)[:, None]) * curves).sum(axis=1).real
+        means, sds = self.spreads(curves, from_s, to_s)
+        return list(zip(bpm.tolist(), ((bpm - means) / sds).tolist(), strict=True))
+
+    def _solved(self, fits: Sequence[Fit]) -> Curve:
+        waves = np.array([fit.sums.waves for fit in fits])
+        scales = 1 / waves[:, :1].real.round()
+        right = _mirrored(np.array([fit.sums.rates for fit in fits]) * scales)[:, ::-1]
+        for row, fit in zip(right, fits, strict=True):
+            if fit.prior is not None:
+                row += self._penalty * fit.prior
+        left = _mirrored(waves * scales).take(self._toeplitz, axis=1)
+        left += self._penalty_matrix
+        return np.asarray(np.linalg.solve(left, right[..., None])[..., 0], complex)
 
     def values(self, curves: Curve, waves: Waves) -> Floats:
         """A curve, or each column of curves, at the times of these waves."""
         n = self.harmonics
         return np.asarray(2 * (waves[:, : n + 1] @ curves[n:]).real - curves[n].real)
 
-    def spread(self, curve: Curve, from_s: float, to_s: float) -> tuple[float, float]:
-        """The curve's mean and SD over a span, or over one period if that is longer.
+    def spreads(self, curves: Curve, from_s: Floats, to_s: Floats) -> tuple[Floats, Floats]:
+        """Each curve's mean and SD over its span, or over one period if that is longer.
 
         The SD of a flat curve is given as infinite, so that every point lies 0 SDs from the mean.
         """
         n = self.harmonics
-        level = float(curve[n].real)
-        swing = curve.copy()
-        swing[n] = 0
-        span_s = max(to_s - from_s, self.period_s)
-        turns = self._product_turns
+        swings = curves.copy()
+        swings[:, n] = 0
+        spans_s = np.maximum(to_s - from_s, self.period_s)[:, None]
+        turns, from_s = self._product_turns, from_s[:, None]
         # The mean of each wave over the span, by integration.
-        half = (np.exp(turns * (from_s + span_s)) - np.exp(turns * from_s)) / (turns * span_s)
-        means = np.concatenate([half[::-1].conj(), _ONE, half])
-        offset = float((means[n:-n] @ swing).real)
-        square = float((np.convolve(swing, swing) @ means).real)
-        sd = sqrt(max(square - offset**2, 0.0))
-        return level + offset, sd if sd > _FLAT_BPM else float("inf")
+        halves = (np.exp(turns * (from_s + spans_s)) - np.exp(turns * from_s)) / (turns * spans_s)
+        means = _mirrored(np.concatenate([np.ones_like(spans_s), halves], axis=1))
+        offsets = (means[:, n:-n] * swings).sum(axis=1).real
+        squared = np.fft.ifft(np.fft.fft(swings, 4 * n + 2) ** 2)[:, :-1]
+        sds = np.sqrt(np.maximum((squared * means).sum(axis=1).real - offsets**2, 0))
+        return curves[:, n].real + offsets, np.where(sds > _FLAT_BPM, sds, np.inf)
 
     def coefficients(self, curve: Curve) -> tuple[float, ...]:
         """The curve as it is stored: c, a[1..N], b[1..N]."""
@@ -148,4 +165,4 @@ def shared_basis(period_s: float, harmonics: int, penalty: float) -> Basis:
 
 def _mirrored(half: NDArray[np.complex128]) -> NDArray[np.complex128]:
     """Orders -K..K from orders 0..K, for a real signal."""
-    return np.concatenate([half[:0:-1].conj(), half])
+    return np.concatenate([half[..., :0:-1].conj(), half], axis=-1)

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import isnan, nan
 from statistics import median_low
 
@@ -18,7 +18,7 @@ from detectors.staging.actigraphy import (
     SadehActiLife,
 )
 from detectors.staging.sleep_wake import MINUTE_S, Minute, PeriodSettings, State, Unworn, Webster
-from detectors.staging.stager import UNKNOWN, Estimate, Indices
+from detectors.staging.stager import UNKNOWN, Estimate, Indices, Stager
 
 # Counts cannot tell stages apart: `light` stands for any sleep, as `WristStager.classes` says.
 _ESTIMATES: Mapping[State, Estimate] = {
@@ -54,7 +54,7 @@ class WristSettings(Section):
         return formula
 
 
-class WristStager:
+class WristStager(Stager):
     """Cole and Kripke (1992) or Sadeh (1994), on counts summed per clock minute.
 
     Both look ahead, so the live answer is that of the minute 2 (Sadeh: 5) minutes back. The final
@@ -97,8 +97,11 @@ class WristStager:
         self._wake_min = 0
         self._sleep_min = 0
 
-    def update(self, epoch: Epoch, indices: Indices) -> Estimate:
+    def score(self, epochs: Sequence[Epoch], indices: Sequence[Indices]) -> list[Estimate]:
         """Adds `wrist_score` and `wrist_wake` to the indices."""
+        return list(map(self._take, epochs, indices))
+
+    def _take(self, epoch: Epoch, indices: Indices) -> Estimate:
         if not self._epochs:
             self._first_epoch_s = epoch.start_s
         self._epochs += 1

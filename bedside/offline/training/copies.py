@@ -191,7 +191,7 @@ def _evening_to_morning(day: Labelled, night: range) -> dict[str, Copy]:
 
 
 def _measured(labelled: Labelled) -> Copy:
-    measured = list(map(Meter().update, labelled.epochs))
+    measured = Meter().measure(labelled.epochs)
     return Copy(
         np.array([each.values for each in measured], np.float32),
         np.array([each.signals.value for each in measured]),

@@ -80,9 +80,9 @@ class _Collector(Staging):
         super().__init__(settings.staging, None)
         self._kept, self._epochs = kept, list[Epoch]()
 
-    def update(self, epoch: Epoch) -> Staged:
-        self._epochs.append(epoch)
-        return Staged({"trend": UNKNOWN}, {}, [])
+    def score(self, epochs: Sequence[Epoch]) -> list[Staged]:
+        self._epochs += epochs
+        return [Staged({"trend": UNKNOWN}, {}, []) for _ in epochs]
 
     def final(self) -> dict[str, list[Estimate]]:
         self._kept.update((epoch.start_s, epoch) for epoch in self._epochs)

@@ -14,6 +14,7 @@ from detectors.staging.learned.recent import Recent
 
 Rows = NDArray[np.float32]  # one for each epoch of a copy
 _AT_ONCE = 64
+_HOUR = 120  # epochs
 
 
 class Asked(NamedTuple):
@@ -26,16 +27,16 @@ class Asked(NamedTuple):
 
 
 class Answered(NamedTuple):
-    """NaN for an epoch that no expert can judge."""
+    """NaN for an epoch that no expert can score."""
 
-    judges: Integers  # places among the experts, or UNSCORED
+    asked_of: Integers  # places among the experts, or UNSCORED
     live: Rows
     final: Rows
 
 
 def whether_up(copies: Sequence[Copy]) -> list[Asked]:
     def recent(measures: Rows) -> Rows:
-        return np.array(list(map(Recent().update, measures)), np.float32)
+        return _in_hours(Recent().update, measures)
 
     features = _side_by_side(recent, [(copy.measures,) for copy in copies])
     return [
@@ -46,8 +47,8 @@ def whether_up(copies: Sequence[Copy]) -> list[Asked]:
 
 def which_stage(asked: Sequence[Asked], up: Sequence[Answered]) -> list[Asked]:
     def in_bed(recent: Rows, up: Rows) -> Rows:
-        epochs = map(TimeInBed().update, recent, up)
-        return np.array([np.column_stack(epoch).astype(np.float32) for epoch in epochs])
+        time_in_bed = TimeInBed()
+        return _in_hours(lambda *hour: np.dstack(time_in_bed.update(*hour)), recent, up)
 
     pairs = [(each.features, its.live[:, 1]) for each, its in zip(asked, up, strict=True)]
     return [
@@ -63,27 +64,33 @@ def recalled(asked: Sequence[Asked], firsts: Sequence[Rows]) -> list[Rows]:
 
 
 def answers(experts: Sequence[Expert], asked: Sequence[Asked], classes: int) -> list[Answered]:
-    judges = [_judges(experts, each.copy) for each in asked]
+    asked_of = [_experts_for(experts, each.copy) for each in asked]
 
-    def said(part: str, inputs: Rows, judges: Integers, otherwise: float) -> Rows:
+    def said(part: str, inputs: Rows, asked_of: Integers, otherwise: float) -> Rows:
         probabilities = np.full((len(inputs), classes), otherwise, np.float32)
-        for at in np.unique(judges[judges != UNSCORED]):
-            rows = judges == at
+        for at in np.unique(asked_of[asked_of != UNSCORED]):
+            rows = asked_of == at
             probabilities[rows] = getattr(experts[at], part).probabilities(inputs[rows])
         return probabilities
 
-    firsts = [said("first", a.features, by, 0) for a, by in zip(asked, judges, strict=True)]
+    firsts = [said("first", a.features, by, 0) for a, by in zip(asked, asked_of, strict=True)]
     return [
         Answered(by, said("live", rows, by, np.nan), said("final", rows, by, np.nan))
-        for rows, by in zip(recalled(asked, firsts), judges, strict=True)
+        for rows, by in zip(recalled(asked, firsts), asked_of, strict=True)
     ]
 
 
-def _judges(experts: Sequence[Expert], copy: Copy) -> Integers:
-    judges = np.full(len(copy.signals), UNSCORED)
+def _in_hours(step: Callable[..., NDArray[np.floating]], *inputs: Rows) -> Rows:
+    """Whole nights side by side would take too much memory at double precision."""
+    hours = (slice(first, first + _HOUR) for first in range(0, len(inputs[0]), _HOUR))
+    return np.concatenate([step(*(x[hour] for x in inputs)).astype(np.float32) for hour in hours])
+
+
+def _experts_for(experts: Sequence[Expert], copy: Copy) -> Integers:
+    asked_of = np.full(len(copy.signals), UNSCORED)
     for at, expert in reversed(list(enumerate(experts))):
-        judges[copy.has(expert.signals)] = at
-    return judges
+        asked_of[copy.has(expert.signals)] = at
+    return asked_of
 
 
 def _side_by_side(

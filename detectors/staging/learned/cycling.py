@@ -3,8 +3,8 @@
 Such a heart looks restless, but its owner is asleep: the swings stop on waking.
 """
 
+from collections.abc import Sequence
 from functools import cache
-from math import log, tanh
 from typing import NamedTuple
 
 import numpy as np
@@ -24,52 +24,52 @@ _DRIFT, _LONG_BAND = slice(1, 4), slice(4, 13)  # cycles in 5 min
 
 
 class Cycling(NamedTuple):
-    cyclic_share: float  # of the last 2 min's power, at periods of 25 to 70 s; a logarithm
-    cyclic_peak: float  # the share of the strongest of those periods
-    spikiness: float  # whether the last 5 min's rises are sharper than its falls
-    abruptness: float  # whether it goes up in larger steps than it comes down
-    lasting_peak: float  # the strongest such period's share of the last 5 min; a logarithm
-    drift_share: float  # the share of the periods over 75 s there; a logarithm
+    cyclic_share: Floats  # of the last 2 min's power, at periods of 25 to 70 s; a logarithm
+    cyclic_peak: Floats  # the share of the strongest of those periods
+    spikiness: Floats  # whether the last 5 min's rises are sharper than its falls
+    abruptness: Floats  # whether it goes up in larger steps than it comes down
+    lasting_peak: Floats  # the strongest such period's share of the last 5 min; a logarithm
+    drift_share: Floats  # the share of the periods over 75 s there; a logarithm
 
 
-def cycling(series: Floats) -> Cycling:
-    """Of the latest log heart rates, one every 5 s.
+def cycling(series: Sequence[Floats]) -> Floats:
+    """A row of the fields of Cycling for each series of log heart rates, one every 5 s.
 
-    >>> from math import exp
     >>> times_s = np.arange(60) * 5
-    >>> [round(exp(cycling(np.sin(6.283 * times_s / s)).cyclic_share)) for s in (15, 40, 200)]
-    [0, 1, 0]
+    >>> np.exp(cycling([np.sin(6.283 * times_s / s) for s in (15, 40, 200)])[:, 0]).round()
+    array([0., 1., 0.])
     """
-    padded = series.take(_LATEST + len(series), mode="clip")
-    power = _power(_level(padded[-_SPECTRUM_STEPS:]) * _TAPER, _FFT, least=1e-12)
-    recent = sum(power[1:])
+    padded = np.array([each.take(_LATEST + len(each), mode="clip") for each in series])
+    power = _power(_level(padded[:, -_SPECTRUM_STEPS:]) * _TAPER, _FFT) + 1e-12
+    recent = power[:, 1:].sum(axis=1)
     swings = _level(padded)
-    lasting = _power(swings * _LONG_TAPER, _SKEW_STEPS, least=1e-9)
-    whole = sum(lasting[1:])
-    return Cycling(
-        cyclic_share=log(sum(power[_BAND]) / recent),
-        cyclic_peak=max(power[_BAND]) / recent,
+    lasting = _power(swings * _LONG_TAPER, _SKEW_STEPS) + 1e-9
+    whole = lasting[:, 1:].sum(axis=1)
+    columns = Cycling(
+        cyclic_share=np.log(power[:, _BAND].sum(axis=1) / recent),
+        cyclic_peak=power[:, _BAND].max(axis=1) / recent,
         spikiness=_skew(swings),
-        abruptness=_skew(padded[1:] - padded[:-1]),
-        lasting_peak=log(max(lasting[_LONG_BAND]) / whole),
-        drift_share=log(sum(lasting[_DRIFT]) / whole),
+        abruptness=_skew(padded[:, 1:] - padded[:, :-1]),
+        lasting_peak=np.log(lasting[:, _LONG_BAND].max(axis=1) / whole),
+        drift_share=np.log(lasting[:, _DRIFT].sum(axis=1) / whole),
     )
+    return np.array(columns).T
 
 
-def _power(values: Floats, length: int, least: float) -> list[float]:
-    power: list[float] = (np.abs(np.fft.rfft(values, length)) ** 2 + least).tolist()
-    return power
+def _power(values: Floats, length: int) -> Floats:
+    return np.asarray(np.abs(np.fft.rfft(values, length)) ** 2)
 
 
-def _skew(values: Floats) -> float:
+def _skew(values: Floats) -> Floats:
     """From -1 to 1."""
-    count, cubes, squares = len(values), float(values * values @ values), float(values @ values)
-    return tanh(cubes / count / (squares / count + 1e-9) ** 1.5)
+    count, squares = values.shape[1], values * values
+    cubes = (squares * values).sum(axis=1) / count
+    return np.asarray(np.tanh(cubes / (squares.sum(axis=1) / count + 1e-9) ** 1.5))
 
 
 def _level(values: Floats) -> Floats:
-    """Less their straight line."""
-    return _levelling(len(values)) @ values
+    """Each row less its straight line."""
+    return (_levelling(values.shape[1]) @ values[..., None])[..., 0]
 
 
 @cache

@@ -1,7 +1,7 @@
 """Means that forget, which is how the stager looks back without storing the night.
 
-Measures are along the last axis. Any axes before it hold nights side by side, which is how
-training runs many nights at once.
+Epochs are along the first axis, and measures along the last. Any axes between hold nights side by
+side, which is how training runs many nights at once.
 """
 
 from collections.abc import Sequence
@@ -15,33 +15,55 @@ Floats = NDArray[np.float64]
 FOR_EVER = inf
 
 
+class FadingSum:
+    """With each epoch, the sum keeps a share of itself and gains something.
+
+    >>> FadingSum(most=5).update(np.array([4.0, 0, 1, 9]), keeps=np.full(4, 0.5)).tolist()
+    [4.0, 2.0, 2.0, 5.0]
+    """
+
+    def __init__(self, most: float = inf) -> None:
+        self.latest: Floats = np.zeros(())
+        self._most = most
+
+    def update(self, gains: Floats, keeps: Floats) -> Floats:
+        """The sum after each epoch. `keeps` has a row for each, or one for all."""
+        sums = np.array(gains, float)
+        keeps = keeps if len(keeps) == len(sums) else keeps.repeat(len(sums), axis=0)
+        latest, is_capped = self.latest, self._most < inf
+        for row, keep in zip(sums[:, None], keeps, strict=True):
+            row += latest * keep
+            latest = np.minimum(row, self._most, out=row) if is_capped else row
+        self.latest = latest[0].copy()
+        return sums
+
+
 class FadingMeans:
     """A mean of each measure for each memory. NaN is passed over.
 
-    >>> means = FadingMeans((1, 2, FOR_EVER))
-    >>> [means.update(np.array([value])) for value in (4, nan, 1)][-1].ravel().tolist()
+    >>> FadingMeans((1, 2, FOR_EVER)).update(np.array([[4], [nan], [1]]))[-1].ravel().tolist()
     [1.0, 1.6, 2.5]
     """
 
     def __init__(self, memories_epochs: Sequence[float]) -> None:
         self._keep = np.array([1 - 1 / epochs for epochs in memories_epochs])[:, None]
-        self._sums: Floats = np.zeros_like(self._keep)
-        self._weights: Floats = np.zeros_like(self._keep)
+        self._sums = FadingSum()  # of the values, and beside them of their weights
 
-    def update(self, measures: Floats, weight: Floats | None = None) -> Floats:
-        """A row for each memory. `weight` is how much this epoch counts, for each night."""
-        values = measures[..., None, :]
-        read = values == values
-        counts = read if weight is None else read * weight[..., None, None]
-        self._sums = self._sums * self._keep + np.where(read, values, 0) * counts
-        self._weights = self._weights * self._keep + counts
-        means: Floats = self._sums / np.where(self._weights > 1e-3, self._weights, nan)
+    def update(
+        self, measures: Floats, weights: Floats | None = None, keeps: Floats | None = None
+    ) -> Floats:
+        """For each epoch, a row for each memory.
+
+        Each epoch counts by its weight, and leaves this share, its keep, of all before it.
+        """
+        read = measures == measures
+        gains = np.concatenate([np.where(read, measures, 0), read], axis=-1)
+        gains = gains if weights is None else gains * weights[..., None]
+        keeps = self._keep[None] if keeps is None else self._keep * keeps[..., None, None]
+        sums = self._sums.update(gains[..., None, :].repeat(len(self._keep), axis=-2), keeps)
+        values, counts = sums[..., : read.shape[-1]], sums[..., read.shape[-1] :]
+        means: Floats = values / np.where(counts > 1e-3, counts, nan)
         return means
-
-    def forget(self, keep: Floats) -> None:
-        """Let all that came so far count for this share of what it did."""
-        self._sums = self._sums * keep[..., None, None]
-        self._weights = self._weights * keep[..., None, None]
 
 
 def over(measures: Sequence[str], spans_epochs: Sequence[int]) -> list[str]:

@@ -5,7 +5,7 @@ They take the pulse as it comes, and the first sample for bedtime.
 
 from array import array
 from collections.abc import Sequence
-from math import exp, log, nan
+from math import exp, isnan, log, nan
 
 import numpy as np
 
@@ -61,24 +61,28 @@ class Format1Features:
         self._swings, self._beats = (FadingMeans((*_MEMORIES_EPOCHS, FOR_EVER)) for _ in "sb")
         self._windowed, self._movement = FadingMeans([FOR_EVER]), FadingMeans(_MEMORIES_EPOCHS)
 
-    def update(self, epoch: Epoch) -> Measured:
+    def measure(self, epochs: Sequence[Epoch]) -> list[Measured]:
+        rhythms = self._rhythm.measure([epoch.rr_interval for epoch in epochs])
+        return list(map(self._measure, epochs, rhythms.tolist()))
+
+    def _measure(self, epoch: Epoch, rhythm: list[float]) -> Measured:
         of_pulse, of_movement, of_beats = map(_missing, (_PULSE, _MOVEMENT, _BEATS))
         signals, heart_rate, measures = NO_SIGNALS, epoch.heart_rate, None
-        rhythm = self._rhythm.update(epoch.rr_interval)
-        if rhythm and len(heart_rate.values) < 2:
+        has_rhythm = not isnan(rhythm[0])
+        if has_rhythm and len(heart_rate.values) < 2:
             heart_rate = heart_rate_of(epoch.rr_interval)
 
         if values := self._grid.update(heart_rate, (epoch.index + 1) * EPOCH_S):
             signals |= FAST_PULSE if self._grid.fast else Signals.PULSE
             of_pulse = self._of_pulse(measures := self._pulse.update(values))
-            if rhythm:
+            if has_rhythm:
                 signals |= Signals.BEATS
-                beating = [*rhythm[:_RHYTHMS], *cycling(self._pulse.series)[:_CYCLINGS]]
-                means = self._beats.update(np.array(beating))
+                beating = [*rhythm[:_RHYTHMS], *cycling([self._pulse.series])[0, :_CYCLINGS]]
+                (means,) = self._beats.update(np.array([beating]))
                 of_beats = np.append(means[:-1] - means[-1], means[-1, 0])
         if moving := self._sensors.update(epoch, measures):
             signals |= Signals.MOVEMENT
-            of_movement = self._movement.update(np.array(moving)).ravel()
+            of_movement = self._movement.update(np.array([moving])).ravel()
 
         epochs = min(epoch.index, _LONGEST_NIGHT_EPOCHS)
         clock = (epochs, log(epochs + 4), exp(-epochs / 30))
@@ -86,10 +90,10 @@ class Format1Features:
         return Measured(features, signals, None, self._sensors.nobody_there)
 
     def _of_pulse(self, measures: pulse.PulseMeasures) -> Floats:
-        swings = self._swings.update(np.array(measures.swings))
+        (swings,) = self._swings.update(np.array([measures.swings]))
         windowed = np.array([*measures.wanders, *measures.spreads])
-        (usual,) = self._windowed.update(windowed)
-        earlier = pulse.latest(self._levels, [measures.level], _RANK_EPOCHS[-1])[::-1]
+        ((usual,),) = self._windowed.update(windowed[None])
+        earlier = np.array(pulse.latest(self._levels, [measures.level], _RANK_EPOCHS[-1]))[::-1]
         lower = np.sign((measures.short_median - earlier).round(9)).cumsum()
         ranks = [lower[n - 1] / n for n in (min(epochs, len(lower)) for epochs in _RANK_EPOCHS)]
         rest = [*measures.above_lowest, *ranks, *measures.since_surge, usual[1]]

@@ -11,7 +11,7 @@ import numpy as np
 
 from detectors.staging.learned import pulse
 from detectors.staging.learned.cycling import Cycling
-from detectors.staging.learned.fading import FOR_EVER, FadingMeans, Floats, over
+from detectors.staging.learned.fading import FOR_EVER, FadingMeans, FadingSum, Floats, over
 from detectors.staging.learned.measures import WINDOWED
 from detectors.staging.learned.recent import RECENT
 from detectors.staging.learned.rhythm import Rhythm
@@ -55,56 +55,59 @@ _LEVEL, _MEDIAN = ([RECENT.index(name)] for name in ("level", "short_median"))
 
 class InBed(NamedTuple):
     features: Floats  # those named in FEATURES
-    weight: Floats  # how much this epoch counts as time in bed
-    keep: Floats  # what is left of the time before it
+    weights: Floats  # how much each epoch counts as time in bed
+    keeps: Floats  # what is left of the time before it
 
 
 class TimeInBed:
-    """For one night, or several side by side."""
+    """Takes the next epochs of one night, or of several side by side."""
 
     def __init__(self) -> None:
         self._usual = FadingMeans([FOR_EVER])
         self._levels, self._spreads = FadingMeans(_RANK_EPOCHS), FadingMeans([FOR_EVER])
-        self._up: Floats = np.zeros(())
-        self._lately_up: Floats = np.zeros(())  # the share of the last quarter of an hour
-        self._came_to_bed: Floats = np.zeros(())  # how sure it is that the clock began at bedtime
-        self._heard: Floats = np.zeros(())  # epochs with any signal
-        self._in_bed: Floats = np.zeros(())  # epochs
+        self._up = FadingSum()  # as it was last known
+        self._lately_up = FadingSum()  # the share of the last quarter of an hour
+        self._came_to_bed = FadingSum()  # how sure it is that the clock began at bedtime
+        self._heard = FadingSum()  # epochs with any signal
+        self._in_bed = FadingSum(most=_LONGEST_NIGHT_EPOCHS)
 
     def update(self, recent: Floats, up: Floats) -> InBed:
         """`up` is the probability of being up and about. NaN, in a hole, stands for "as before"."""
-        self._heard = self._heard + (up == up)
-        self._up = up = np.where(up == up, up, self._up)
-        self._lately_up = self._lately_up + (up - self._lately_up) / _LATELY_EPOCHS
+        heard = self._heard.update(up == up, np.ones(1))
+        up = self._up.update(np.where(up == up, up, 0), up != up)
+        lately_up = self._lately_up.update(up / _LATELY_EPOCHS, np.array([1 - 1 / _LATELY_EPOCHS]))
         # A few restless minutes are part of the night.
-        away = up * np.minimum(1.5 * self._lately_up, 1) ** 2
-        weight = np.maximum(1 - away, _LEAST_WEIGHT)
-        keep = 1 - away * self._lately_up / _FORGETTING_EPOCHS
-        for means in (self._usual, self._levels, self._spreads):
-            means.forget(keep)
+        away = up * np.minimum(1.5 * lately_up, 1) ** 2
+        weights = np.maximum(1 - away, _LEAST_WEIGHT)
+        keeps = 1 - away * lately_up / _FORGETTING_EPOCHS
 
-        usual = self._usual.update(recent.take(_NOW, axis=-1), weight)[..., 0, :]
-        relatives = recent.take(_THEN, axis=-1) - usual.take(_AGAINST, axis=-1)
-        parts = [recent, relatives, usual.take(_USUAL, axis=-1), self._standing(recent, weight)]
-        return InBed(np.concatenate([*parts, self._clock(away, keep)], axis=-1), weight, keep)
+        usual = self._usual.update(recent.take(_NOW, axis=-1), weights, keeps)[..., 0, :]
+        parts = [
+            recent,
+            recent.take(_THEN, axis=-1) - usual.take(_AGAINST, axis=-1),
+            usual.take(_USUAL, axis=-1),
+            self._standing(recent, weights, keeps),
+            self._clock(up, heard, away, keeps),
+        ]
+        return InBed(np.concatenate(parts, axis=-1), weights, keeps)
 
-    def _clock(self, away: Floats, keep: Floats) -> Floats:
+    def _clock(self, up: Floats, heard: Floats, away: Floats, keeps: Floats) -> Floats:
         """The features named in CLOCK. Whoever was not seen up first may have been asleep long."""
-        evidence = self._up**2 * np.exp(-self._in_bed / _LATELY_EPOCHS) / 4
-        self._came_to_bed = seen = 1 - (1 - self._came_to_bed) * (1 - evidence)
-        epochs = self._in_bed * keep + (1 - away) * (self._heard > 0)
-        self._in_bed = epochs = np.minimum(epochs, _LONGEST_NIGHT_EPOCHS)
+        first = np.zeros_like(up[:1]) + self._in_bed.latest
+        epochs = self._in_bed.update((1 - away) * (heard > 0), keeps)
+        evidence = up**2 * np.exp(-np.concatenate([first, epochs[:-1]]) / _LATELY_EPOCHS) / 4
+        seen = self._came_to_bed.update(evidence, 1 - evidence)
         soon, early, cycle, started = np.exp(
-            [-epochs / 30, -epochs / 60, -epochs / 180, -self._heard / 20]
+            [-epochs / 30, -epochs / 60, -epochs / 180, -heard / 20]
         )
         clock = [epochs, np.log(epochs + 4), early, cycle, started, seen * soon, seen * cycle]
         return np.stack(clock, axis=-1)
 
-    def _standing(self, recent: Floats, weight: Floats) -> Floats:
+    def _standing(self, recent: Floats, weights: Floats, keeps: Floats) -> Floats:
         """Where the heart rate lies among those of the time before, from -1 to 1."""
         level = recent.take(_LEVEL, axis=-1)
-        means = self._levels.update(level, weight)[..., 0]
-        spreads = self._spreads.update(np.abs(level - means), weight)[..., 0, :]
+        means = self._levels.update(level, weights, keeps)[..., 0]
+        spreads = self._spreads.update(np.abs(level - means), weights, keeps)[..., 0, :]
         above = recent.take(_MEDIAN, axis=-1) - means
         standing: Floats = np.tanh(above / (1.5 * (spreads + _LEAST_SPREAD)))
         return standing

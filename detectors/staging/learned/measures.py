@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from math import log, log1p, nan
+from itertools import accumulate, pairwise, starmap
+from math import isnan, log, log1p, nan
 from typing import NamedTuple
 
 import numpy as np
@@ -40,6 +41,9 @@ BY_SIGNAL: Mapping[Signals, Sequence[str]] = {
     Signals.MOVEMENT: (*MOVING, "moved", *STILLNESS),
 }
 MEASURES = tuple(name for names in BY_SIGNAL.values() for name in names)
+_OF_PULSE, _OF_FAST, _OF_BEATS, _OF_MOVEMENT = starmap(
+    slice, pairwise(accumulate(map(len, BY_SIGNAL.values()), initial=0))
+)
 
 
 class Measured(NamedTuple):
@@ -59,29 +63,29 @@ class Meter:
         self._sensors = MovementSensors(MovementScale)
         self._still_epochs = self._calm_epochs = 0
 
-    def update(self, epoch: Epoch) -> Measured:
-        found: dict[Signals, Sequence[float]] = {}
-        signals, of_pulse = NO_SIGNALS, None
-        heart_rate, beats, doubt = self._cleaner.update(epoch)
-        rhythm = self._rhythm.update(beats)
-        if not doubt and (rates := self._grid.update(heart_rate, (epoch.index + 1) * EPOCH_S)):
-            signals = Signals.PULSE
-            found[Signals.PULSE] = self._of_pulse(of_pulse := self._pulse.update(rates))
-            if self._grid.fast:
-                signals = FAST_PULSE
-                found[Signals.FAST] = cycling(self._pulse.series)
-            if rhythm:
-                signals |= Signals.BEATS
-                found[Signals.BEATS] = rhythm
-        if moving := self._sensors.update(epoch, of_pulse):
-            signals |= Signals.MOVEMENT
-            found[Signals.MOVEMENT] = [*moving, *self._stillness(moving[0])]
-        values = [
-            value
-            for signal, names in BY_SIGNAL.items()
-            for value in found.get(signal) or [nan] * len(names)
-        ]
-        return Measured(np.array(values), signals, doubt, self._sensors.nobody_there)
+    def measure(self, epochs: Sequence[Epoch]) -> list[Measured]:
+        """For each of the next epochs."""
+        pulses = list(map(self._cleaner.update, epochs))
+        rhythms = self._rhythm.measure([each.beats for each in pulses])
+        values = np.full((len(epochs), len(MEASURES)), nan)
+        measured, fast_series = [], {}
+        for at, (epoch, (heart_rate, _, doubt)) in enumerate(zip(epochs, pulses, strict=True)):
+            signals, of_pulse, row = NO_SIGNALS, None, values[at]
+            if not doubt and (rates := self._grid.update(heart_rate, (epoch.index + 1) * EPOCH_S)):
+                signals = FAST_PULSE if self._grid.fast else Signals.PULSE
+                row[_OF_PULSE] = self._of_pulse(of_pulse := self._pulse.update(rates))
+                if self._grid.fast:
+                    fast_series[at] = self._pulse.series
+                if not isnan(rhythms[at, 0]):
+                    signals |= Signals.BEATS
+                    row[_OF_BEATS] = rhythms[at]
+            if moving := self._sensors.update(epoch, of_pulse):
+                signals |= Signals.MOVEMENT
+                row[_OF_MOVEMENT] = [*moving, *self._stillness(moving[0])]
+            measured.append(Measured(row, signals, doubt, self._sensors.nobody_there))
+        if fast_series:
+            values[list(fast_series), _OF_FAST] = cycling(list(fast_series.values()))
+        return measured
 
     def _of_pulse(self, measures: pulse.PulseMeasures) -> list[float]:
         level, median, medians = measures.level, measures.median, self._medians

@@ -17,7 +17,7 @@ from detectors.staging.learned.fading import Floats, over
 STEP_S = 5
 _STEPS = EPOCH_S // STEP_S
 _FAST_PACE_S = 20
-_LEAST_SWING = 0.003  # stands for "none", since sensors round
+LEAST_SWING = 0.003  # stands for "none", since sensors round
 
 _SHAPE_EPOCHS = (2, 5, 10, 20, 40)
 _WANDER_EPOCHS = (6, 12, 24, 48)
@@ -48,7 +48,7 @@ class PulseMeasures(NamedTuple):
 
 def swing(size: float) -> float:
     """The logarithm of a relative change."""
-    return log(abs(size) + _LEAST_SWING)
+    return log(abs(size) + LEAST_SWING)
 
 
 class Grid:
@@ -118,13 +118,14 @@ class PulseMeter:
         swings = [swing(level - earlier[-1]), *self._bands(values)]
         wander = abs(level - earlier[0])
         latest(self._levels, [level], _WANDER_LAG_EPOCHS)
-        changes = latest(self._wanders, [wander], _WANDER_EPOCHS[-1]).tolist()
+        changes = latest(self._wanders, [wander], _WANDER_EPOCHS[-1])
         wanders = [swing(_quantile(sorted(changes[-n:]), 0.5)) for n in _WANDER_EPOCHS]
 
-        series = latest(self._values, values, _SHAPE_EPOCHS[-1] * _STEPS)
+        series = np.array(latest(self._values, values, _SHAPE_EPOCHS[-1] * _STEPS))
         medians, spreads, above_lowest = [], [], []
         for epochs in _SHAPE_EPOCHS:
-            ordered = np.sort(series[-epochs * _STEPS :]).tolist()
+            series[-epochs * _STEPS :].sort()  # each window holds the one before
+            ordered = series[-epochs * _STEPS :].tolist()
             medians.append(median := _quantile(ordered, 0.5))
             spreads += [swing(ordered[-1] - median), swing(median - _quantile(ordered, 0.1))]
             above_lowest.append(level - ordered[0])
@@ -158,11 +159,11 @@ class PulseMeter:
         return [swing(2 * size / _STEPS) for size in sizes]
 
 
-def latest(kept: "array[float]", new: list[float], most: int) -> Floats:
+def latest(kept: "array[float]", new: list[float], most: int) -> "array[float]":
     """Add to what is kept, drop the oldest, and give the rest."""
     kept.extend(new)
     del kept[:-most]
-    return np.array(kept)
+    return kept
 
 
 def _quantile(ordered: list[float], share: float) -> float:

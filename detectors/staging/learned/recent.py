@@ -31,17 +31,17 @@ _LEVEL, _MEDIAN = ([MEASURES.index(name)] for name in ("level", "short_median"))
 
 
 class Recent:
-    """Gives the features named in RECENT, for one night or several side by side."""
+    """Gives the features named in RECENT, for the next epochs of one night or of several."""
 
     def __init__(self) -> None:
         self._means = FadingMeans(MEMORIES_EPOCHS)
         self._levels = FadingMeans(_LEVEL_MEMORIES_EPOCHS)
 
     def update(self, measures: Floats) -> Floats:
-        nights = measures.shape[:-1]
+        rows = measures.shape[:-1]
         means = self._means.update(measures.take(_FADED, axis=-1))
         levels = self._levels.update(measures.take(_LEVEL, axis=-1))[..., 0]
         changes = np.tanh((measures.take(_MEDIAN, axis=-1) - levels) / _LEVEL_CHANGE)
         roots = np.sqrt(means.take(_ROOTED, axis=-1))
-        parts = [measures, means.reshape(*nights, -1), changes, roots.reshape(*nights, -1)]
+        parts = [measures, means.reshape(*rows, -1), changes, roots.reshape(*rows, -1)]
         return np.concatenate(parts, axis=-1)

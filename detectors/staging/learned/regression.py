@@ -24,11 +24,11 @@ class Regression(NamedTuple):
         inputs[inputs != inputs] = 0
         return np.maximum(np.minimum(inputs, _LIMIT_SD), -_LIMIT_SD)
 
-    def furthest(self, features: Floats, columns: Sequence[int]) -> float:
-        """The most standard deviations by which one of these lies from the training mean."""
+    def furthest(self, features: Floats, columns: Sequence[int]) -> Floats:
+        """For each row, the most SDs by which one of these lies from the training mean."""
         read = (self.columns[:, None] == columns).any(axis=1)
-        distances = np.abs(features[self.columns[read]] - self.centre[read]) / self.scale[read]
-        return float(np.fmax.reduce(distances, initial=0))
+        distances = np.abs(features[:, self.columns[read]] - self.centre[read]) / self.scale[read]
+        return np.asarray(np.fmax.reduce(distances, axis=1, initial=0))
 
     def probabilities(self, features: NDArray[np.floating]) -> Floats:
         """Of each class: for one epoch's features, or for rows of them."""

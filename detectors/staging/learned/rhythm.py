@@ -1,30 +1,33 @@
 """What beat intervals add to the heart rate: the mark that breathing leaves on them."""
 
-from collections import deque
-from math import log, nan
+from collections.abc import Sequence
+from itertools import pairwise
+from math import nan
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.epochs import EPOCH_S, Readings
-from detectors.staging.learned.pulse import swing
+from detectors.staging.learned.fading import Floats
+from detectors.staging.learned.pulse import LEAST_SWING
 
 
 class Rhythm(NamedTuple):
     """Beat-to-beat variation over the last minute. Sizes are logarithms, relative to the mean."""
 
-    beat_change: float  # mean difference of successive intervals
-    high_power: float  # 0.15 to 0.5 Hz
-    breath_hz: float  # the peak of that band
-    breath_step: float  # its change from the last epoch; NaN after a hole
-    skew: float  # whether the heart slows more abruptly than it speeds up
-    quickness: float  # the last 30 s's change from beat to beat, over their whole spread
-    burstiness: float  # their mean change over their median change
-    low_power: float  # 0.06 to 0.14 Hz, the swing of the blood pressure, which grows when upright
-    slow_power: float  # 0.015 to 0.05 Hz
-    breath_purity: float  # the share of the high band that lies at its peak
-    next_change: float  # how well one change foretells the next
-    second_change: float  # and the one after
+    beat_change: Floats  # mean difference of successive intervals
+    high_power: Floats  # 0.15 to 0.5 Hz
+    breath_hz: Floats  # the peak of that band
+    breath_step: Floats  # its change from the last epoch; NaN after a hole
+    skew: Floats  # whether the heart slows more abruptly than it speeds up
+    quickness: Floats  # the last 30 s's change from beat to beat, over their whole spread
+    burstiness: Floats  # their mean change over their median change
+    low_power: Floats  # 0.06 to 0.14 Hz, the swing of the blood pressure, which grows when upright
+    slow_power: Floats  # 0.015 to 0.05 Hz
+    breath_purity: Floats  # the share of the high band that lies at its peak
+    next_change: Floats  # how well one change foretells the next
+    second_change: Floats  # and the one after
 
 
 _RATE_HZ = 2
@@ -39,55 +42,119 @@ _SLOW = slice(*np.searchsorted(_HZ, [0.015, 0.05]))
 _LEAST_BEATS = 35
 _MOST_BEATS = 150  # an epoch
 _ARTEFACT = 0.25  # this far from the median of five neighbours
+_BESIDE = np.arange(-2, 3)
+_BREATH_HZ, _BREATH_STEP = map(Rhythm._fields.index, ("breath_hz", "breath_step"))
 
 
 class RhythmMeter:
     """Summarises beat intervals, which may be uncleaned and stamped only to the second."""
 
     def __init__(self) -> None:
-        self._epochs: deque[list[float]] = deque(maxlen=2)
+        self._last: list[float] = []  # the last epoch's intervals
         self._breath_hz = nan
 
-    def update(self, beats: Readings) -> Rhythm | None:
-        """The minute that ends with this epoch; None if it has too few sound beats."""
-        self._epochs.append([rr for rr in beats.values[:_MOST_BEATS] if 300 <= rr <= 2000])
-        rhythm = self._measure() if self._epochs[-1] else None
-        self._breath_hz = rhythm.breath_hz if rhythm else nan
-        return rhythm
+    def measure(self, epochs: Sequence[Readings]) -> Floats:
+        """A row of the fields of Rhythm for the minute that ends with each of the next epochs.
 
-    def _measure(self) -> Rhythm | None:
-        rr_ms = np.array([rr for epoch in self._epochs for rr in epoch])
-        if len(rr_ms) < _LEAST_BEATS:
-            return None
-        neighbours = (np.arange(len(rr_ms))[:, None] + np.arange(-2, 3)).clip(0, len(rr_ms) - 1)
-        usual = np.sort(rr_ms[neighbours])[:, 2]
-        good = np.abs(rr_ms - usual) <= _ARTEFACT * usual
-        times_s = rr_ms.cumsum()[good] / 1000
-        if len(times_s) < _LEAST_BEATS:
-            return None
-        relative = rr_ms[good] * (len(times_s) / rr_ms[good].sum()) - 1
-        even = np.interp(_GRID_S, times_s - times_s[-1], relative, left=0)
-        spectrum = np.abs(np.fft.rfft(even * _TAPER, _FFT)[:_TOP]) ** 2 / _SPAN**2 + 1e-9
-        power = spectrum[_HIGH:]
-        peak, high_power = int(power.argmax()), float(power.sum())
-        breath_hz = float(_HZ[_HIGH + peak])
-        changes = relative[1:] - relative[:-1]
-        size = float(np.abs(changes).sum()) + 1e-9
-        squares = float(changes @ changes) + 1e-9
-        latest = rr_ms[-max(len(self._epochs[-1]), _LEAST_BEATS // 2) :]  # artefacts and all
-        latest = latest * (len(latest) / latest.sum()) - 1
-        steps = np.sort(np.abs(latest[1:] - latest[:-1]))
-        return Rhythm(
-            beat_change=swing(size / len(changes)),
-            high_power=log(high_power),
-            breath_hz=breath_hz,
-            breath_step=log(abs(breath_hz - self._breath_hz) + 0.01),
-            skew=float(np.sign(changes).sum()) / len(changes),
-            quickness=swing(steps.mean()) - swing((latest @ latest / len(latest)) ** 0.5),
-            burstiness=swing(np.minimum(steps, 0.1).mean()) - swing(steps[len(steps) // 2]),
-            low_power=log(spectrum[_LOW].sum()),
-            slow_power=log(spectrum[_SLOW].sum()),
-            breath_purity=float(power[max(peak - 2, 0) : peak + 3].sum()) / high_power,
-            next_change=float(changes[1:] @ changes[:-1]) / squares,
-            second_change=float(changes[2:] @ changes[:-2]) / squares,
+        It is NaN where that has too few sound beats.
+        """
+        beats = [[rr for rr in each.values[:_MOST_BEATS] if 300 <= rr <= 2000] for each in epochs]
+        minutes = [before + own for before, own in pairwise([self._last, *beats])]
+        rows = [at for at, own in enumerate(beats) if own and len(minutes[at]) >= _LEAST_BEATS]
+        found = np.full((len(epochs), len(Rhythm._fields)), nan)
+        if rows:
+            latest = [minutes[at][-max(len(beats[at]), _LEAST_BEATS // 2) :] for at in rows]
+            found[rows] = _rhythms(_Rows.of([minutes[at] for at in rows]), _Rows.of(latest))
+        breath_hz = np.append(self._breath_hz, found[:, _BREATH_HZ])
+        found[:, _BREATH_STEP] = np.log(np.abs(breath_hz[1:] - breath_hz[:-1]) + 0.01)
+        self._last, self._breath_hz = beats[-1], float(breath_hz[-1])
+        return found
+
+
+class _Rows(NamedTuple):
+    """Rows of different lengths, filled up with zeros."""
+
+    values: Floats
+    counts: NDArray[np.intp]
+
+    @classmethod
+    def of(cls, rows: Sequence[list[float]]) -> "_Rows":
+        counts = [*map(len, rows)]
+        width = max(counts)
+        return cls(
+            np.array([row + [0.0] * (width - len(row)) for row in rows], float), np.array(counts)
         )
+
+    @property
+    def filled(self) -> NDArray[np.bool_]:
+        return np.arange(self.values.shape[1]) < self.counts[:, None]
+
+    def relative(self) -> "_Rows":
+        """Each value's distance from its row's mean, as a share of that."""
+        shares = self.values * (self.counts / _sum(self.values))[:, None] - 1
+        return _Rows(shares * self.filled, self.counts)
+
+    def changes(self) -> "_Rows":
+        return _Rows(
+            (self.values[:, 1:] - self.values[:, :-1]) * self.filled[:, 1:], self.counts - 1
+        )
+
+
+def _sum(rows: Floats) -> Floats:
+    """In order, so that zeros at the end cannot change how it is rounded."""
+    return rows.cumsum(axis=1)[:, -1]
+
+
+def _sound(minutes: _Rows) -> tuple[_Rows, Floats]:
+    """The intervals without the artefacts, and their times."""
+    rr_ms, counts = minutes
+    rows, places = np.arange(len(counts))[:, None], np.arange(rr_ms.shape[1])
+    neighbours = np.minimum(np.maximum(places[:, None] + _BESIDE, 0), counts[:, None, None] - 1)
+    usual = np.sort(rr_ms[rows[..., None], neighbours])[..., 2]
+    good = np.abs(rr_ms - usual) <= _ARTEFACT * usual
+    order = np.argsort(~good, kind="stable")
+    return _Rows((rr_ms * good)[rows, order], good.sum(axis=1)), rr_ms.cumsum(axis=1)[
+        rows, order
+    ] / 1000
+
+
+def _rhythms(minutes: _Rows, latest: _Rows) -> Floats:
+    """`latest` are the last 30 s of each minute, artefacts and all."""
+    sound, times_s = _sound(minutes)
+    relative = sound.relative()
+    even = [
+        np.interp(_GRID_S, its_s[:count] - its_s[count - 1], values[:count], left=0)
+        for its_s, values, count in zip(times_s, *relative, strict=True)
+    ]
+    spectra = np.abs(np.fft.rfft(np.array(even) * _TAPER, _FFT)[:, :_TOP]) ** 2 / _SPAN**2 + 1e-9
+    power = spectra[:, _HIGH:]
+    peaks, high_power = power.argmax(axis=1), power.sum(axis=1)
+    near_peak = np.abs(np.arange(_TOP - _HIGH) - peaks[:, None]) <= 2
+    changes, count = relative.changes()
+    squares = _sum(changes * changes) + 1e-9
+    latest = latest.relative()
+    steps = latest.changes()
+    sizes = np.abs(steps.values)
+    middle = np.sort(np.where(steps.filled, sizes, np.inf))[
+        np.arange(len(sizes)), steps.counts // 2
+    ]
+    spread = np.sqrt(_sum(latest.values**2) / latest.counts)
+    columns = Rhythm(
+        beat_change=_swing((_sum(np.abs(changes)) + 1e-9) / count),
+        high_power=np.log(high_power),
+        breath_hz=_HZ[_HIGH + peaks],
+        breath_step=np.zeros(len(peaks)),  # it needs the epoch before
+        skew=_sum(np.sign(changes)) / count,
+        quickness=_swing(_sum(sizes) / steps.counts) - _swing(spread),
+        burstiness=_swing(_sum(np.minimum(sizes, 0.1)) / steps.counts) - _swing(middle),
+        low_power=np.log(spectra[:, _LOW].sum(axis=1)),
+        slow_power=np.log(spectra[:, _SLOW].sum(axis=1)),
+        breath_purity=(power * near_peak).sum(axis=1) / high_power,
+        next_change=_sum(changes[:, 1:] * changes[:, :-1]) / squares,
+        second_change=_sum(changes[:, 2:] * changes[:, :-2]) / squares,
+    )
+    return np.where(sound.counts >= _LEAST_BEATS, columns, nan).T
+
+
+def _swing(sizes: Floats) -> Floats:
+    return np.log(sizes + LEAST_SWING)

@@ -1,7 +1,8 @@
 """The learned stager: epochs in, calibrated probabilities and a stage out."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import compress, pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,12 +14,12 @@ from detectors.staging.learned.experts import PLACES, Answers, expert_for
 from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.format_1 import Format1Features
 from detectors.staging.learned.in_bed import TimeInBed
-from detectors.staging.learned.measures import Meter
+from detectors.staging.learned.measures import Measured, Meter
 from detectors.staging.learned.model import Model
 from detectors.staging.learned.movement import STILL_EPOCHS
 from detectors.staging.learned.recent import RECENT, Recent
 from detectors.staging.learned.signals import NO_SIGNALS, Signals
-from detectors.staging.stager import STAGES, UNKNOWN, Estimate, Indices
+from detectors.staging.stager import STAGES, UNKNOWN, Estimate, Indices, Stager
 
 # A pulse whose last quarter of an hour lies this far from the training data is not read.
 _STRANGE_SD = 5.5
@@ -26,7 +27,7 @@ _TELLING = [RECENT.index(f"{name}_27") for name in ("level", "step", "middle_ban
 _MOSTLY = 2 / 3
 
 
-class LearnedStager:
+class LearnedStager(Stager):
     """Stages one night with a trained model."""
 
     def __init__(self, model: Model) -> None:
@@ -44,23 +45,24 @@ class LearnedStager:
         """Why the latest epoch's pulse was left out."""
         return self._doubts[-1] if self._doubts else None
 
-    def update(self, epoch: Epoch, indices: Indices) -> Estimate:
-        """Score the next epoch from it and the past."""
-        values, signals, doubt, nobody_there = self._meter.update(epoch)
+    def score(self, epochs: Sequence[Epoch], indices: Sequence[Indices]) -> list[Estimate]:
+        measured = self._meter.measure(epochs)
+        values = np.array([each.values for each in measured])
         if self._model.format == 1:  # takes everybody to be in bed
-            probabilities = self._stages.update(values, signals)
-        else:
-            recent = self._recent.update(values)
-            self._pulse_epochs += Signals.PULSE in signals
-            if Signals.PULSE in signals and self._is_strange(recent, signals):
-                signals, doubt = signals & Signals.MOVEMENT, Doubt.STRANGE
-            up = self._up.update(recent, signals)[1:].reshape(())
-            in_bed = self._time_in_bed.update(recent, up)
-            stages = self._stages.update(in_bed.features, signals, in_bed.weight, in_bed.keep)
-            probabilities, self._was_up = with_up(stages, up), bool(up > 0.5)
-        expert = expert_for(self._model.experts, signals)
-        self._note(expert.signals if expert else NO_SIGNALS, doubt, nobody_there)
-        return _estimate(expert.signals, probabilities) if expert else UNKNOWN
+            wholly, signals = np.ones(len(epochs)), [each.signals for each in measured]
+            return self._estimates(measured, self._stages.update(values, signals, wholly, wholly))
+        recent = self._recent.update(values)
+        far_out = self._far_out(recent, measured)
+        estimates: list[Estimate] = []
+        # Whether a pulse that is far out is strange depends on the answer for the epoch before.
+        for first, end in pairwise(sorted({0, *far_out, len(epochs)})):
+            if first in far_out and not self._was_up:  # who is up may run for a bus
+                signals_left = measured[first].signals & Signals.MOVEMENT
+                measured[first] = measured[first]._replace(
+                    signals=signals_left, doubt=Doubt.STRANGE
+                )
+            estimates += self._score(measured[first:end], recent[first:end])
+        return estimates
 
     def final(self) -> list[Estimate]:
         """Score every epoch so far again, with hindsight."""
@@ -68,10 +70,7 @@ class LearnedStager:
         if self._model.up_experts:
             probabilities = with_up(probabilities, self._up.final()[:, 1])
         bases = map(self._bases().__getitem__, self._notes())
-        return [
-            _estimate(basis.signals, each) if basis.signals else UNKNOWN
-            for basis, each in zip(bases, probabilities, strict=True)
-        ]
+        return _estimates([basis.signals for basis in bases], probabilities)
 
     def up_and_about(self) -> list[bool]:
         """For each epoch, whether the person was, with hindsight."""
@@ -88,12 +87,35 @@ class LearnedStager:
             epochs[bases[note]] += count
         return epochs
 
-    def _is_strange(self, recent: Floats, signals: Signals) -> bool:
-        """Someone who is up may run for a bus, and the first minutes have no means to go by."""
-        expert = expert_for(self._model.up_experts, signals)
-        if not expert or self._was_up or self._pulse_epochs < NOTICED_AFTER_EPOCHS[Doubt.STRANGE]:
-            return False
-        return expert.first.furthest(recent, _TELLING) > _STRANGE_SD
+    def _far_out(self, recent: Floats, measured: Sequence[Measured]) -> set[int]:
+        """The rows whose pulse is unlike the training's. The first minutes have no means yet."""
+        rows: defaultdict[Signals, list[int]] = defaultdict(list)
+        for row, each in enumerate(measured):
+            if Signals.PULSE in each.signals:
+                self._pulse_epochs += 1
+                if self._pulse_epochs >= NOTICED_AFTER_EPOCHS[Doubt.STRANGE]:
+                    rows[each.signals].append(row)
+        found: set[int] = set()
+        for signals, its_rows in rows.items():
+            if expert := expert_for(self._model.up_experts, signals):
+                far = expert.first.furthest(recent[its_rows], _TELLING) > _STRANGE_SD
+                found.update(compress(its_rows, far))
+        return found
+
+    def _score(self, measured: Sequence[Measured], recent: Floats) -> list[Estimate]:
+        wholly, signals = np.ones(len(recent)), [each.signals for each in measured]
+        up = self._up.update(recent, signals, wholly, wholly)[:, 1]
+        in_bed = self._time_in_bed.update(recent, up)
+        stages = self._stages.update(in_bed.features, signals, in_bed.weights, in_bed.keeps)
+        self._was_up = bool(up[-1] > 0.5)
+        return self._estimates(measured, with_up(stages, up))
+
+    def _estimates(self, measured: Sequence[Measured], probabilities: Floats) -> list[Estimate]:
+        experts = {s: expert_for(self._model.experts, s) for s in {m.signals for m in measured}}
+        used = [e.signals if (e := experts[each.signals]) else NO_SIGNALS for each in measured]
+        for signals, each in zip(used, measured, strict=True):
+            self._note(signals, each.doubt, each.nobody_there)
+        return _estimates(used, probabilities)
 
     def _note(self, signals: Signals, doubt: Doubt | None, nobody_there: bool) -> None:
         """Keep what the epoch rests on. Some faults show only once they have lasted."""
@@ -139,7 +161,9 @@ def likeliest(probabilities: Floats, has_pulse: bool | NDArray[np.bool_]) -> NDA
     return np.where(has_pulse, probabilities.argmax(axis=-1), probabilities[..., 0] <= 0.5)
 
 
-def _estimate(signals: Signals, probabilities: Floats) -> Estimate:
-    wake, light, deep, rem = probabilities.tolist()
-    stage = STAGES[likeliest(probabilities, Signals.PULSE in signals)]
-    return Estimate(stage, None, (wake, light, deep, rem))
+def _estimates(signals: Sequence[Signals], probabilities: Floats) -> list[Estimate]:
+    places = likeliest(probabilities, np.array([Signals.PULSE in each for each in signals], bool))
+    return [
+        Estimate(STAGES[place], None, tuple(row)) if known else UNKNOWN
+        for known, place, row in zip(signals, places.tolist(), probabilities.tolist(), strict=True)
+    ]
