@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, groupby, islice
 from pathlib import Path
 
 from bedside import __version__
@@ -12,6 +12,7 @@ from detectors.bed.bed import Bed
 from detectors.bed.night import Setup
 from detectors.bed.nights import Made
 from detectors.bed.record import FinalPass
+from detectors.blocks import Block
 from detectors.errors import BedsideError
 from detectors.results import NightRecord, Output
 from detectors.samples import Sample
@@ -20,7 +21,7 @@ from sinks.history import History
 from stream.files.recording import Recording
 
 SIMULATED_BED = "simulated"  # the nights of a bed whose name begins so are labelled simulated
-_BATCH = 2000
+_PORTION = 2000
 
 PastNights = Callable[[float], Sequence[Sequence[float]]]  # for a night that starts then
 
@@ -51,19 +52,21 @@ def completed(made: Made) -> Iterator[Output]:
 
 def drive(bed: Bed, batches: Iterable[Iterable[Sample]]) -> Iterator[Output]:
     """All that a bed makes of a whole recording."""
-    for batch in batches:
-        yield from completed(bed.feed(batch))
+    for batch in _in_portions(batches):
+        yield from list(completed(bed.feed(batch)))
         bed.take_checkpoint(0)  # or it would gather samples
     yield from completed(bed.finish())
 
 
-def batches_of(samples: Iterable[Sample]) -> Iterator[Iterable[Sample]]:
-    if isinstance(samples, Recording):
-        yield from samples.batches()
-        return
-    remaining = iter(samples)
-    while batch := list(islice(remaining, _BATCH)):
-        yield batch
+def _in_portions(batches: Iterable[Iterable[Sample]]) -> Iterator[Iterable[Sample]]:
+    """Blocks as they are, and other samples a few at a time, so that a night is filed early."""
+    for are_blocks, alike in groupby(batches, lambda batch: isinstance(batch, Block)):
+        if are_blocks:
+            yield from alike
+        else:
+            samples = chain.from_iterable(alike)
+            while portion := list(islice(samples, _PORTION)):
+                yield portion
 
 
 def score(
@@ -78,7 +81,8 @@ def score(
     setup = setup_for(bed, settings, lambda _: past_nights)
     if staging is not None:
         setup = replace(setup, staging=lambda _: staging())
-    for output in drive(Bed(bed, setup), batches_of(samples)):
+    batches = samples.batches() if isinstance(samples, Recording) else [samples]
+    for output in drive(Bed(bed, setup), batches):
         if isinstance(output, NightRecord) and output.status == "ended":
             yield output
 

@@ -67,11 +67,10 @@ def actogram(
         ) from None
 
     states = [minute.state for minute in minutes]
-    console.show(
+    console.say(
         f"{len(minutes):,} minutes by {method}: {states.count('sleep'):,} sleep, "
         f"{states.count('wake'):,} wake, {states.count('unknown'):,} unknown "
-        f"({sum(minute.unworn for minute in minutes):,} not worn)",
-        soft_wrap=True,
+        f"({sum(minute.unworn for minute in minutes):,} not worn)"
     )
     table = Table("Sleep period", box=None, pad_edge=False)
     for heading in ("Asleep", "Awake", "Unknown", "Awakenings"):

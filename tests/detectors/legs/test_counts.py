@@ -14,7 +14,7 @@ from detectors.epochs import Readings
 from detectors.legs import channel, grid, series
 from detectors.legs.settings import PlmSettings
 from detectors.legs.spans import leg_spans
-from tests.legs_plain import (
+from tests.detectors.legs.plain import (
     REORDER_S,
     WAIT_S,
     Known,

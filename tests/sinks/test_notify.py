@@ -18,8 +18,8 @@ from detectors.events import Alert, NightStarted
 from detectors.results import Notice
 from sinks.notify import NotifySettings, services
 from stream.broker import free_port
-from tests.device_stand_ins import http, serving, until
 from tests.processes import Client
+from tests.stream.devices.stand_ins import http, serving, until
 
 SECRET = "s3cr3tT0ken"
 

@@ -40,8 +40,7 @@ def epochs_of(beats):
 
 
 def indices_of(beats):
-    indices = BeatIndices(IndexSettings())
-    return [indices.update(epoch) for epoch in epochs_of(beats)]
+    return BeatIndices(IndexSettings()).measure(epochs_of(beats))
 
 
 def cleaned(beats):
@@ -126,7 +125,7 @@ def test_resampling_is_a_natural_spline_that_stops_at_a_hole():
     beats = heart(tone(0.25, 40), seconds=60)
     runs = [np.array(beats[:25]), np.array(beats[33:])]
     grid_s = np.arange(0, 62, 0.5)
-    values, measured = resample(cleaned(np.concatenate(runs)), grid_s)
+    (values,), (measured,) = resample([cleaned(np.concatenate(runs))], grid_s[None])
     insides = [(grid_s > run[0, 0]) & (grid_s <= run[-1, 0]) for run in runs]
     assert measured.tolist() == (insides[0] | insides[1]).tolist()
     for run, inside in zip(runs, insides, strict=True):
@@ -156,7 +155,7 @@ def breathing(rates_at, epochs):
     builder, indices = EpochBuilder(0), BeatIndices(IndexSettings())
     for time_s, rate in rates_at:
         builder.add("breathing_rate", time_s, rate)
-    return [indices.update(builder.close()[0]) for _ in range(epochs)]
+    return indices.measure([builder.close()[0] for _ in range(epochs)])
 
 
 def test_indices_from_a_breathing_rate():
@@ -176,8 +175,8 @@ def test_a_sensors_breathing_rate_comes_before_the_hf_peak():
     indices = BeatIndices(IndexSettings())
     for epoch in epochs_of(heart(tone(0.25, 30), seconds=120)):
         rate = Readings([epoch.start_s], [18.0])
-        found = indices.update(
-            Epoch(epoch.index, epoch.start_s, rr_interval=epoch.rr_interval, breathing_rate=rate)
+        (found,) = indices.measure(
+            [Epoch(epoch.index, epoch.start_s, rr_interval=epoch.rr_interval, breathing_rate=rate)]
         )
     assert found["rfre"] == 0.3
     assert found["psns"] == pytest.approx(450, rel=0.08)

@@ -3,9 +3,9 @@
 import json
 from datetime import UTC
 
-from tests.legs_plain import drive, new_scorer, outlines, score
-from tests.test_legs_counts import LARGE, QUIET, kicks, samples_of
-from tests.test_legs_timed import FOUR, as_file
+from tests.detectors.legs.plain import drive, new_scorer, outlines, score
+from tests.detectors.legs.test_counts import LARGE, QUIET, kicks, samples_of
+from tests.detectors.legs.test_timed import FOUR, as_file
 
 
 def both(counts):

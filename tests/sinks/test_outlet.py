@@ -1,19 +1,13 @@
-"""The queue in front of a sink, and the journal behind it."""
+"""The queue in front of a sink."""
 
 import asyncio
-import sqlite3
 import time
-from contextlib import closing
 
 import pytest
 
-from bedside.monitor.status import Status
-from detectors.errors import BedsideError
 from detectors.results import Notice
 from sinks.files import append_whole
 from sinks.outlet import MAX_QUEUED, Outlet
-from stream.journal import Journal
-from stream.messages import Message
 from tests.made_up import Run, night
 
 
@@ -108,70 +102,3 @@ def test_lines_that_could_not_be_synced_are_not_doubled_by_the_next_try(tmp_path
             append_whole(tmp_path / "events", "end\n", durable=True)
     append_whole(tmp_path / "events", "end\n", durable=True)
     assert (tmp_path / "events").read_text() == "end\n"
-
-
-@pytest.fixture
-def journal(tmp_path):
-    with closing(Journal(tmp_path / "journal.sqlite")) as opened:
-        yield opened
-
-
-def test_an_event_is_due_to_each_sink_until_that_has_taken_it(journal):
-    assert journal.tell(notice(1), 5.0, ["mqtt", "phone"])
-    assert not journal.tell(notice(1), 6.0, ["mqtt", "phone"])
-    journal.delivered("1", "mqtt")
-    assert journal.undelivered() == [(notice(1), 5.0, ["phone"])]
-    journal.delivered("1", "phone")
-    assert journal.undelivered() == []
-    assert not journal.tell(notice(1), 7.0, ["mqtt"])
-
-
-def test_a_burst_is_kept_whole_or_not_at_all(journal):
-    for payload in (b"committed", b"torn"):
-        with closing(Journal(journal.path)) as writer:
-            writer.begin()
-            writer.append("anna", 0, Message("topic", payload, 0))
-            writer.tell(notice(payload), 0, ["mqtt"])
-            if payload == b"committed":
-                writer.commit()
-    assert [entry.message.payload for entry in journal.of_bed("anna")] == [b"committed"]
-    assert [each.notice for each in journal.undelivered()] == [notice(b"committed")]
-
-
-def test_a_full_journal_stays_a_fault_until_it_has_worked_for_a_while(journal, monkeypatch):
-    status, large = Status("broker", simulated=False), Message("topic", bytes(50_000), 0)
-    monkeypatch.setattr(time, "monotonic", lambda: 0)
-    journal._db.execute("PRAGMA max_page_count = 1")
-    status.journaling(journal.append, "anna", 0, large)
-    status.journaling(journal.delivered, "an event that it never took", "mqtt")
-    assert status.is_failing("journal")
-    journal._db.execute("PRAGMA max_page_count = 1000")
-    monkeypatch.setattr(time, "monotonic", lambda: 60)
-    status.journaling(journal.append, "anna", 0, large)
-    assert not status.is_failing("journal")
-
-
-def test_old_samples_go_unless_an_open_night_needs_them(journal):
-    for second in range(5000):
-        for bed in ("idle", "busy"):
-            journal.append(bed, second, Message("topic", b"", second))
-    journal.save_checkpoint("busy", 2000, "{}")
-    list(journal.prune(4000, ["busy"]))
-    assert [next(journal.of_bed(bed)).clock_s for bed in ("idle", "busy")] == [4000, 1000]
-
-
-def test_messages_after_all_were_pruned_still_follow_the_checkpoint(journal):
-    journal.append("anna", 0, Message("topic", b"old", 0))
-    journal.save_checkpoint("anna", journal.last_id, "{}")
-    list(journal.prune(1, []))
-    with closing(Journal(journal.path)) as reopened:
-        reopened.append("anna", 0, Message("topic", b"new", 2))
-        since = reopened.between(reopened.checkpoint_ids()["anna"], reopened.last_id, ["anna"])
-        assert [entry.message.payload for entry in since] == [b"new"]
-
-
-def test_a_journal_from_a_later_version_is_refused_untouched(journal):
-    with closing(sqlite3.connect(journal.path)) as db:
-        db.execute("PRAGMA user_version = 99")
-    with pytest.raises(BedsideError, match="Upgrade bedside"):
-        Journal(journal.path)

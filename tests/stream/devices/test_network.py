@@ -12,7 +12,7 @@ from stream.devices.hub import Devices
 from stream.devices.network import Pace
 from stream.devices.settings import DeviceSettings
 from stream.messages import Message
-from tests.device_stand_ins import emfit_page, http, murata_row, serving, until
+from tests.stream.devices.stand_ins import emfit_page, http, murata_row, serving, until
 
 QUICK = Pace(poll_s=0.01, timeout_s=0.5, first_retry_s=0.01, longest_retry_s=0.05, pulse_s=0.02)
 

@@ -12,7 +12,7 @@ from detectors.errors import BedsideError
 from detectors.samples import Sample
 from stream.files.recording import Recording
 from stream.files.settings import FileSettings
-from tests.test_files import BERLIN, read, series, values, zipped  # noqa: F401
+from tests.stream.files.test_files import BERLIN, read, series, values, zipped  # noqa: F401
 
 # ruff: noqa: F811 (the imported fixture)
 

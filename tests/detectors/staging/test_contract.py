@@ -20,6 +20,7 @@ from detectors.staging.settings import StagingSettings, TrendSettings
 from detectors.staging.trend import Trends
 from detectors.staging.wrist import WristSettings, WristStager
 from stream.simulation.night import simulated_night
+from tests.made_up import chunks
 
 SIGNALS = ("heart_rate", "rr_interval", "breathing_rate", "movement", "activity", "leg_movements")
 EPOCHS = 240
@@ -34,22 +35,28 @@ class One:
     def __init__(self, stager):
         self.stager = stager
 
-    def update(self, epoch):
-        indices = {}
-        return {"": self.stager.update(epoch, indices)}, indices, []
+    def score(self, epochs):
+        indices = [{} for _ in epochs]
+        return list(map(self.answer, self.stager.score(epochs, indices), indices))
+
+    def answer(self, estimate, indices):
+        return {"": estimate}, indices, []
 
     def final(self):
         return {"": self.stager.final()}
 
 
 class AllTrends(One):
-    def update(self, epoch):
-        indices = {}
-        estimates, events = self.stager.update(epoch, indices)
-        return estimates, indices, events
+    def answer(self, scored, indices):
+        return scored[0], indices, scored[1]
 
     def final(self):
         return self.stager.final()
+
+
+def update(subject, epoch):
+    (answer,) = subject.score([epoch])
+    return answer
 
 
 SUBJECTS = {
@@ -79,7 +86,7 @@ def night():
 
 def run(name, epochs):
     subject = SUBJECTS[name]()
-    return [tuple(subject.update(epoch)) for epoch in epochs], subject.final()
+    return [tuple(update(subject, epoch)) for epoch in epochs], subject.final()
 
 
 @cache
@@ -113,13 +120,21 @@ def test_the_night_gives_every_method_something_to_say():
 
 
 @every_stager
+@pytest.mark.parametrize("size", [7, EPOCHS])
+def test_the_same_answers_to_the_last_bit_however_many_epochs_come_at_once(name, size):
+    subject = SUBJECTS[name]()
+    live = [tuple(each) for chunk in chunks(night(), size) for each in subject.score(chunk)]
+    assert (live, subject.final()) == whole_night(name)
+
+
+@every_stager
 def test_same_input_same_answers_even_beside_another_bed_and_after_a_final_pass(name):
     subject, neighbour = SUBJECTS[name](), SUBJECTS[name]()
     live = []
     for epoch in night():
-        live.append(tuple(subject.update(epoch)))
+        live.append(tuple(update(subject, epoch)))
         if epoch.index < 40:
-            neighbour.update(without(epoch, ["heart_rate"]))
+            update(neighbour, without(epoch, ["heart_rate"]))
         if epoch.index % 50 == 0:
             subject.final()
     assert (live, subject.final()) == whole_night(name)
@@ -129,10 +144,10 @@ def test_same_input_same_answers_even_beside_another_bed_and_after_a_final_pass(
 @every_stager
 def test_later_input_changes_no_live_answer(name):
     subject = SUBJECTS[name]()
-    live = [tuple(subject.update(epoch)) for epoch in night()[:60]]
+    live = [tuple(update(subject, epoch)) for epoch in night()[:60]]
     as_given = copy.deepcopy(live)
     for epoch in night()[60:90]:
-        subject.update(without(epoch, ["activity", "movement"]))
+        update(subject, without(epoch, ["activity", "movement"]))
     subject.final()
     assert live == as_given == whole_night(name)[0][:60]
 
@@ -151,7 +166,7 @@ def test_memory_grows_by_a_few_numbers_an_epoch_and_not_by_its_readings(name):
     subject = SUBJECTS[name]()
     sizes = []
     for epoch in night():
-        subject.update(epoch)
+        update(subject, epoch)
         if epoch.index in (139, 239):
             sizes.append(len(pickle.dumps(subject)))
     # One signal's raw readings would take 240 bytes an epoch.
@@ -200,10 +215,10 @@ def test_stuck_extremes_give_no_nan(name, values):
 def test_the_panel_says_what_a_method_could_not_see():
     panel = SUBJECTS["panel"]()
     for epoch in night()[:10]:
-        panel.update(without(epoch, ["movement", "activity", "rr_interval"]))
+        update(panel, without(epoch, ["movement", "activity", "rr_interval"]))
     assert "counted as sleep" in panel.warnings("trend")[0]
     assert panel.warnings("learned") == []
     assert (panel.classes("autonomic"), panel.classes("wrist")) == (3, 2)
     for epoch in night()[10:20]:
-        panel.update(epoch)
+        update(panel, epoch)
     assert (panel.warnings("trend"), panel.classes("autonomic")) == ([], 4)

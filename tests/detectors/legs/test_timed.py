@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.legs_plain import (
+from tests.detectors.legs.plain import (
     REORDER_S,
     Known,
     drive,

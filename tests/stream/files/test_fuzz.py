@@ -11,8 +11,8 @@ from stream.files.recording import Recording
 from stream.files.settings import FileSettings
 from stream.files.table import read_columns
 from stream.schema import parse_value
-from tests.test_files import BERLIN, SAME, local_night, zipped
-from tests.test_files_devices import POLAR, WITHINGS, WRIST, watchware, write_agd
+from tests.stream.files.test_exports import POLAR, WITHINGS, WRIST, watchware, write_agd
+from tests.stream.files.test_files import BERLIN, SAME, local_night, zipped
 
 PIECES = [
     *"\n\r\t\0 ,;|\"'.:-+[]{}/#TZM²٣",

@@ -8,9 +8,9 @@ from bedside.pipeline import score
 from bedside.settings import load_settings
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
+from tests.detectors.accelerometer.test_accelerometer import Sensor
 from tests.made_up import Run
 from tests.processes import Client, ended_nights, wait_for
-from tests.test_accelerometer import Sensor
 
 TONIGHT_S = 1_766_354_400
 SERIES = true_night().series[0]

@@ -12,7 +12,7 @@ from detectors.staging.autonomic import AutonomicSettings, AutonomicStager
 from detectors.staging.stager import UNKNOWN, Estimate
 from stream.files.recording import Recording
 from stream.files.settings import FileSettings
-from tests.test_beats import epochs_of, heart, like_a_strap, tone
+from tests.detectors.staging.test_beats import epochs_of, heart, like_a_strap, tone
 
 
 def staged(rows, **settings):

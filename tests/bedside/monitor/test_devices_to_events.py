@@ -18,8 +18,8 @@ from stream.broker import free_port
 from stream.devices.hub import Devices
 from stream.messages import Message
 from stream.simulation.night import simulated_night
-from tests.device_stand_ins import emfit_page, http, murata_row, serving
 from tests.processes import Client, wait_for
+from tests.stream.devices.stand_ins import emfit_page, http, murata_row, serving
 
 T = 1_766_354_400
 MINUTES = 40

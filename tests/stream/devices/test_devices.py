@@ -21,7 +21,7 @@ from stream.devices.presets import PRESETS
 from stream.devices.settings import DeviceSettings
 from stream.messages import Message
 from stream.schema import parse_value
-from tests.device_stand_ins import emfit_page, murata_row
+from tests.stream.devices.stand_ins import emfit_page, murata_row
 
 T = 1_766_354_400
 POLAR = {"preset": "polar-sensor-logger"}
@@ -364,7 +364,7 @@ def test_a_repeated_table_is_refused():
 
 
 def test_the_manual_has_a_working_table_for_every_preset():
-    text = (Path(__file__).parents[1] / "docs/devices.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[3] / "docs/devices.md").read_text(encoding="utf-8")
     blocks = [tomllib.loads(block) for block in re.findall(r"```toml\n(.*?)```", text, re.S)]
     tables = [DeviceSettings(**table) for block in blocks for table in block.get("devices", [])]
     assert {table.preset for table in tables} == {"", *PRESETS}

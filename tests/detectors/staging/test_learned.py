@@ -77,8 +77,7 @@ def test_any_pace_of_heart_rate_stages_every_epoch(every_s):
     found = stages(paced)
     assert "unknown" not in found
     assert np.mean(np.equal(found, stages(still))) > 0.6
-    meter = Meter()
-    fast = {Signals.FAST in meter.update(epoch).signals for epoch in paced}
+    fast = {Signals.FAST in each.signals for each in Meter().measure(paced)}
     assert fast == {every_s < 20}
 
 
@@ -127,9 +126,8 @@ def test_a_sensor_that_nobody_moves_is_no_sleeper():
 
 def test_a_measure_is_there_just_when_its_signal_is():
     meter = Meter()
-    for epoch in night()[:60]:
-        both = meter.update(epoch).values
-    alone, signals, *_ = meter.update(replace(night()[60], movement=NO_READINGS))
+    both = meter.measure(night()[:60])[-1].values
+    ((alone, signals, *_),) = meter.measure([replace(night()[60], movement=NO_READINGS)])
     lost = {name for name, a, b in zip(MEASURES, both, alone, strict=True) if a == a and b != b}
     assert lost == set(BY_SIGNAL[Signals.MOVEMENT])
     assert signals == Signals.PULSE | Signals.FAST
@@ -142,7 +140,8 @@ def test_training_and_use_recall_alike_whatever_nights_lie_beside():
         part[30:, 1] = 0  # a shorter night, padded
     together, alone = with_hindsight(*nights)[:30, 1], [part[:30, 1] for part in nights]
     assert together == pytest.approx(with_hindsight(*alone))
-    live = np.array(list(map(Recall().update, *alone)))
+    recall = Recall()
+    live = np.concatenate([recall.update(*(part[[at]] for part in alone)) for at in range(30)])
     assert together[:, : live.shape[1]] == pytest.approx(live)
 
 

@@ -17,8 +17,8 @@ from bedside.check.survey import Survey, listen
 from bedside.settings import Settings
 from stream.broker import free_port
 from stream.messages import Message
-from tests.device_stand_ins import murata_row, serving, until
 from tests.processes import BEDSIDE, Client, wait_for
+from tests.stream.devices.stand_ins import murata_row, serving, until
 
 T = 1_766_354_400
 OWN = "bedside/anna/in"
