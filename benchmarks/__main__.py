@@ -10,6 +10,15 @@ with tempfile.TemporaryDirectory() as home:
     env = {name: value for name, value in os.environ.items() if not name.startswith("BEDSIDE_")}
     env.pop("PYTHONDONTWRITEBYTECODE", None)
     env |= {"OPENBLAS_NUM_THREADS": "1", "XDG_CONFIG_HOME": home}
-    for name in ("night", "stagers", "report", "files", "acceleration", "monitor"):
+    for name in (
+        "night",
+        "stagers",
+        "report",
+        "files",
+        "acceleration",
+        "monitor",
+        "ward",
+        "baselines",
+    ):
         print(f"\n{name}", flush=True)
         subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True, env=env)

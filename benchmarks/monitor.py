@@ -1,6 +1,6 @@
 """The running monitor on Mosquitto: `python -m benchmarks.monitor [PART...]`.
 
-Parts: throughput, one_bed, memory, recovery, and ward or ward=BEDS. All nights are simulated.
+Parts: throughput, one_bed, memory. All nights are simulated.
 """
 
 import json
@@ -85,7 +85,7 @@ def throughput() -> None:
             monitor_s.append(caught_up(monitor, publisher, START_S) - began_s)
     show("a bare aiomqtt subscriber", len(messages) / min(bare_s), "messages/s")
     show("the monitor, journal on", len(messages) / min(monitor_s), "messages/s")
-    show("  as a share of the bare subscriber", min(bare_s) / min(monitor_s), "", "at least 0.5")
+    show("  as a share of the bare subscriber", min(bare_s) / min(monitor_s), "", "at least 0.8")
 
 
 def restless(second: int, phase_s: int) -> list[dict[str, float]]:
@@ -97,16 +97,21 @@ def restless(second: int, phase_s: int) -> list[dict[str, float]]:
     return [vitals(second + phase_s), {"leg_left": 9.0 * kick}, {"leg_right": 0.0}]
 
 
-def live(monitor: Monitor, beds: int, length_s: int, speed: float = 1) -> tuple[np.ndarray, float]:
+def live(
+    monitor: Monitor, beds: int, length_s: int, speed: float = 1, origin_s: int = 0, ending: int = 0
+) -> tuple[np.ndarray, float]:
     """Each alert's delay from its deciding message in ms, and the monitor's share of a core.
 
     The first two minutes are sent at once and not counted. A missing alert counts as infinite.
+    The nights of the first `ending` beds end meanwhile, evenly spread.
     """
     warm_s, slices = 2 * CYCLE_S, min(beds, 100)
-    origin_s = int(time.time()) - warm_s
+    origin_s = origin_s or int(time.time()) - warm_s
     deciding: dict[str, list[float]] = {f"bed{n}": [] for n in range(beds)}
 
     def samples(n: int, second: int) -> list[Sample]:
+        if n < ending and second >= (end_s := warm_s + n * length_s // ending):
+            return [Sample(origin_s + second, {"night": "end"})] * (second == end_s)
         return [Sample(origin_s + second, values) for values in restless(second, n)]
 
     with closing(Publisher(monitor.port)) as publisher:
@@ -114,7 +119,7 @@ def live(monitor: Monitor, beds: int, length_s: int, speed: float = 1) -> tuple[
             history = [sample for second in range(warm_s) for sample in samples(n, second)]
             publisher.send([(f"bed{n}", payload_of(history))])
         caught_up(monitor, publisher, origin_s)
-        time.sleep(2 + beds / 200)
+        time.sleep(min(2 + beds / 200, 5))
         with Client(monitor.port, "bedside/+/events/alert") as client:
             began_s, cpu_before_s = time.monotonic(), cpu_s(monitor)
             for step in range(length_s * slices):
@@ -122,7 +127,7 @@ def live(monitor: Monitor, beds: int, length_s: int, speed: float = 1) -> tuple[
                 batch = [(f"bed{n}", payload_of(s)) for n in part for s in samples(n, second)]
                 time.sleep(max(0, began_s + step / slices / speed - time.monotonic()))
                 for n in part:
-                    if (second + n) % CYCLE_S == DECIDING_S:
+                    if (second + n) % CYCLE_S == DECIDING_S and n >= ending:
                         deciding[f"bed{n}"].append(time.monotonic())
                 publisher.send(batch)
             load = (cpu_s(monitor) - cpu_before_s) / (time.monotonic() - began_s)
@@ -152,14 +157,6 @@ def one_bed() -> None:
         show("one bed in real time", 100 * live(monitor, 1, CYCLE_S)[1], "% of a core", "under 1")
 
 
-def ward(beds: int = 1000) -> None:
-    with running() as monitor:
-        delays_ms, load = live(monitor, beds, 2 * CYCLE_S)
-    show(f"{beds} beds in real time, {2 * beds} messages/s", 100 * load, "% of a core")
-    show("  message to alert, median", float(np.median(delays_ms)), "ms")
-    show(f"  99th percentile of {len(delays_ms)}", p99(delays_ms), "ms", "under 250")
-
-
 def memory() -> None:
     further = 40
     with running() as monitor, closing(Publisher(monitor.port)) as publisher:
@@ -182,27 +179,10 @@ def memory() -> None:
         show("each further bed, in its eighth hour", each_mb, "MB", "under 1")
 
 
-def recovery() -> None:
-    with running() as monitor:
-        with closing(Publisher(monitor.port)) as publisher:
-            publisher.send(("bed", payload_of(sample)) for sample in standard_night(hours=7.9))
-            caught_up(monitor, publisher, START_S)
-        time.sleep(2)
-        monitor.kill()
-        began_s = time.monotonic()
-        monitor.start()
-        show(
-            "from kill -9 in the eighth hour to listening",
-            time.monotonic() - began_s,
-            "s",
-            "under 5",
-        )
-
-
 def main(parts: list[str]) -> None:
-    known = {part.__name__: part for part in (throughput, one_bed, memory, recovery, ward)}
-    for name, _, size in (part.partition("=") for part in parts or known):
-        ward(int(size)) if size else known[name]()
+    known = {part.__name__: part for part in (throughput, one_bed, memory)}
+    for name in parts or known:
+        known[name]()
 
 
 if __name__ == "__main__":

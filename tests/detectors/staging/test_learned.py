@@ -40,7 +40,7 @@ def night():
 
 def staged(epochs):
     stager = LearnedStager(load_model(""))
-    return [stager.update(epoch, {}) for epoch in epochs], stager
+    return stager.score(epochs, [{} for _ in epochs]), stager
 
 
 def stages(epochs):
