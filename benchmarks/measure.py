@@ -31,13 +31,20 @@ sys.exit(status != 0)
 """
 
 
-def cost_of(*arguments: str | Path, repeats: int = 1) -> Cost:
+def cost_of(
+    *arguments: str | Path,
+    repeats: int = 1,
+    python: str | Path = sys.executable,
+    cwd: Path | None = None,
+) -> Cost:
     """Of Python with these arguments, start-up included: the quickest of some runs."""
     costs = []
     for _ in range(repeats):
         began_s = time.perf_counter()
-        command = [sys.executable, "-S", "-c", _METER, sys.executable, *map(os.fspath, arguments)]
-        printed = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
+        command = [sys.executable, "-S", "-c", _METER, *map(os.fspath, (python, *arguments))]
+        printed = subprocess.run(
+            command, check=True, stdout=subprocess.PIPE, text=True, cwd=cwd
+        ).stdout
         costs.append(Cost(time.perf_counter() - began_s, *map(float, printed.split())))
     return min(costs)
 

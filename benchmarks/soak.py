@@ -18,13 +18,14 @@ from benchmarks.load import Publisher, payload_of
 from benchmarks.measure import START_S
 from detectors.samples import Sample
 from stream.simulation.night import simulated_night
-from tests.made_up import chunks
+from stream.simulation.truth import true_night
+from tests.made_up import chunks, merged
 from tests.processes import Monitor, Mosquitto, ended_nights, wait_for
 
 # For each bed: what it sends, for how many hours a night, and how many samples in a message.
 BEDS = {
     "counts": ({"legs": "counts"}, 4, 5),
-    "timed": ({"legs": "timed", "vitals_every_s": 5}, 4, 1),
+    "timed": ({"legs": None, "vitals_every_s": 5}, 4, 1),
     "beats": ({"legs": None, "beats": True}, 3, 20),
     "ankles": ({"legs": "acceleration", "vitals_every_s": 5, "rate_hz": 25}, 1, 100),
 }
@@ -33,6 +34,14 @@ BROKER_RESTARTS = 0.15  # for each kill
 SNAPSHOTS_DAMAGED = 0.1
 
 Messages = list[tuple[str, bytes]]
+
+
+def timed_movements(start_s: float, hours: float) -> list[Sample]:
+    return [
+        Sample(round(start_s + each.onset_s, 2), {f"leg_movement_{each.leg}": each.duration_s})
+        for each in true_night().movements
+        if each.onset_s < hours * 3600
+    ]
 
 
 def parts_of_the_nights(seed: int, count: int) -> list[Messages]:
@@ -44,6 +53,8 @@ def parts_of_the_nights(seed: int, count: int) -> list[Messages]:
             start_s = START_S + number * 86_400
             samples = [Sample(start_s, {"night": "start"})]
             samples += simulated_night(seed + number, start_s, hours, **options)
+            if bed == "timed":
+                samples = merged(samples, timed_movements(start_s, hours))
             samples.append(Sample(samples[-1].time_s, {"night": "end"}))
             messages += [(bed, payload_of(batch)) for batch in chunks(samples, size)]
         for at, part in enumerate(parts):

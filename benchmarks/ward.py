@@ -42,7 +42,8 @@ def late_in_the_night(beds: int) -> Iterator[Monitor]:
             Snapshots(Settings(data_dir=monitor.data_dir)),
             monitor.data_dir / "nights",
         )
-        assert (first := snapshots.load(FIRST))
+        first = snapshots.load(FIRST)
+        assert first
         with closing(Journal(monitor.data_dir / FILE_NAME)) as journal:
             *_, last = journal.of_bed(FIRST)
             for name in (f"bed{n}" for n in range(1, beds)):
