@@ -1,6 +1,6 @@
 """Beside an earlier release, and other programs: `python -m benchmarks.baselines [PART...]`.
 
-Parts: release, sleepecg, rmssd. The first run of each puts what it needs under `.venv`; the last two
+Parts: release, sleepecg, rmssd. The first run puts what each needs under `.venv`; the last two
 download some gigabytes. `rmssd` needs RECORDINGS_DIR. The other nights are simulated.
 """
 
@@ -61,9 +61,8 @@ def compare(
     costs = [(ours(), theirs()) for _ in range(pairs + 1)][1:]
     show(what, median(a.wall_s / b.wall_s for a, b in costs), "", target)
     for whose, own in zip(("ours", "theirs"), zip(*costs, strict=True), strict=True):
-        print(
-            f"  {whose}: {median(c.wall_s for c in own):.2f} s, {max(c.peak_mb for c in own):.0f} MB"
-        )
+        wall_s, peak_mb = median(c.wall_s for c in own), max(c.peak_mb for c in own)
+        print(f"  {whose}: {wall_s:.2f} s, {peak_mb:.0f} MB")
 
 
 def beats_night(folder: Path) -> Path:

@@ -1,4 +1,4 @@
-"""Other people's programs on one night of beats. `baselines` runs this in an environment of its own.
+"""Other people's programs on one night of beats. `baselines` gives it its own environment.
 
 peers.py stages BEATS.csv    SleepECG's shipped classifier
 peers.py rmssd BEATS.csv     hrv-analysis's cleaning, then NeuroKit2's RMSSD

@@ -103,6 +103,8 @@ class Journal:
         )
         if not tables:
             db.executescript(_SCHEMA)
+        with suppress(sqlite3.OperationalError):  # it only makes a restart quicker
+            db.execute("CREATE INDEX IF NOT EXISTS unsent ON events (told_s) WHERE pending != ''")
 
     def _find_last_ids(self) -> dict[str, int]:
         """From the latest list and the messages since, as reading them all takes seconds."""
@@ -231,10 +233,10 @@ class Journal:
         )
 
     def undelivered(self) -> list[Undelivered]:
-        rows = self._db.execute("SELECT body, told_s, pending FROM events WHERE pending != ''")
+        query = "SELECT rowid, body, told_s, pending FROM events WHERE pending != ''"
         return [
             Undelivered(Notice.from_json(json.loads(body)), told_s, pending.split(";")[:-1])
-            for body, told_s, pending in rows
+            for _, body, told_s, pending in sorted(self._db.execute(query))
         ]
 
     def prune(self, before_s: float, busy: Collection[str]) -> Iterator[None]:

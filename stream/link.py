@@ -7,7 +7,6 @@ events would wait behind a backlog of samples, and the events would pile up mean
 import asyncio
 import io
 import random
-import struct
 import time
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
 from contextlib import AbstractContextManager, asynccontextmanager, suppress
@@ -20,6 +19,7 @@ import aiomqtt
 from detectors.errors import BedsideError
 from stream.connection import BrokerAwayError, BrokerRefusedError, UnknownHostError, connect
 from stream.messages import Message
+from stream.packets import PUBACK, Packets
 from stream.settings import BrokerSettings
 
 STATUS_TOPIC = "bedside/status"
@@ -29,7 +29,6 @@ _FAREWELL_S = 2
 _ANSWER_S = 60  # after which a broker that is still there is sent the message again
 MAX_UNANSWERED = 200
 _BURST_BYTES = 8192  # after which everything else gets its turn
-_PUBACK = 0x40
 
 
 class Link:
@@ -186,42 +185,36 @@ class _HandingOver(aiomqtt.Client):
         super().__init__(*args, **options)
         self._hand_over, self._burst, self._heard = on_message, burst, heard
         paho: Any = self._client
-        self._paho = paho
-        self._read_packet, self._receive = paho.loop_read, paho._sock_recv
-        self._unread, self._unread_size, self._may_receive = io.BytesIO(), 0, False
-        self._acks = bytearray()
-        paho.on_message, paho.loop_read = self._take, self._read_burst
-        paho._sock_recv, paho._send_puback = self._read_bytes, self._ack_later
-        # We have no callbacks by topic, and paho's search for them leaves a reference cycle for
-        # each message. Collecting those would stall a full ward for a third of a second.
-        paho._on_message_filtered.iter_match = lambda _topic: ()
+        self._paho, self._paho_read, self._receive = paho, paho.loop_read, paho._sock_recv
+        self._packets, self._for_paho = Packets(), io.BytesIO()
+        paho.loop_read, paho._sock_recv = self._read_burst, self._bytes_for_paho
 
     def _read_burst(self) -> Any:
-        """All the packets in one read from the socket. paho would read three times for each."""
-        self._may_receive = True
+        """One read from the socket. paho gets all but the messages, for which it is slow."""
+        try:
+            received = self._receive(max(self._packets.missing, _BURST_BYTES))
+        except BlockingIOError:
+            return 0
+        except OSError:
+            received = b""
+        others, acks = [] if received else [b""], bytearray()  # to paho, b"" is a lost connection
         with self._burst():
-            failure = self._read_packet()
-            while not failure and self._unread.tell() < self._unread_size:
-                failure = self._read_packet()
-        if self._acks and not failure:
-            self._paho._packet_queue(_PUBACK, bytes(self._acks), 0, 1)
-        self._acks.clear()
-        return failure
-
-    def _read_bytes(self, size: int) -> bytes:
-        if self._unread.tell() == self._unread_size:
-            if not self._may_receive:
-                raise BlockingIOError
-            self._may_receive = False
-            received = self._receive(max(size, _BURST_BYTES))
-            self._unread, self._unread_size = io.BytesIO(received), len(received)
-        return self._unread.read(size)
-
-    def _take(self, _client: object, _userdata: object, message: Any) -> None:
-        self._heard.set()
-        self._paho._ping_t = 0  # the broker is there, though its answer may be behind a backlog
-        self._hand_over(Message(message.topic, message.payload, time.time(), bool(message.retain)))
-
-    def _ack_later(self, message_id: int) -> int:
-        self._acks += struct.pack("!BBH", _PUBACK, 2, message_id)
+            for packet in self._packets.feed(received):
+                if isinstance(packet, bytes):
+                    others.append(packet)
+                    continue
+                topic, payload, retained, ack = packet
+                self._heard.set()
+                self._paho._ping_t = 0  # the broker is there, though its answer is behind a backlog
+                self._hand_over(Message(topic, payload, time.time(), retained))
+                acks += ack
+        if acks:
+            self._paho._packet_queue(PUBACK, bytes(acks), 0, 1)
+        for other in others:
+            self._for_paho = io.BytesIO(other)
+            if failure := self._paho_read():
+                return failure
         return 0
+
+    def _bytes_for_paho(self, size: int) -> bytes:
+        return self._for_paho.read(size)
