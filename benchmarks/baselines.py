@@ -19,6 +19,8 @@ from tests.processes import ROOT, ended_nights
 
 RELEASE = "0ea39c0"
 PEERS = ("sleepecg[full]==0.6.0", "neurokit2==0.3.0", "hrv-analysis==1.0.6")
+# Later versions cannot load SleepECG's classifier, or do not import on Python 3.11.
+HELD_BACK = ("keras==3.8.0", "nolds==0.6.2", "setuptools<81")
 PEERS_SCRIPT = Path(__file__).with_name("peers.py")
 
 
@@ -38,7 +40,8 @@ def peers_python() -> Path:
     folder = Path(sys.prefix, "peers")
     if not (folder / "installed").exists():
         subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([folder / "bin/pip", "install", "--quiet", *PEERS], check=True)
+        for packages in (PEERS, HELD_BACK):
+            subprocess.run([folder / "bin/pip", "install", "--quiet", *packages], check=True)
         (folder / "installed").touch()
     return folder / "bin/python"
 
@@ -83,7 +86,7 @@ def release(folder: Path) -> None:
 
 def sleepecg(folder: Path) -> None:
     recording, python = beats_night(folder), peers_python()
-    os.environ["KERAS_BACKEND"] = "torch"
+    os.environ.update(KERAS_BACKEND="torch", PYTHONWARNINGS="ignore")
 
     def theirs() -> Cost:
         return cost_of(PEERS_SCRIPT, "stages", recording, python=python)
@@ -105,7 +108,7 @@ def rmssd(folder: Path) -> None:
         beats, out = night.resolve() / "rr_interval.csv", folder / night.name
         cost_of("-m", "bedside", "analyze", night.resolve(), "--out", out, "--no-report")
         ours = [each.summary["heart"]["rmssd_ms"] for each in ended_nights(out)]
-        command = [peers_python(), PEERS_SCRIPT, "rmssd", beats]
+        command = [peers_python(), "-W", "ignore", PEERS_SCRIPT, "rmssd", beats]
         theirs = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
         print(f"RMSSD of {night.name} in ms: ours {ours}, NeuroKit2 {theirs.strip()}")
 

@@ -13,6 +13,7 @@ from detectors.detector import ClosedEpoch, Detector, Outline, Part
 from detectors.staging.beats import MAX_BEATS_PER_EPOCH, BeatSettings, clean
 
 _SPAN_EPOCHS = 10  # beats are cleaned five minutes at a time
+_MOST_STEP = 0.2  # of the interval before: Malik's rule
 _LEAST_PAIRS = 30
 _LEAST_SHARE = 0.5  # of the beats; if fewer give a difference, those say nothing of the heart
 
@@ -46,5 +47,8 @@ class Variability(Detector):
         if not self._times_s:
             return 0, 0, 0
         beats = clean(np.array(self._times_s), np.array(self._intervals_ms), self._settings)
-        steps_ms = np.diff(beats.intervals_ms)[beats.follows[1:]]
+        steps_ms = np.diff(beats.intervals_ms)
+        steps_ms = steps_ms[
+            beats.follows[1:] & (abs(steps_ms) <= _MOST_STEP * beats.intervals_ms[:-1])
+        ]
         return len(self._times_s), len(steps_ms), float(steps_ms @ steps_ms)
