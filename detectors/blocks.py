@@ -40,12 +40,14 @@ class Block:
         values_at = dict(others)
         others_s = np.array(list(values_at), dtype=float)
         times_s = joined_times([*(own_s for own_s, _ in raw.values()), others_s])
-        columns = {}
+        columns, placed_s, places = {}, np.empty(0), np.empty(0, np.intp)
         for signal, (own_s, values) in raw.items():
             columns[signal] = values
             if not np.array_equal(own_s, times_s):
                 columns[signal] = np.full(len(times_s), np.nan)
-                columns[signal][times_s.searchsorted(own_s)] = values  # of two, the last stays
+                if not np.array_equal(own_s, placed_s):  # the axes of a sensor share their times
+                    placed_s, places = own_s, times_s.searchsorted(own_s)
+                columns[signal][places] = values  # of two, the last stays
         rows = times_s.searchsorted(others_s).tolist()
         return cls(times_s, columns, dict(zip(rows, values_at.values(), strict=True)))
 

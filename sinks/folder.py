@@ -1,12 +1,12 @@
 """Each night's folder: its events, hypnogram, leg movements, summary and report."""
 
-import asyncio
 import json
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import tzinfo
+from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
@@ -48,10 +48,10 @@ class NightFolders:
         return not isinstance(output, BedState) and output.night is not None
 
     async def handle(self, output: Output) -> None:
-        await asyncio.to_thread(self.write, output)
+        await _in_a_thread(partial(self.write, output))
 
     async def handle_all(self, notices: Sequence[Notice]) -> None:
-        await asyncio.to_thread(self.append, notices)
+        await _in_a_thread(partial(self.append, notices))
 
     def write(self, output: Output) -> None:
         if isinstance(output, Notice):
@@ -124,6 +124,12 @@ class NightFolders:
             from sinks.report.night import render_report
 
             write_whole(folder / "report.html", render_report(record, self._report))
+
+
+async def _in_a_thread(job: Callable[[], None]) -> None:
+    import asyncio  # late, as `analyze` writes folders with no event loop
+
+    await asyncio.to_thread(job)
 
 
 def _id_of(line: bytes) -> str | None:

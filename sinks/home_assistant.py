@@ -1,6 +1,5 @@
 """Home Assistant discovery: one retained message a bed, which points at the bed's own topics."""
 
-import asyncio
 import json
 import re
 from collections.abc import Awaitable, Callable
@@ -178,6 +177,8 @@ class HomeAssistant:
 
     async def announce(self) -> None:
         """For a broker or a Home Assistant that has just started, and may know no bed."""
+        import asyncio  # late, as every command reads this module's settings
+
         beds = sorted(self._beds)
         for start in range(0, len(beds), MAX_IN_FLIGHT):
             await asyncio.gather(*map(self._discover, beds[start : start + MAX_IN_FLIGHT]))

@@ -1,6 +1,5 @@
 """Alerts to a phone, through apprise. A URL holds a token, so it is never shown or logged."""
 
-import asyncio
 import logging
 import re
 import threading
@@ -116,6 +115,8 @@ class Service:
         )
 
     async def handle(self, output: Output) -> None:
+        import asyncio  # late, as every command reads this module's settings
+
         assert isinstance(output, Notice)
         if output.id in self._delivered:
             return

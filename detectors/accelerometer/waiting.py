@@ -53,7 +53,7 @@ class _Limb:
             return
         readings = self.pieces.setdefault(number, array("d"))
         if len(readings) < _MAX_NUMBERS:
-            readings.extend((time_s, x, y, z))
+            readings.fromlist([time_s, x, y, z])
         if time_s > self.latest_s:
             self.latest_s, self.heard_s = time_s, now_s
             self.newest, self.newest_end_s = readings, piece_end_s(number)
@@ -104,7 +104,7 @@ class Waiting:
             if x is nan and y is nan and z is nan:
                 continue
             if limb.latest_s <= time_s < limb.newest_end_s and len(limb.newest) < _MAX_NUMBERS:
-                limb.newest.extend((time_s, x, y, z))
+                limb.newest.fromlist([time_s, x, y, z])
                 limb.latest_s, limb.heard_s = time_s, self._now_s
             else:
                 limb.file(time_s, x, y, z, self._now_s)

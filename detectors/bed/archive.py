@@ -31,23 +31,21 @@ class Archive:
         self._open: dict[str, array[float]] = {}  # times and values, in turns
         self._blocks: dict[str, list[bytes]] = {}
         self._packed = 0
-
-    @property
-    def full(self) -> bool:
-        return self._packed >= MAX_READINGS
+        self.full = False
 
     def add(self, signal: str, time_s: float, value: Value) -> None:
         if (pairs := self._open.get(signal)) is None:
             pairs = self._open[signal] = array("d")
         if isinstance(value, tuple):  # the later beats of a list are told by their sign
-            pairs.extend((time_s, value[0]))
+            pairs.fromlist([time_s, value[0]])
             for beat in value[1:]:
-                pairs.extend((time_s, -beat))
+                pairs.fromlist([time_s, -beat])
         else:
             pairs.append(time_s)
             pairs.append(LAB_STAGES.index(value) if isinstance(value, str) else value)
         if len(pairs) >= 2 * _BLOCK:
             self._packed += len(pairs) // 2
+            self.full = self._packed >= MAX_READINGS
             self._blocks.setdefault(signal, []).append(_pack(pairs))
             del pairs[:]
 

@@ -95,6 +95,7 @@ class Bed:
     def resume(self, checkpoint: Checkpoint) -> Made:
         """Bring a new bed to where another was."""
         self._nights = Nights(self.name, self._setup, checkpoint.memory)
+        self._timekeeper.expect(self._nights.expected)
         self._ticked_s = floor(checkpoint.clock_s)
         made = self._after_front_end(checkpoint.passed)
         held = self._timekeeper.resume(checkpoint.position, checkpoint.clock_s)
@@ -146,7 +147,8 @@ class Bed:
             else:
                 self._note(each)
                 made += self._tell_notes()
-        self._timekeeper.expect(self._nights.expected)
+        if made:  # a night may have begun or ended
+            self._timekeeper.expect(self._nights.expected)
         return made
 
     def _note(self, note: WildTime | Fault) -> None:

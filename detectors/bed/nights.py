@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterable
+from math import inf
 from operator import attrgetter
 from typing import TypeAlias
 
@@ -34,6 +35,7 @@ class Nights:
         self._setup = setup
         self._rules = Rules(setup.settings.night, setup.zone)
         self._gap_s = setup.settings.night.gap_s
+        self._due_s = -inf  # the open night ends no earlier
         self._rest = RestFinder(memory.levels, memory.has_pulse)
         self._waiting: deque[Sample] = deque(maxlen=MAX_WAITING)  # for a night that is dated back
         self._since_end: tuple[Memory, list[Sample]] | None = None
@@ -59,11 +61,12 @@ class Nights:
         before_s, self.now_s = self.now_s, now_s
         if (night := self.night) is None:
             return []
-        due_s, _ = boundaries.deadline(self.bounds, night.latest_s, self._gap_s)
-        if now_s < due_s:
+        if now_s >= self._due_s:  # more readings can only have put it off
+            self._due_s, _ = boundaries.deadline(self.bounds, night.latest_s, self._gap_s)
+        if now_s < self._due_s:
             return self.told(events) if (events := night.advance(now_s)) else []
         in_time = self.score_closed_epochs()
-        ending = self.told(night.advance(due_s)) + self.weigh(Sign.OVERDUE, now_s, before_s)
+        ending = self.told(night.advance(self._due_s)) + self.weigh(Sign.OVERDUE, now_s, before_s)
         return in_time + (_hushed(ending) if now_s - before_s >= self._gap_s else ending)
 
     def weigh(self, sign: Sign, time_s: float, before_s: float | None = None) -> Made:
@@ -75,6 +78,7 @@ class Nights:
             )
         evidence = Evidence(sign, time_s, self.now_s if before_s is None else before_s, extent)
         self.bounds, decisions = boundaries.decide(self.bounds, evidence, self._rules)
+        self._due_s = -inf
         made: Made = []
         for decision in decisions:
             if isinstance(decision, Begin):

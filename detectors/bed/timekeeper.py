@@ -209,9 +209,11 @@ class Timekeeper:
             ahead_s = (inf if self._is_live else self._gap_s) if trusted else JUMP_S
             earliest_s = latest_s - self._gap_s if expected.start_s is None else expected.earliest_s
             if earliest_s <= time_s <= latest_s + clock_s - self._latest_at_s + ahead_s:
-                wild = self._refute_runs(time_s) if self._runs else []
                 if time_s >= latest_s:
                     self._is_live = trusted
+                if not self._runs:
+                    return self._pass((sample,), clock_s)
+                wild = self._refute_runs(time_s)
                 return self._pass((sample,), clock_s) + wild
         run = self._hold(sample, clock_s)
         run.trusted |= trusted

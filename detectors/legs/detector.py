@@ -40,10 +40,10 @@ class Legs(Detector):
         time_s, values = sample
         if "heart_rate" in values:
             self._has_rates = True
-            self._pulses.extend((time_s, cast("float", values["heart_rate"])))
+            self._pulses.fromlist([time_s, cast("float", values["heart_rate"])])
         elif not self._has_rates and isinstance(beats := values.get("rr_interval"), tuple):
             for beat_ms in beats:
-                self._pulses.extend((time_s, 60_000 / beat_ms))
+                self._pulses.fromlist([time_s, 60_000 / beat_ms])
         if len(self._pulses) > 3 * _MAX_PULSES:
             del self._pulses[: -2 * _MAX_PULSES]
         if _OF_LEGS.isdisjoint(values):

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from statistics import median_high
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -235,7 +236,7 @@ class SignalColumn:
             return Cells(rows, (values * (self._scale or 1)).round(6))
 
     def _beat_scale(self, values: Floats, lines: Sequence[int]) -> float:
-        typical = float(np.quantile(values[values > 0], 0.5, method="higher"))
+        typical = median_high(values[values > 0].tolist())
         if typical >= SIGNALS["rr_interval"].range[0]:
             return 1.0
         if USUAL_BEAT_MS[0] <= typical * 1000 <= USUAL_BEAT_MS[1]:

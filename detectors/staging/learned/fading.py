@@ -28,13 +28,16 @@ class FadingSum:
 
     def update(self, gains: Floats, keeps: Floats) -> Floats:
         """The sum after each epoch. `keeps` has a row for each, or one for all."""
-        sums = np.array(gains, float)
-        keeps = keeps if len(keeps) == len(sums) else keeps.repeat(len(sums), axis=0)
-        latest, is_capped = self.latest, self._most < inf
-        for row, keep in zip(sums[:, None], keeps, strict=True):
-            row += latest * keep
+        sums, all_keeps = np.array(gains, float, order="C"), np.empty(gains.shape)
+        all_keeps[:] = keeps  # flat rows of one size are what numpy is quickest with
+        latest, is_capped = self.latest.ravel(), self._most < inf
+        for row, keep in zip(
+            sums.reshape(len(sums), -1), all_keeps.reshape(len(sums), -1), strict=True
+        ):
+            keep *= latest
+            row += keep
             latest = np.minimum(row, self._most, out=row) if is_capped else row
-        self.latest = latest[0].copy()
+        self.latest = np.array(sums[-1])
         return sums
 
 
