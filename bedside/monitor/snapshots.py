@@ -87,7 +87,9 @@ class Snapshots:
         return blake2b(content, digest_size=_DIGEST_BYTES, key=self._version).digest()
 
     def _shared(self, setup: Setup, devices: list[Device]) -> list[object]:
-        return [setup, setup.zone, *(device.mapping for device in devices), *self._constants]
+        sections = [getattr(setup.settings, name) for name in ScoringSettings.model_fields]
+        mappings = [device.mapping for device in devices]
+        return [setup, setup.zone, *sections, *mappings, *self._constants]
 
     @cached_property
     def _constants(self) -> Sequence[object]:

@@ -170,9 +170,14 @@ class Watch:
         if self.last_id == self._saved_id:
             return
         self._saved_id, self._saved_epochs = self.last_id, self.bed.epochs
-        self._saved_s, self._is_saving = time.monotonic(), True
+        self._saved_s = time.monotonic()
         snapshots, devices = self._services.snapshots, self._services.intake.devices_of(self.name)
-        state = snapshots.pack(self.bed, self._setup, devices)
+        try:
+            state = snapshots.pack(self.bed, self._setup, devices)
+        except TypeError as error:  # a fault of ours, which costs no more than a slow restart
+            self._services.status.warn(f"{self.name}: {error}")
+            return
+        self._is_saving = True
         snapshot = Snapshot(self.name, self.bed.night, self.last_id, self.heard_s, state)
 
         async def save() -> None:

@@ -33,15 +33,25 @@ from tests.made_up import HOUR, START, Run, chunks, night, publish, scored
 from tests.processes import Client, ended_nights, wait_for
 
 
+UNUSUAL = {
+    "night": {"window": ["22:00", "08:00"]},
+    "alerts": {"quiet_hours": ["23:00", "23:05"]},
+    "staging": {"method": "trend", "wrist": {"algorithm": "sadeh"}},
+    "plm": {"rules": "action-w"},
+}
+
+
+@pytest.mark.parametrize("chosen", [{}, UNUSUAL], ids=["usual", "unusual"])
 @pytest.mark.parametrize("kind", INPUTS)
-def test_a_bed_that_is_packed_and_unpacked_all_night_gives_the_same(kind):
-    samples, run = INPUTS[kind](), Run()
+def test_a_bed_that_is_packed_and_unpacked_all_night_gives_the_same(kind, chosen):
+    samples, run = INPUTS[kind](), Run(**chosen)
     snapshots, setup = Snapshots(run.settings), run.bed._setup
     for chunk in chunks(samples, len(samples) // 23):
         state = snapshots.pack(run.feed(chunk).bed, setup, [])
         run.bed, _ = snapshots.unpack(Snapshot("anna", None, 0, 0, state), setup, [])
-    assert run.finish().events() == scored(samples).events()
-    assert run.only.rows == scored(samples).only.rows
+    unbroken = scored(samples, **chosen)
+    assert run.finish().events() == unbroken.events()
+    assert run.only.rows == unbroken.only.rows
 
 
 @pytest.mark.parametrize(
