@@ -17,7 +17,7 @@ FRESH_S = 1800  # an alert that could not be sent within this time wakes nobody
 class Delivery:
     """Three kinds of sink differ in what a crash means to them.
 
-    A *store* is given everything again when the beds are rebuilt, and keeps what it lacks. A
+    A *store* is given again all that a bed makes on its way back, and keeps what it lacks. A
     *messenger* is given each event until the journal says that it has gone out. A *display* is
     given only what is new.
     """

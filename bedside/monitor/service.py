@@ -62,7 +62,7 @@ class Monitor:
         self._devices = Devices(settings.devices, settings.zone)
         self._intake = Intake(self._devices, settings.beds, settings.zone)
         nights = history.History(settings.data_dir / history.FILE_NAME)
-        snapshots = Snapshots(settings)
+        self._snapshots = snapshots = Snapshots(settings)
         self._ward = Ward(
             Services(settings, self._intake, journal, nights, snapshots, delivery, status)
         )
@@ -204,6 +204,8 @@ class Monitor:
             with suppress(sqlite3.Error):  # the next message reports a failing disk
                 for _ in self._journal.prune(before_s, self._ward.unfiled):
                     await asyncio.sleep(0.01)
+            with suppress(OSError):
+                self._snapshots.prune(before_s, set(self._ward.unfiled))
             await asyncio.sleep(_PRUNE_S)
 
 

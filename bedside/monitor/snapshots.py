@@ -7,7 +7,7 @@ and only if the journal and the night's events are what they were then. Any may 
 import json
 import sys
 import zlib
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from hashlib import blake2b
 from pathlib import Path
@@ -77,6 +77,12 @@ class Snapshots:
         except OSError:
             pass
         return None
+
+    def prune(self, before_s: float, busy: Collection[str]) -> None:
+        """They hold readings, so they are kept no longer than the journal's messages."""
+        for path in snapshot_path(self._settings.data_dir, "").glob("*"):
+            if path.name not in busy and path.stat().st_mtime < before_s:
+                path.unlink()
 
     def _events(self, bed: str, night: str | None) -> bytes:
         if night is None:

@@ -78,7 +78,7 @@ class Evidence(NamedTuple):
     extent: Extent
 
 
-class Rules(NamedTuple):
+class Config(NamedTuple):
     settings: NightSettings
     zone: tzinfo
 
@@ -98,11 +98,11 @@ class End(NamedTuple):
 Step: TypeAlias = tuple[State, tuple[Begin | End, ...]]
 
 
-def decide(state: State, evidence: Evidence, rules: Rules) -> Step:
+def decide(state: State, evidence: Evidence, config: Config) -> Step:
     """
     >>> from datetime import UTC
-    >>> rules, mark = Rules(NightSettings(), UTC), Evidence(Sign.START_MARK, 60, 60, Extent())
-    >>> decide(State(), mark, rules)[1]
+    >>> config, mark = Config(NightSettings(), UTC), Evidence(Sign.START_MARK, 60, 60, Extent())
+    >>> decide(State(), mark, config)[1]
     (Begin(start_s=60, reason='marked'),)
     """
     if evidence.sign in (Sign.IN_BED, Sign.OUT_OF_BED):
@@ -111,7 +111,7 @@ def decide(state: State, evidence: Evidence, rules: Rules) -> Step:
         if (in_bed := evidence.sign is Sign.IN_BED) != state.in_bed:
             state = state._replace(in_bed=in_bed, in_bed_s=evidence.time_s)
     rule = _RULE_FOR.get((evidence.sign, state.phase))
-    return rule(state, evidence, rules) if rule else (state, ())
+    return rule(state, evidence, config) if rule else (state, ())
 
 
 def deadline(state: State, latest_s: float, gap_s: float) -> tuple[float, str]:
@@ -132,12 +132,12 @@ def _begin(state: State, phase: Phase, start_s: float, last_s: float) -> Step:
     return begun, (Begin(start_s, phase.value),)
 
 
-def _longest_s(start_s: float, rules: Rules) -> float:
-    return start_s + rules.settings.longest_h * 3600
+def _longest_s(start_s: float, config: Config) -> float:
+    return start_s + config.settings.longest_h * 3600
 
 
-def _is_short(state: State, end_s: float, rules: Rules) -> bool:
-    return end_s - state.start_s < rules.settings.shortest_h * 3600
+def _is_short(state: State, end_s: float, config: Config) -> bool:
+    return end_s - state.start_s < config.settings.shortest_h * 3600
 
 
 def _natural_end_s(state: State, extent: Extent) -> float:
@@ -148,10 +148,10 @@ def _natural_end_s(state: State, extent: Extent) -> float:
 
 
 def _end(
-    state: State, seen: Evidence, rules: Rules, reason: str, end_s: float, withdraw: bool = False
+    state: State, seen: Evidence, config: Config, reason: str, end_s: float, withdraw: bool = False
 ) -> Step:
     withdraw |= end_s <= state.start_s
-    withdraw |= state.phase is Phase.REST and _is_short(state, end_s, rules)
+    withdraw |= state.phase is Phase.REST and _is_short(state, end_s, config)
     withdraw |= seen.extent.end_s is None and state.in_bed is None and reason != "marked"
     end = End(end_s, reason, withdraw, state.phase is Phase.FIRST_SAMPLE)
     return state._replace(phase=Phase.WAITING, last_s=inf), (end,)
@@ -163,32 +163,32 @@ def _had_no_clock(state: State, seen: Evidence) -> bool:
     return brief and abs(seen.time_s - seen.now_s) > DAY_S
 
 
-def begin_as_told(state: State, seen: Evidence, rules: Rules) -> Step:
+def begin_as_told(state: State, seen: Evidence, config: Config) -> Step:
     phase = Phase.MARKED if seen.sign is Sign.START_MARK else Phase.IN_BED
-    return _begin(state, phase, seen.time_s, _longest_s(seen.time_s, rules))
+    return _begin(state, phase, seen.time_s, _longest_s(seen.time_s, config))
 
 
-def begin_anew_or_confirm(state: State, seen: Evidence, rules: Rules) -> Step:
+def begin_anew_or_confirm(state: State, seen: Evidence, config: Config) -> Step:
     """A known start replaces the open night. A pad that speaks up hours in only confirms it."""
     phase = Phase.MARKED if seen.sign is Sign.START_MARK else Phase.IN_BED
-    short = _is_short(state, seen.time_s, rules)
+    short = _is_short(state, seen.time_s, config)
     if seen.time_s == state.start_s or (phase is Phase.IN_BED and not short):
-        return state._replace(phase=phase, last_s=_longest_s(state.start_s, rules)), ()
+        return state._replace(phase=phase, last_s=_longest_s(state.start_s, config)), ()
     end_s = min(seen.time_s, _natural_end_s(state, seen.extent))
-    state, end = _end(state, seen, rules, phase.value, end_s, short and state.phase in GUESSES)
-    state, begin = begin_as_told(state, seen, rules)
+    state, end = _end(state, seen, config, phase.value, end_s, short and state.phase in GUESSES)
+    state, begin = begin_as_told(state, seen, config)
     return state, end + begin
 
 
-def withdraw_or_confirm(state: State, seen: Evidence, rules: Rules) -> Step:
+def withdraw_or_confirm(state: State, seen: Evidence, config: Config) -> Step:
     """Whoever leaves the bed was in it, unless the readings have only just begun."""
     if seen.time_s - state.start_s < _FALSE_START_S:
-        return _end(state, seen, rules, "left_bed", seen.time_s, withdraw=True)
-    return state._replace(phase=Phase.IN_BED, last_s=_longest_s(state.start_s, rules)), ()
+        return _end(state, seen, config, "left_bed", seen.time_s, withdraw=True)
+    return state._replace(phase=Phase.IN_BED, last_s=_longest_s(state.start_s, config)), ()
 
 
-def guess_from_the_time(state: State, seen: Evidence, rules: Rules) -> Step:
-    time_s, (settings, zone) = seen.time_s, rules
+def guess_from_the_time(state: State, seen: Evidence, config: Config) -> Step:
+    time_s, (settings, zone) = seen.time_s, config
     if state.in_bed is not None:
         return state, ()
     if not (settings.window or settings.all_day or state.all_day):
@@ -200,61 +200,61 @@ def guess_from_the_time(state: State, seen: Evidence, rules: Rules) -> Step:
     return _begin(state, Phase.WINDOW, time_s, last_s)
 
 
-def guess_from_rest(state: State, seen: Evidence, rules: Rules) -> Step:
+def guess_from_rest(state: State, seen: Evidence, config: Config) -> Step:
     if state.in_bed is not None:
         return state, ()
-    return _begin(state, Phase.REST, seen.time_s, _longest_s(seen.time_s, rules))
+    return _begin(state, Phase.REST, seen.time_s, _longest_s(seen.time_s, config))
 
 
-def end_as_marked(state: State, seen: Evidence, rules: Rules) -> Step:
+def end_as_marked(state: State, seen: Evidence, config: Config) -> Step:
     end_s, by_hand = _natural_end_s(state, seen.extent), state.phase is Phase.MARKED
     in_bed = state.in_bed or (by_hand and state.in_bed is None)
-    if in_bed and seen.time_s < seen.now_s + rules.settings.gap_s:
+    if in_bed and seen.time_s < seen.now_s + config.settings.gap_s:
         end_s = max(end_s, seen.time_s)  # in bed until then, whatever the sensors say
     state = state._replace(in_bed=None if state.in_bed else state.in_bed, all_day=False)
-    state, end = _end(state, seen, rules, "marked", end_s)
+    state, end = _end(state, seen, config, "marked", end_s)
     return state._replace(phase=Phase.MARKED_OFF if by_hand else Phase.WAITING), end
 
 
-def end_at_deadline(state: State, seen: Evidence, rules: Rules) -> Step:
-    due_s, reason = deadline(state, seen.extent.latest_s, rules.settings.gap_s)
+def end_at_deadline(state: State, seen: Evidence, config: Config) -> Step:
+    due_s, reason = deadline(state, seen.extent.latest_s, config.settings.gap_s)
     end_s = min(_natural_end_s(state, seen.extent), due_s)
     if reason == "too_long":
         state = state._replace(in_bed=None)  # a pad that is stuck
-    return _end(state, seen, rules, reason, end_s, _had_no_clock(state, seen))
+    return _end(state, seen, config, reason, end_s, _had_no_clock(state, seen))
 
 
-def end_with_the_rest(state: State, seen: Evidence, rules: Rules) -> Step:
-    return _end(state, seen, rules, "active", seen.time_s)
+def end_with_the_rest(state: State, seen: Evidence, config: Config) -> Step:
+    return _end(state, seen, config, "active", seen.time_s)
 
 
-def end_with_the_readings(state: State, seen: Evidence, rules: Rules) -> Step:
+def end_with_the_readings(state: State, seen: Evidence, config: Config) -> Step:
     reason = {Sign.FULL: "too_long", Sign.STOP: "marked", Sign.SUSPEND: "paused"}[seen.sign]
-    return _end(state, seen, rules, reason, _natural_end_s(state, seen.extent))
+    return _end(state, seen, config, reason, _natural_end_s(state, seen.extent))
 
 
-def end_and_forget_the_pad(state: State, seen: Evidence, rules: Rules) -> Step:
+def end_and_forget_the_pad(state: State, seen: Evidence, config: Config) -> Step:
     end_s = _natural_end_s(state, seen.extent)
-    state, end = _end(state, seen, rules, "clock_jump", end_s, _had_no_clock(state, seen))
+    state, end = _end(state, seen, config, "clock_jump", end_s, _had_no_clock(state, seen))
     return state._replace(in_bed=None), end
 
 
-def withdraw_as_all_day(state: State, seen: Evidence, rules: Rules) -> Step:
+def withdraw_as_all_day(state: State, seen: Evidence, config: Config) -> Step:
     state = state._replace(all_day=True)
-    return _end(state, seen, rules, "all_day", seen.extent.latest_s, withdraw=True)
+    return _end(state, seen, config, "all_day", seen.extent.latest_s, withdraw=True)
 
 
-def forget_the_pad(state: State, seen: Evidence, rules: Rules) -> Step:
+def forget_the_pad(state: State, seen: Evidence, config: Config) -> Step:
     return state._replace(in_bed=None), ()
 
 
-def wait_again(state: State, seen: Evidence, rules: Rules) -> Step:
+def wait_again(state: State, seen: Evidence, config: Config) -> Step:
     return state._replace(phase=Phase.WAITING), ()
 
 
-def forget_with_time(state: State, seen: Evidence, rules: Rules) -> Step:
+def forget_with_time(state: State, seen: Evidence, config: Config) -> Step:
     pause_s = seen.time_s - seen.now_s
-    phase = Phase.WAITING if pause_s >= rules.settings.gap_s else state.phase
+    phase = Phase.WAITING if pause_s >= config.settings.gap_s else state.phase
     return state._replace(phase=phase, all_day=state.all_day and pause_s < _ALL_DAY_PAUSE_S), ()
 
 
@@ -262,7 +262,7 @@ BETWEEN = (Phase.WAITING, Phase.MARKED_OFF)
 GUESSES = (Phase.FIRST_SAMPLE, Phase.WINDOW, Phase.REST)
 NIGHTS = (*GUESSES, Phase.IN_BED, Phase.MARKED)
 
-Rule: TypeAlias = Callable[[State, Evidence, Rules], Step]
+Rule: TypeAlias = Callable[[State, Evidence, Config], Step]
 
 # fmt: off
 RULES: tuple[tuple[Sign, tuple[Phase, ...], Rule], ...] = (

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from detectors.bed import boundaries
 from detectors.bed.archive import Archive
-from detectors.bed.boundaries import Begin, End, Evidence, Extent, Rules, Sign
+from detectors.bed.boundaries import Begin, Config, End, Evidence, Extent, Sign
 from detectors.bed.checkpoint import Memory
 from detectors.bed.night import Night, Setup
 from detectors.bed.record import FinalPass, withdrawal
@@ -33,7 +33,7 @@ class Nights:
         self.expected = Expected(past=memory.past)
         self._bed = bed
         self._setup = setup
-        self._rules = Rules(setup.settings.night, setup.zone)
+        self._config = Config(setup.settings.night, setup.zone)
         self._gap_s = setup.settings.night.gap_s
         self._due_s = -inf  # the open night ends no earlier
         self._rest = RestFinder(memory.levels, memory.has_pulse)
@@ -77,7 +77,7 @@ class Nights:
                 night.latest_s, night.arrivals.end_s(), self._rest.offset_s(closing=True)
             )
         evidence = Evidence(sign, time_s, self.now_s if before_s is None else before_s, extent)
-        self.bounds, decisions = boundaries.decide(self.bounds, evidence, self._rules)
+        self.bounds, decisions = boundaries.decide(self.bounds, evidence, self._config)
         self._due_s = -inf
         made: Made = []
         for decision in decisions:
@@ -121,7 +121,7 @@ class Nights:
         return made
 
     def _take(self, sample: Sample) -> Made:
-        time_s, settings = sample.time_s, self._rules.settings
+        time_s, settings = sample.time_s, self._config.settings
         if time_s > self._latest_s:
             self._latest_s = time_s
         all_day = self.bounds.all_day or settings.all_day

@@ -145,7 +145,7 @@ class TimeColumn:
             if self._in_days is None:
                 distinct = np.unique(numbers[np.isfinite(numbers)])
                 self._refuse_other_numbers(cells, distinct)
-                self._judge_unit(distinct)
+                self._find_unit(distinct)
             return self._counted(numbers, cells, chunk.lines)
         return _iso(cells) or self._spelled(cells, chunk.lines, midnights)
 
@@ -168,7 +168,7 @@ class TimeColumn:
             f"{self._table.source.label}: its times, such as {quote(cells[0])}, {fault}"
         )
 
-    def _judge_unit(self, distinct: Floats) -> None:
+    def _find_unit(self, distinct: Floats) -> None:
         """Small numbers are seconds, unless their pace says that they cannot be."""
         self._in_days = False
         if self._unit in SECONDS or len(distinct) < 2 or distinct[-1] >= RELATIVE_BELOW_S:

@@ -54,7 +54,7 @@ def tested(model: Model, copies: Sequence[Copy]) -> list[HeldOut]:
     return [
         HeldOut(
             copy._replace(measures=np.zeros(0, np.float32)),
-            signals[stage.asked_of],
+            signals[stage.expert_places],
             {which: getattr(up, which)[:, PLACES.index("up")] for which in PASSES},
             {which: getattr(stage, which) for which in PASSES},
         )

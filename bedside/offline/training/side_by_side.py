@@ -29,7 +29,7 @@ class Asked(NamedTuple):
 class Answered(NamedTuple):
     """NaN for an epoch that no expert can score."""
 
-    asked_of: Integers  # places among the experts, or UNSCORED
+    expert_places: Integers  # places among the experts, or UNSCORED
     live: Rows
     final: Rows
 
@@ -64,19 +64,19 @@ def recalled(asked: Sequence[Asked], firsts: Sequence[Rows]) -> list[Rows]:
 
 
 def answers(experts: Sequence[Expert], asked: Sequence[Asked], classes: int) -> list[Answered]:
-    asked_of = [_experts_for(experts, each.copy) for each in asked]
+    expert_places = [_experts_for(experts, each.copy) for each in asked]
 
-    def said(part: str, inputs: Rows, asked_of: Integers, otherwise: float) -> Rows:
+    def said(part: str, inputs: Rows, expert_places: Integers, otherwise: float) -> Rows:
         probabilities = np.full((len(inputs), classes), otherwise, np.float32)
-        for at in np.unique(asked_of[asked_of != UNSCORED]):
-            rows = asked_of == at
+        for at in np.unique(expert_places[expert_places != UNSCORED]):
+            rows = expert_places == at
             probabilities[rows] = getattr(experts[at], part).probabilities(inputs[rows])
         return probabilities
 
-    firsts = [said("first", a.features, by, 0) for a, by in zip(asked, asked_of, strict=True)]
+    firsts = [said("first", a.features, by, 0) for a, by in zip(asked, expert_places, strict=True)]
     return [
         Answered(by, said("live", rows, by, np.nan), said("final", rows, by, np.nan))
-        for rows, by in zip(recalled(asked, firsts), asked_of, strict=True)
+        for rows, by in zip(recalled(asked, firsts), expert_places, strict=True)
     ]
 
 
@@ -87,10 +87,10 @@ def _in_hours(step: Callable[..., NDArray[np.floating]], *inputs: Rows) -> Rows:
 
 
 def _experts_for(experts: Sequence[Expert], copy: Copy) -> Integers:
-    asked_of = np.full(len(copy.signals), UNSCORED)
+    expert_places = np.full(len(copy.signals), UNSCORED)
     for at, expert in reversed(list(enumerate(experts))):
-        asked_of[copy.has(expert.signals)] = at
-    return asked_of
+        expert_places[copy.has(expert.signals)] = at
+    return expert_places
 
 
 def _side_by_side(

@@ -41,10 +41,10 @@ class Lesson(NamedTuple):
 
 
 class _Taught(NamedTuple):
-    """The epochs of one copy that an expert judges in training, and those that it learns from."""
+    """The epochs of one copy that an expert scores in training, and those that it learns from."""
 
     lesson: Lesson
-    judged: NDArray[np.bool_]
+    scored: NDArray[np.bool_]
     rows: Integers
 
 
@@ -137,8 +137,8 @@ def _examples(
 def _recalled(taught: Sequence[_Taught], first: Regression) -> Rows:
     """What the second regressions read of the epochs that they learn from."""
     firsts = [
-        (first.probabilities(lesson.asked.features) * judged[:, None]).astype(np.float32)
-        for lesson, judged, _ in taught
+        (first.probabilities(lesson.asked.features) * scored[:, None]).astype(np.float32)
+        for lesson, scored, _ in taught
     ]
     pairs = zip(recalled([each.lesson.asked for each in taught], firsts), taught, strict=True)
     return np.concatenate([rows[each.rows] for rows, each in pairs])

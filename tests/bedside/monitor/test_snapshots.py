@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import os
 import shutil
 import sqlite3
 import threading
@@ -32,7 +33,6 @@ from tests.detectors.bed.test_contract import INPUTS
 from tests.made_up import HOUR, START, Run, chunks, night, publish, scored
 from tests.processes import Client, ended_nights, wait_for
 
-
 UNUSUAL = {
     "night": {"window": ["22:00", "08:00"]},
     "alerts": {"quiet_hours": ["23:00", "23:05"]},
@@ -60,6 +60,15 @@ def test_a_bed_that_is_packed_and_unpacked_all_night_gives_the_same(kind, chosen
 def test_a_snapshot_can_name_nothing_but_the_cores_classes(kind):
     with pytest.raises(ValueError, match=r"none of the core's classes"):
         packing.unpack(json.dumps([[kind, ""]]).encode(), [])
+
+
+def test_old_snapshots_go_unless_an_open_night_needs_them(tmp_path):
+    snapshots = Snapshots(Settings(data_dir=tmp_path))
+    for bed in ("old", "busy", "new"):
+        snapshots.save(Snapshot(bed, None, 1, 0, b""))
+        os.utime(snapshot_path(tmp_path, bed), (0, 200 if bed == "new" else 0))
+    snapshots.prune(100, ["busy"])
+    assert {path.name for path in tmp_path.glob("snapshots/*")} == {"busy", "new"}
 
 
 class Heard:

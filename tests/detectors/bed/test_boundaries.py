@@ -9,11 +9,11 @@ from detectors.bed.boundaries import (
     NIGHTS,
     RULES,
     Begin,
+    Config,
     End,
     Evidence,
     Extent,
     Phase,
-    Rules,
     Sign,
     State,
     decide,
@@ -21,7 +21,7 @@ from detectors.bed.boundaries import (
 from detectors.bed.settings import NightSettings
 from tests.made_up import HOUR, START
 
-USUAL = Rules(NightSettings(), UTC)
+USUAL = Config(NightSettings(), UTC)
 
 
 def after(*steps):
@@ -66,12 +66,12 @@ def test_a_short_rest_is_withdrawn():
     st.sampled_from([{}, {"all_day": True}, {"window": ["22:00", "08:00"]}]),
 )
 def test_any_evidence_begins_and_ends_nights_in_turn(steps, chosen):
-    state, now_s, rules, open_s = State(), START, Rules(NightSettings(**chosen), UTC), None
+    state, now_s, config, open_s = State(), START, Config(NightSettings(**chosen), UTC), None
     for sign, step_s, has_readings in steps:
         evidence = Evidence(
             sign, now_s + step_s, now_s, Extent(now_s, now_s if has_readings else None)
         )
-        state, decisions = decide(state, evidence, rules)
+        state, decisions = decide(state, evidence, config)
         now_s += step_s
         for decision in decisions:
             assert isinstance(decision, Begin) == (open_s is None)
