@@ -67,7 +67,7 @@ class RhythmMeter:
             found[rows] = _rhythms(_Rows.of([minutes[at] for at in rows]), _Rows.of(latest))
         breath_hz = np.append(self._breath_hz, found[:, _BREATH_HZ])
         found[:, _BREATH_STEP] = np.log(np.abs(breath_hz[1:] - breath_hz[:-1]) + 0.01)
-        self._last, self._breath_hz = beats[-1], float(breath_hz[-1])
+        self._last, self._breath_hz = [self._last, *beats][-1], float(breath_hz[-1])
         return found
 
 

@@ -40,6 +40,7 @@ def night():
 
 def staged(epochs):
     stager = LearnedStager(load_model(""))
+    epochs = list(epochs)
     return stager.score(epochs, [{} for _ in epochs]), stager
 
 
