@@ -64,6 +64,7 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.has_lost_messages = False  # some could not be read
         self._dirty = False
         self._unwritten: list[object] = []  # the fields of the messages that wait for `commit`
         try:
@@ -108,18 +109,23 @@ class Journal:
 
     def _find_last_ids(self) -> dict[str, int]:
         """From the latest list and the messages since, as reading them all takes seconds."""
-        try:
-            listed = json.loads(str(self.fact("last_ids")))
-            last_ids = {
-                str(bed): min(int(id_), self.last_id) for bed, id_ in listed["beds"].items()
-            }
-            listed_to = int(listed["to"])
-        except (ValueError, TypeError, KeyError, AttributeError):
-            last_ids, listed_to = {}, 0
-        # Ids are used again after a bed's deletion, which an older version may have done.
-        after_id = listed_to if listed_to and self.stamp(listed_to) == listed.get("stamp") else 0
+        after_id, last_ids = self._listed()
         query = "SELECT bed, max(id) FROM messages WHERE id > ? GROUP BY bed"
-        return last_ids | dict(self._db.execute(query, (after_id,)))
+        try:
+            last_ids.update(self._db.execute(query, (after_id,)))
+            (first_id,) = self._db.execute("SELECT coalesce(min(id), 0) FROM messages").fetchone()
+        except sqlite3.DatabaseError:
+            last_ids.update((entry.bed, entry.id) for entry in self.between(after_id, self.last_id))
+            first_id = 0
+        return {bed: last_id for bed, last_id in last_ids.items() if last_id >= first_id}
+
+    def _listed(self) -> tuple[int, dict[str, int]]:
+        """Ids are used again after a deletion, so the list holds only if its last message does."""
+        with suppress(ValueError, TypeError, KeyError, AttributeError):
+            listed = json.loads(str(self.fact("last_ids")))
+            if listed["stamp"] is not None and listed["stamp"] == self.stamp(listed["to"]):
+                return listed["to"], {bed: int(last_id) for bed, last_id in listed["beds"].items()}
+        return 0, {}
 
     def save_last_ids(self) -> None:
         listed = {"to": self.last_id, "stamp": self.stamp(self.last_id), "beds": self.last_ids}
@@ -127,8 +133,7 @@ class Journal:
 
     def stamp(self, message_id: int) -> float | None:
         """When a message arrived, which tells it from any other that had its id."""
-        query = "SELECT arrived_s FROM messages WHERE id = ?"
-        return next((float(row[0]) for row in self._db.execute(query, (message_id,))), None)
+        return next((e.message.arrived_s for e in self.between(message_id - 1, message_id)), None)
 
     def close(self) -> None:
         self._db.close()
@@ -169,15 +174,19 @@ class Journal:
         if rows := ["(?, ?, ?, ?, ?, ?, ?)"] * (len(fields) // _FIELDS):
             self._write(f"INSERT INTO messages VALUES {','.join(rows)}", *fields)
 
-    def between(self, after_id: int, last_id: int, beds: Collection[str]) -> Iterator[Entry]:
-        """These beds' messages, in the order in which they came."""
-        return self._entries(
-            "SELECT * FROM messages WHERE id > ? AND id <= ?"
-            f" AND bed IN ({','.join('?' * len(beds))}) ORDER BY id",
-            after_id,
-            last_id,
-            *beds,
-        )
+    def between(self, after_id: int, last_id: int, beds: Collection[str] = ()) -> Iterator[Entry]:
+        """These beds' messages, or everybody's, in order. A damaged page is passed over."""
+        whose = f"AND bed IN ({','.join('?' * len(beds))})" if beds else ""
+        query = f"SELECT * FROM messages WHERE id > ? AND id <= ? {whose} ORDER BY id"
+        while after_id < last_id:
+            try:
+                for entry in self._entries(query, after_id, last_id, *beds):
+                    after_id = entry.id
+                    yield entry
+            except sqlite3.DatabaseError:
+                self.has_lost_messages, after_id = True, after_id + 1
+            else:
+                return
 
     def of_bed(self, bed: str) -> Iterator[Entry]:
         return self._entries("SELECT * FROM messages WHERE bed = ? ORDER BY id", bed)
@@ -193,8 +202,11 @@ class Journal:
         return dict(self._db.execute("SELECT bed, after_id FROM checkpoints"))
 
     def checkpoint(self, bed: str) -> str:
-        query = "SELECT CAST(state AS BLOB) FROM checkpoints WHERE bed = ?"
-        return b"".join(row[0] for row in self._db.execute(query, (bed,))).decode(errors="replace")
+        """Empty if there is none that can be read."""
+        with suppress(sqlite3.DatabaseError):
+            for (state,) in self._db.execute("SELECT state FROM checkpoints WHERE bed = ?", (bed,)):
+                return str(state)
+        return ""
 
     def save_checkpoint(self, bed: str, after_id: int, state: str) -> None:
         self._write(
@@ -273,8 +285,7 @@ class Journal:
         """Remove every trace of a bed; how many rows that was."""
         tables = ("messages", "checkpoints", "events")
         rows = sum(self._write(f"DELETE FROM {table} WHERE bed = ?", bed) for table in tables)
-        self.last_ids.pop(bed, None)
-        self.save_last_ids()
+        self._write("DELETE FROM facts WHERE name = 'last_ids'")
         self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         return rows
 

@@ -22,7 +22,7 @@ class Outbox:
         self._bed = bed
         self._delivery = delivery
         self._on_failure = on_failure
-        self._has_failed = False
+        self.has_failed = False  # in the latest final pass
         self._jobs: deque[Callable[[], Awaitable[None]]] = deque()
         self._task: asyncio.Task[None] | None = None
 
@@ -40,8 +40,7 @@ class Outbox:
         """Once the files hold all that was sent so far; never, if a part of that was lost."""
 
         async def watch_the_stores() -> None:
-            if not self._has_failed:
-                self._delivery.once_stored(self._bed, then)
+            self._delivery.once_stored(self._bed, then)
 
         self._queue(watch_the_stores)
 
@@ -68,7 +67,7 @@ class Outbox:
         try:
             record, ended = await asyncio.wrap_future(_ONE_AT_A_TIME.submit(night.run))
         except Exception:
-            self._has_failed = True
+            self.has_failed = True
             return list(completed(self._on_failure()))
-        self.last_night = LastNight.of(record)
+        self.has_failed, self.last_night = False, LastNight.of(record)
         return [record, ended]

@@ -5,7 +5,6 @@ messages at their old times. Beds that new messages are waiting for go first.
 """
 
 import asyncio
-import sqlite3
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -69,17 +68,13 @@ class Recovery:
         while self.missing:
             first, *others = nsmallest(_GROUP, self.missing.values(), key=_Missing.rank)
             group = [first, *(bed for bed in others if bed.rank() == first.rank())]
-            try:
-                self._work_on(group)
-            except sqlite3.DatabaseError as error:
-                log.error("The journal is damaged (%s). The nights go on from what it gave.", error)
-                for bed in group:
-                    bed.watch = bed.watch or Watch(bed.name, self._services)
-                    bed.read_id = bed.until_id
+            self._work_on(group)
             for bed in group:
                 if bed.watch and bed.read_id >= bed.until_id:
                     self._hand_over(bed, bed.watch)
             await asyncio.sleep(0 if first.is_needed else _SLICE_S)
+        if self._services.journal.has_lost_messages:
+            log.error("The journal is damaged. The nights go on without the messages that it lost.")
 
     def _work_on(self, group: list[_Missing]) -> None:
         if unopened := next((bed for bed in group if bed.watch is None), None):

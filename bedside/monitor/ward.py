@@ -114,7 +114,7 @@ class Ward:
 
     def _admit(self, name: str) -> Watch:
         limit = self._services.settings.limits.beds
-        if len(self._watches) + len(self.recovery.missing) >= limit:
+        if len(self._watches) >= limit:
             long_ago_s = time.time() - self._gap_s
             for other, watch in self._watches.items():
                 if watch.heard_s < long_ago_s and not watch.bed.night:

@@ -190,6 +190,8 @@ class Watch:
     async def _save_checkpoint(self, checkpoint: Checkpoint, after_id: int) -> None:
         text = await asyncio.to_thread(checkpoint.as_json)
         self.unfiled_nights -= 1
+        if self._outbox.has_failed:  # so that a version that has mended the fault files the night
+            return
         services = self._services
         services.status.journaling(services.journal.save_checkpoint, self.name, after_id, text)
         if self._saved_id <= after_id:  # the snapshot holds readings that nothing needs any more

@@ -118,7 +118,9 @@ class Bed:
     def _feed_block(self, block: Block, clock_s: float, arrived_s: float | None) -> Made:
         made: Made = []
         while len(block):
-            if rows := self._timekeeper.admit_rows(block, clock_s, arrived_s):
+            # A wild time is told at the very sample that begins the next night.
+            is_plain = not any(isinstance(note, WildTime) for note in self._notes)
+            if is_plain and (rows := self._timekeeper.admit_rows(block, clock_s, arrived_s)):
                 made += self._after_front_end(self._front_end.feed_block(rows))
                 made += self._tell_notes()
             else:

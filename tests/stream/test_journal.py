@@ -95,3 +95,38 @@ def test_each_beds_last_message_is_found(journal, listed):
         fourth = "dora" if listed == "before a deletion" else "carl"
         assert reopened.last_ids.items() >= {"anna": 3, "ben": 5, fourth: 4}.items()
         assert [entry.id for entry in reopened.between(1, 4, ["anna", "ben"])] == [2, 3]
+
+
+def test_a_bed_is_found_after_a_deletion_freed_its_ids(journal):
+    for bed in ["anna", "ben", "ben", "ben"]:
+        journal.append(bed, 0, Message("topic", b"", 0))
+    journal.save_last_ids()
+    journal._db.execute("DELETE FROM messages WHERE bed = 'ben'")
+    journal.save_last_ids()
+    with closing(Journal(journal.path)) as reopened:
+        reopened.append("carl", 0, Message("topic", b"", 1))
+    with closing(Journal(journal.path)) as reopened:
+        assert reopened.last_ids == {"anna": 1, "carl": 2}
+
+
+def zero_the_page_with(path, text):
+    content = path.read_bytes()
+    first = content.index(text) // 2048 * 2048
+    path.write_bytes(content[:first] + bytes(2048) + content[first + 2048 :])
+
+
+def test_a_damaged_page_costs_only_what_was_on_it(tmp_path):
+    path = tmp_path / "journal.sqlite"
+    with closing(Journal(path)) as journal:
+        for number in range(1, 1001):
+            journal.append("ab"[number % 2], 0, Message("topic", b"<%d>" % number * 20, 0))
+        journal.save_checkpoint("a", 2, "x" * 5000 + "the middle" + "x" * 9000)
+        journal.save_checkpoint("b", 1, "sound")
+    for text in (b"<500>" * 20, b"the middle"):
+        zero_the_page_with(path, text)
+    with closing(Journal(path)) as journal:
+        assert journal.last_ids == {"a": 1000, "b": 999}
+        ids = [entry.id for entry in journal.between(0, 1000, ["a", "b"])]
+        assert ids == sorted(set(ids) - {500})
+        assert 980 < len(ids) < 1000
+        assert [journal.checkpoint(bed) for bed in "ab"] == ["", "sound"]

@@ -273,6 +273,26 @@ async def test_a_final_pass_holds_up_its_own_bed_alone(tmp_path, monkeypatch):
     assert told == ["night_started", "night_ended", "night_started", "alert"]
 
 
+async def test_after_a_failed_final_pass_later_nights_are_saved_again(tmp_path, monkeypatch):
+    async with Life(tmp_path) as life:
+        for day, run in enumerate([lambda self: 1 / 0, FinalPass.run]):
+            monkeypatch.setattr(FinalPass, "run", run)
+            start_s = START + day * 24 * HOUR
+            life.send([*night(300, start_s), Sample(start_s + 300, {"night": "end"})])
+            await life.save()
+            assert list(life.journal.checkpoint_ids()) == ["anna"] * day
+        assert life.ward.unfiled == []
+    assert "monitor_fault" in [notice.body.get("reason") for notice in life.heard.notices]
+
+
+async def test_beds_that_are_not_back_yet_keep_no_new_one_out(tmp_path):
+    async with Life(tmp_path) as life:
+        life.send(night(60), "anna")
+    async with Life(tmp_path, limits={"beds": 1}) as life:
+        life.send(night(60), "ben")
+        assert life.journal.last_ids.keys() == {"anna", "ben"}
+
+
 def test_a_killed_monitor_goes_on_from_its_snapshot_and_delete_removes_it(monitor, cli):
     running, samples = monitor(), night()
     snapshot = snapshot_path(running.data_dir, "anna")
