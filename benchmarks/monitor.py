@@ -98,12 +98,19 @@ def restless(second: int, phase_s: int) -> list[dict[str, float]]:
 
 
 def live(
-    monitor: Monitor, beds: int, length_s: int, speed: float = 1, origin_s: int = 0, ending: int = 0
+    monitor: Monitor,
+    beds: int,
+    length_s: int,
+    speed: float = 1,
+    origin_s: int = 0,
+    ending: int = 0,
+    settle_s: int = 0,
 ) -> tuple[np.ndarray, float]:
     """Each alert's delay from its deciding message in ms, and the monitor's share of a core.
 
     The first two minutes are sent at once and not counted. A missing alert counts as infinite.
-    The nights of the first `ending` beds end meanwhile, evenly spread.
+    The nights of the first `ending` beds end meanwhile, evenly spread. Alerts in the first
+    `settle_s` are not counted, as the monitor is still working off the two minutes.
     """
     warm_s, slices = 2 * CYCLE_S, min(beds, 100)
     origin_s = origin_s or int(time.time()) - warm_s
@@ -136,7 +143,8 @@ def live(
     for (_, text, _), heard_s in zip(client.heard, client.times_s, strict=True):
         alert = json.loads(text)
         if alert["reason"].startswith("plm") and deciding[alert["bed"]]:
-            delays_ms.append(1000 * (heard_s - deciding[alert["bed"]].pop(0)))
+            if (sent_s := deciding[alert["bed"]].pop(0)) >= began_s + settle_s:
+                delays_ms.append(1000 * (heard_s - sent_s))
     return np.array(delays_ms + [np.inf] * sum(map(len, deciding.values()))), load
 
 

@@ -39,7 +39,7 @@ def main() -> None:
         recording = write_csv(Path(folder, "night.csv"), samples, SIGNALS)
         scored = analysis_cost(recording, "--no-report", repeats=REPEATS)
         reported = analysis_cost(recording, repeats=REPEATS)
-    start_up = cost_of("-m", "bedside", "--version", repeats=REPEATS)
+    start_up = cost_of("-m", "bedside", "analyze", "--help", repeats=REPEATS)
     show("analyze --no-report", scored.wall_s, "s", "under 2")
     show("  as a multiple of start-up alone", scored.wall_s / start_up.wall_s)
     show("  peak memory", scored.peak_mb, "MB", "under 150")

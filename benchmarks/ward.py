@@ -27,6 +27,7 @@ from tests.processes import Client, Monitor, ended_nights, wait_for
 HOURS = 6.5
 NOW_S = START_S + int(HOURS * 3600)
 KILLS = 5
+BACK = "Went on with"  # in the log, once all beds are
 FIRST = "bed0"
 
 
@@ -55,7 +56,7 @@ def late_in_the_night(beds: int) -> Iterator[Monitor]:
                 state = first.state.replace(f'"{FIRST}"'.encode(), f'"{name}"'.encode())
                 snapshots.save(first._replace(bed=name, after_id=journal.last_id, state=state))
         monitor.start()
-        wait_for(lambda: "Went on with" in monitor.log, patience_s=600)
+        wait_for(lambda: BACK in monitor.log, patience_s=600)
         yield monitor
 
 
@@ -77,7 +78,7 @@ def start_to_alert_s(monitor: Monitor, bed: str, waiting: list[tuple[str, bytes]
 
 
 def recovery(beds: int) -> None:
-    fresh_s, alone_s, last_s = [], [], []
+    fresh_s, alone_s, last_s, all_s = [], [], [], []
     for _ in range(KILLS):
         with running() as monitor:
             fresh_s.append(start_to_alert_s(monitor, FIRST, [(FIRST, payload_of(minute(NOW_S)))]))
@@ -89,10 +90,14 @@ def recovery(beds: int) -> None:
                 publisher.send((name, payload) for payload in payloads for name in names)
                 caught_up(monitor, publisher, now_s)
             time.sleep(3 + beds / 25)  # until all are back, and their alerts have gone out
-            bed, alerting = names[-1 - kill % beds], minute(now_s + CYCLE_S)
+            bed, alerting = names[0], minute(now_s + CYCLE_S)
             others = [(name, payload_of(alerting[0])) for name in names if kill % 2 and name != bed]
+            back, killed_s = monitor.log.count(BACK), time.monotonic()
             took_s = start_to_alert_s(monitor, bed, [*others, (bed, payload_of(alerting))])
             (last_s if others else alone_s).append(took_s)
+            if others:
+                wait_for(lambda back=back: monitor.log.count(BACK) > back)
+                all_s.append(time.monotonic() - killed_s)
             with closing(Publisher(monitor.port)) as publisher:
                 publisher.send((name, payload_of(alerting)) for name in names if name != bed)
             now_s += 2 * CYCLE_S
@@ -104,16 +109,19 @@ def recovery(beds: int) -> None:
         "under 2",
     )
     show("  if every other bed's new message is ahead of it", median(last_s) / median(fresh_s))
+    show("  until all of them are back", median(all_s), "s")
 
 
 def alerts(beds: int) -> None:
-    ending = max(1, beds // 25)
+    ending = max(1, beds // 20)
     with late_in_the_night(beds) as monitor:
-        delays_ms, load = live(monitor, beds, 3 * CYCLE_S, origin_s=NOW_S, ending=ending)
+        delays_ms, load = live(
+            monitor, beds, 4 * CYCLE_S, origin_s=NOW_S, ending=ending, settle_s=CYCLE_S
+        )
         ended, size_mb = len(ended_nights(monitor.data_dir)), rss_mb(monitor)
     show(f"{beds} beds in their seventh hour, {2 * beds} messages/s", 100 * load, "% of a core")
     show("  memory", size_mb, "MB")
-    show(f"  nights ended and filed in these 3 min, of {ending}", ended)
+    show(f"  nights ended and filed in these 4 min, of {ending}", ended)
     show("  message to alert, median", float(np.median(delays_ms)), "ms")
     show(f"  99th percentile of {len(delays_ms)}", p99(delays_ms), "ms", "under 250")
 

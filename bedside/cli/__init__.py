@@ -29,7 +29,7 @@ def _main() -> None:
 
     app = app_for(sys.argv[1:])
     gc.freeze()
-    gc.set_threshold(50_000)  # samples die young, and in no cycle
+    gc.set_threshold(10_000)  # samples die young, and in no cycle
     gc.enable()
     try:
         app(prog_name="bedside")

@@ -1,7 +1,8 @@
 """Bringing the beds back after a restart, while the monitor is already listening.
 
 A bed starts from its snapshot, or else from its checkpoint, and is given the journal's later
-messages at their old times. Beds that new messages are waiting for go first.
+messages at their old times. Beds that new messages are waiting for go first, and among them those
+whose legs have moved the most, as a large movement is what sets an alert off.
 """
 
 import asyncio
@@ -12,6 +13,8 @@ from heapq import nsmallest
 
 from bedside.monitor.status import log
 from bedside.monitor.watch import Services, Watch
+from detectors.blocks import Block
+from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS
 from stream.journal import Entry
 
 _GROUP = 8  # beds that share one pass through the journal, which has no index by bed
@@ -30,11 +33,12 @@ class _Missing:
     watch: Watch | None = None
     read_id: int = 0  # how far the journal has been read for it
     is_needed: bool = False
+    moved_s: float = 0.0  # by its legs, in the new messages
     is_slow: bool = False  # it has no snapshot
     new: list[Entry] = field(default_factory=list)
 
-    def rank(self) -> tuple[bool, bool]:
-        return not self.is_needed, self.is_slow
+    def rank(self) -> tuple[bool, bool, float]:
+        return not self.is_needed, self.is_slow, -self.moved_s
 
 
 class Recovery:
@@ -60,6 +64,7 @@ class Recovery:
         """A new message, for a bed that is missing."""
         bed = self.missing[entry.bed]
         bed.is_needed = True
+        bed.moved_s += self._moved_s(entry)
         bed.new.append(entry)
         if len(bed.new) > _MAX_NEW and not self._services.status.is_failing("journal"):
             bed.until_id, bed.new = entry.id, []
@@ -67,7 +72,7 @@ class Recovery:
     async def run(self) -> None:
         while self.missing:
             first, *others = nsmallest(_GROUP, self.missing.values(), key=_Missing.rank)
-            group = [first, *(bed for bed in others if bed.rank() == first.rank())]
+            group = [first, *(bed for bed in others if bed.rank()[:2] == first.rank()[:2])]
             self._work_on(group)
             for bed in group:
                 if bed.watch and bed.read_id >= bed.until_id:
@@ -75,6 +80,19 @@ class Recovery:
             await asyncio.sleep(0 if first.is_needed else _SLICE_S)
         if self._services.journal.has_lost_messages:
             log.error("The journal is damaged. The nights go on without the messages that it lost.")
+
+    def _moved_s(self, entry: Entry) -> float:
+        """By counts and timed movements. A device's message can be read only in its turn."""
+        intake, epoch_s = self._services.intake, self._services.settings.plm.epoch_s
+        samples = (
+            intake.decode(entry.bed, entry.message).samples if intake.is_own(entry.message) else ()
+        )
+        return sum(
+            epoch_s if signal in LEG_COUNTS else value
+            for _, values in (() if isinstance(samples, Block) else samples)
+            for signal, value in values.items()
+            if signal in LEG_COUNTS + LEG_MOVEMENTS and isinstance(value, float) and value
+        )
 
     def _work_on(self, group: list[_Missing]) -> None:
         if unopened := next((bed for bed in group if bed.watch is None), None):

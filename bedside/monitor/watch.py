@@ -29,6 +29,7 @@ from stream.journal import Entry, Journal
 
 _PLAUSIBLE_S = (946_684_800, 86_400)  # from the year 2000, to a day from now
 _SNAPSHOT_EVERY_S = 120  # of samples or of real time, and longer on a large ward
+_SNAPSHOT_REST_S = 3  # of real time, in a backlog
 _PAUSE_WAIT_S = 1.0
 
 
@@ -63,7 +64,7 @@ class Watch:
         self._state_s = self._record_s = self._faulted_s = -inf
         self._recorded_epochs = -1
         self._saved_id, self._saved_epochs, self._saved_s = 0, 0, time.monotonic()
-        self._is_saving = False
+        self._may_save_s = -inf
 
     def restore_snapshot(self, checkpoint_id: int) -> bool:
         """False if there is no snapshot that is sound, and later than the checkpoint."""
@@ -162,7 +163,7 @@ class Watch:
             self._recorded_epochs, self._record_s = bed.epochs, now_s
             delivery.store(record)
         unsaved_s = max(now_s - self._saved_s, EPOCH_S * abs(bed.epochs - self._saved_epochs))
-        if unsaved_s >= max(_SNAPSHOT_EVERY_S, beds / 3) and not self._is_saving:
+        if unsaved_s >= max(_SNAPSHOT_EVERY_S, beds / 3) and now_s >= self._may_save_s:
             self._save_snapshot()
         return []
 
@@ -177,13 +178,13 @@ class Watch:
         except TypeError as error:  # a fault of ours, which costs no more than a slow restart
             self._services.status.warn(f"{self.name}: {error}")
             return
-        self._is_saving = True
+        self._may_save_s = inf
         snapshot = Snapshot(self.name, self.bed.night, self.last_id, self.heard_s, state)
 
         async def save() -> None:
             with suppress(OSError):  # the files' own sink reports a failing disk
                 await asyncio.to_thread(snapshots.save, snapshot)
-            self._is_saving = False
+            self._may_save_s = time.monotonic() + _SNAPSHOT_REST_S
 
         self._outbox.once_stored(save)
 

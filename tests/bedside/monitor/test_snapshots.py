@@ -248,6 +248,18 @@ async def test_a_bed_with_new_messages_comes_back_first_and_loses_none(tmp_path,
     assert_as_unbroken(*ended_nights(tmp_path), samples)
 
 
+async def test_of_the_beds_with_new_messages_one_whose_legs_move_is_the_first(tmp_path):
+    beds = ["anna", *map(str, range(20))]
+    async with Life(tmp_path) as life:
+        for bed in beds:
+            life.send(night(60), bed)
+    async with Life(tmp_path) as life:
+        for bed in reversed(beds):
+            life.send([Sample(START + 60, {"leg_left": 9.0 * (bed == "anna")})], bed)
+        await life.ward.recover()
+        assert "anna" in list(life.ward._watches)[:8]
+
+
 async def test_a_final_pass_holds_up_its_own_bed_alone(tmp_path, monkeypatch):
     may_run, run = threading.Event(), FinalPass.run
     monkeypatch.setattr(FinalPass, "run", lambda self: may_run.wait(60) and run(self))
