@@ -142,9 +142,9 @@ def live(
     delays_ms = []
     for (_, text, _), heard_s in zip(client.heard, client.times_s, strict=True):
         alert = json.loads(text)
-        if alert["reason"].startswith("plm") and deciding[alert["bed"]]:
-            if (sent_s := deciding[alert["bed"]].pop(0)) >= began_s + settle_s:
-                delays_ms.append(1000 * (heard_s - sent_s))
+        due = deciding.get(alert["bed"]) if alert["reason"].startswith("plm") else None
+        if due and (sent_s := due.pop(0)) >= began_s + settle_s:
+            delays_ms.append(1000 * (heard_s - sent_s))
     return np.array(delays_ms + [np.inf] * sum(map(len, deciding.values()))), load
 
 

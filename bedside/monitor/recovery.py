@@ -40,6 +40,10 @@ class _Missing:
     def rank(self) -> tuple[bool, bool, float]:
         return not self.is_needed, self.is_slow, -self.moved_s
 
+    def goes_with(self, first: "_Missing") -> bool:
+        """Only a long way through the journal is worth sharing for a bed that may be urgent."""
+        return self.rank()[:2] == first.rank()[:2] and (first.is_slow or not first.moved_s)
+
 
 class Recovery:
     def __init__(self, services: Services, on_back: Callable[[Watch], None]) -> None:
@@ -72,12 +76,12 @@ class Recovery:
     async def run(self) -> None:
         while self.missing:
             first, *others = nsmallest(_GROUP, self.missing.values(), key=_Missing.rank)
-            group = [first, *(bed for bed in others if bed.rank()[:2] == first.rank()[:2])]
+            group = [first, *(bed for bed in others if bed.goes_with(first))]
             self._work_on(group)
             for bed in group:
                 if bed.watch and bed.read_id >= bed.until_id:
                     self._hand_over(bed, bed.watch)
-            await asyncio.sleep(0 if first.is_needed else _SLICE_S)
+            await asyncio.sleep(_SLICE_S / 3 if first.is_needed else _SLICE_S)
         if self._services.journal.has_lost_messages:
             log.error("The journal is damaged. The nights go on without the messages that it lost.")
 

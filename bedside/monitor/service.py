@@ -1,6 +1,7 @@
 """The monitor's life: connect, recover, keep house, and stop with whole files."""
 
 import asyncio
+import gc
 import secrets
 import sqlite3
 import time
@@ -207,6 +208,7 @@ class Monitor:
             with suppress(OSError):
                 self._snapshots.prune(before_s, set(self._ward.unfiled))
             await asyncio.sleep(_PRUNE_S)
+            gc.collect()
 
 
 @asynccontextmanager
