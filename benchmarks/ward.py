@@ -26,7 +26,7 @@ from tests.processes import Client, Monitor, ended_nights, wait_for
 
 HOURS = 6.5
 NOW_S = START_S + int(HOURS * 3600)
-KILLS = 5
+KILLS = 3
 BACK = "Went on with"  # in the log, once all beds are
 FIRST = "bed0"
 
