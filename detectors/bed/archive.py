@@ -49,6 +49,14 @@ class Archive:
             self._blocks.setdefault(signal, []).append(_pack(pairs))
             del pairs[:]
 
+    def had_lately(self, signal: str, time_s: float, value: Value) -> bool:
+        """Whether this number is a repeat of one of the last thousand, as a broker may send."""
+        if not isinstance(value, float):
+            return False
+        packed = map(_unpack, self._blocks.get(signal, [])[-2:])
+        table = np.concatenate([*packed, np.array(self._open.get(signal, ())).reshape(-1, 2)])
+        return bool((table == (time_s, value)).all(axis=1).any())
+
     def samples(self) -> Iterator[Sample]:
         """Everything, sorted by time."""
         return _grouped(merge(*map(self._readings, sorted(self._open)), key=itemgetter(0)))

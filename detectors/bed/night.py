@@ -76,10 +76,10 @@ class Night:
             if signal == "in_bed":
                 self._note_presence(time_s, bool(value))
                 continue
+            if not self._epochs.add(signal, time_s, value) and signal not in _SPANS:
+                self._late = self._late or not self.archive.had_lately(signal, time_s, value)
             self.archive.add(signal, time_s, value)
             self.arrivals.note(signal, time_s, value, now_s)
-            if not self._epochs.add(signal, time_s, value):
-                self._late |= signal not in _SPANS
         events: list[Event] = []
         if time_s > self.latest_s:
             self.latest_s = time_s

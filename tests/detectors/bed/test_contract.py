@@ -89,6 +89,14 @@ def test_repeats_and_disorder_within_the_delay_change_nothing(samples):
     assert by_id(shuffled) == by_id(scored(samples))
 
 
+def test_messages_that_come_again_after_a_crash_change_no_acceleration_night():
+    samples = list(
+        simulated_night(1, START, 0.4, legs="acceleration", vitals_every_s=5, rate_hz=25)
+    )
+    half = len(samples) // 2
+    assert scored(samples[:half] + samples[half - 2000 :]).events() == scored(samples).events()
+
+
 def test_any_signal_may_vanish(samples):
     half_s = (samples[0].time_s + samples[-1].time_s) / 2
     for gone in {signal for sample in samples for signal in sample.values}:
