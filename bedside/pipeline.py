@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from datetime import tzinfo
 from itertools import chain, groupby, islice
 from pathlib import Path
 
@@ -9,12 +10,12 @@ from bedside import __version__
 from bedside.models import load_model
 from bedside.settings import Settings
 from detectors.bed.bed import Bed
+from detectors.bed.final_pass import FinalPass
 from detectors.bed.night import Setup
-from detectors.bed.nights import Made
-from detectors.bed.record import FinalPass
+from detectors.bed.settings import NightSettings
 from detectors.blocks import Block
 from detectors.errors import BedsideError
-from detectors.results import NightRecord, Output
+from detectors.results import NightRecord, Notice, Output
 from detectors.samples import Sample
 from detectors.staging.panel import Staging
 from sinks.history import History
@@ -22,16 +23,19 @@ from stream.files.recording import Recording
 
 SIMULATED_BED = "simulated"  # the nights of a bed whose name begins so are labelled simulated
 _PORTION = 2000
+# With these, and no pad, nothing but marks cuts a recording.
+WHOLE = NightSettings(gap_min=720, all_day_after_h=48, longest_h=48)
 
 PastNights = Callable[[float], Sequence[Sequence[float]]]  # for a night that starts then
 
 
 def setup_for(bed: str, settings: Settings, past_nights: PastNights = lambda _: ()) -> Setup:
     model = load_model(settings.staging.model)
+    stand_in = None if model.up_experts else load_model("")
     return Setup(
         settings=settings,
         zone=settings.zone,
-        staging=lambda start_s: Staging(settings.staging, model, past_nights(start_s)),
+        staging=lambda start_s: Staging(settings.staging, model, past_nights(start_s), stand_in),
         versions={"bedside": __version__, "model": model.version},
         simulated=bed.startswith(SIMULATED_BED),
     )
@@ -44,7 +48,7 @@ def past_nights_in(history: History, bed: str, settings: Settings) -> PastNights
     )
 
 
-def completed(made: Made) -> Iterator[Output]:
+def completed(made: Iterable[Notice | NightRecord | FinalPass]) -> Iterator[Output]:
     """What a bed made, with each final pass run on the spot."""
     for each in made:
         yield from each.run() if isinstance(each, FinalPass) else [each]
@@ -52,10 +56,16 @@ def completed(made: Made) -> Iterator[Output]:
 
 def drive(bed: Bed, batches: Iterable[Iterable[Sample]]) -> Iterator[Output]:
     """All that a bed makes of a whole recording."""
+    return completed(made_of(bed, batches))
+
+
+def made_of(
+    bed: Bed, batches: Iterable[Iterable[Sample]]
+) -> Iterator[Notice | NightRecord | FinalPass]:
     for batch in _in_portions(batches):
-        yield from list(completed(bed.feed(batch)))
+        yield from bed.feed(batch)
         bed.take_checkpoint(0)  # or it would gather samples
-    yield from completed(bed.finish())
+    yield from bed.finish()
 
 
 def _in_portions(batches: Iterable[Iterable[Sample]]) -> Iterator[Iterable[Sample]]:
@@ -89,6 +99,12 @@ def score(
 
 def open_recording(path: Path, settings: Settings) -> Recording:
     return Recording(path, settings.files, settings.zone)
+
+
+def zone_of(recording: Recording, settings: Settings) -> tzinfo:
+    """The offsets of its own times, unless a zone was asked for, or this machine's has them."""
+    own = recording.offsets
+    return settings.zone if not own or settings.timezone or own.agree_with(settings.zone) else own
 
 
 def file_flags(

@@ -6,11 +6,11 @@ tests/detectors/test_contract.py holds every detector on a night's list to that.
 
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
-from math import fsum, nan
+from math import ceil, fsum, nan
 from types import MappingProxyType
 from typing import NamedTuple
 
-from detectors.epochs import NO_READINGS, Epoch, Readings
+from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings, Span, runs
 from detectors.events import Event, Json, Stage
 from detectors.legs.results import LegResult
 from detectors.samples import Sample
@@ -23,6 +23,7 @@ class ClosedEpoch(NamedTuple):
     signals: Mapping[str, Readings]  # every signal that came
     in_bed: bool
     events: tuple[Event, ...] = ()
+    disputed: Epoch | None = None  # as it was read, if a pulse came while the pad said empty
 
     def telling(self, events: Sequence[Event]) -> "ClosedEpoch":
         return self._replace(events=(*self.events, *events)) if events else self
@@ -35,16 +36,34 @@ class ClosedEpoch(NamedTuple):
 
 
 class Outline(NamedTuple):
-    """What is settled about a night before its detectors write it up."""
+    """What is settled about a night before its detectors write it up.
 
-    start_s: float
+    The night may be only a part of the epochs that they have had.
+    """
+
+    start_s: float  # of the time in bed
     end_s: float
     zone: tzinfo
+    origin_s: float  # of the first epoch
     stages: Sequence[Stage]  # of each epoch
-    up: Sequence[bool] = ()  # for each epoch, whether it was found to be spent up and about
+    up: Sequence[bool] = ()  # for each epoch, whether it is no part of this night
+
+    @property
+    def epochs(self) -> slice:
+        """Those from the night's start to its end."""
+        first = int((self.start_s - self.origin_s) // EPOCH_S)
+        return slice(first, ceil((self.end_s - self.origin_s) / EPOCH_S))
 
     def is_up(self, index: int) -> bool:
         return index < len(self.up) and self.up[index]
+
+    def spans_up(self) -> list[Span]:
+        """Those between the night's start and its end."""
+        spans = [
+            (self.origin_s + run.start * EPOCH_S, self.origin_s + run.stop * EPOCH_S)
+            for run in runs(self.up)
+        ]
+        return [span for span in spans if self.start_s < span[0] and span[1] < self.end_s]
 
 
 class Part(NamedTuple):

@@ -1,16 +1,19 @@
 """The 30 s epoch that every stager reads, and how readings are sorted into it."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from operator import itemgetter
 from statistics import median
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from detectors.samples import TIME_DECIMALS, Value
 from detectors.signals import LAB_STAGES
 
 EPOCH_S = 30
+
+Span: TypeAlias = tuple[float, float]  # of sample time
 
 # Beats that may stand in for a heart rate: possible at all, and near the epoch's median.
 PLAUSIBLE_RR_MS = (300.0, 2000.0)
@@ -49,6 +52,20 @@ def minutes_of(epochs: int) -> float:
 def epoch_start(time_s: float) -> float:
     """The start of the epoch that holds this time."""
     return time_s // EPOCH_S * EPOCH_S
+
+
+def runs(flags: Iterable[object]) -> Iterator[range]:
+    """Each stretch of epochs in which the flag is set.
+
+    >>> list(runs([0, 1, 1, 0, 1]))
+    [range(1, 3), range(4, 5)]
+    """
+    start = 0
+    for is_set, run in groupby(flags, bool):
+        stop = start + len(list(run))
+        if is_set:
+            yield range(start, stop)
+        start = stop
 
 
 class EpochBuilder:

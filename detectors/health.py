@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from statistics import median
 from typing import Literal, NamedTuple, TypeGuard
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from detectors.detector import ClosedEpoch, Detector, Outline, Part
@@ -83,7 +85,7 @@ class Health(Detector):
         self._origin_s = epoch_start(start_s)
         self._sensors: dict[str, _Sensor] = {}
         self._in_bed_since_s = start_s
-        self._beats_s = 0.0  # what the beat intervals add up to
+        self._beats_s = array("f")  # what each epoch's beat intervals add up to
         self._means = {name: array("f") for name in ("heart_rate", *_SIGNS_OF_LIFE)}  # of epochs
 
     def state(self) -> dict[str, SensorHealth]:
@@ -96,12 +98,20 @@ class Health(Detector):
         return [self._score(closed) for closed in epochs]
 
     def write_up(self, night: Outline) -> Part:
-        holes, length_s = self.holes(night.end_s), night.end_s - night.start_s
-        staged = sum(stage != "unknown" for stage in night.stages)
+        length_s, stages = night.end_s - night.start_s, night.stages[night.epochs]
+        holes = {
+            name: [
+                hole._replace(start_s=max(hole.start_s, night.start_s))
+                for hole in its_holes
+                if hole.end_s > night.start_s
+            ]
+            for name, its_holes in self.holes(night.end_s).items()
+        }
+        staged = sum(stage != "unknown" for stage in stages)
         coverage = {
             "minutes": round(length_s / 60, 1),
-            "staged_pct": round(100 * staged / len(night.stages), 1) if night.stages else None,
-            "signals": {name: self._covered(name, holes[name], length_s) for name in holes},
+            "staged_pct": round(100 * staged / len(stages), 1) if stages else None,
+            "signals": {name: self._covered(name, holes[name], night) for name in holes},
             "holes": [
                 {
                     "signal": name,
@@ -115,10 +125,11 @@ class Health(Detector):
         }
         return Part({"coverage": coverage})
 
-    def _covered(self, signal: str, holes: Sequence[Hole], length_s: float) -> Json:
+    def _covered(self, signal: str, holes: Sequence[Hole], night: Outline) -> Json:
+        length_s = night.end_s - night.start_s
         covered_s = max(0.0, length_s - sum(hole.end_s - hole.start_s for hole in holes))
         if signal == "rr_interval":  # beats can go missing one by one, and leave no hole
-            covered_s = min(self._beats_s, length_s)
+            covered_s = min(sum(self._beats_s[night.epochs]), length_s)
         share = round(100 * covered_s / length_s, 1) if length_s else None
         return {"minutes": round(covered_s / 60, 1), "pct": share}
 
@@ -134,6 +145,7 @@ class Health(Detector):
         if self.is_frozen("breathing_rate"):
             epoch = replace(epoch, breathing_rate=NO_READINGS)
         if not closed.in_bed:
+            closed = closed._replace(disputed=epoch if epoch.heart_rate.values else None)
             epoch = Epoch(epoch.index, epoch.start_s)
         closed = closed._replace(epoch=epoch).telling(events)
         for name, means in self._means.items():
@@ -161,8 +173,7 @@ class Health(Detector):
         events: list[Event] = []
         for signal in sorted(signals.keys() & WATCHED.keys()):
             events += self._heard(WATCHED[signal], signals[signal])
-        if "rr_interval" in signals:
-            self._beats_s += sum(signals["rr_interval"].values) / 1000
+        self._beats_s.append(sum(signals.get("rr_interval", NO_READINGS).values) / 1000)
         if not in_bed:
             self._in_bed_since_s = end_s
             return events
@@ -191,6 +202,21 @@ class Health(Detector):
                 hole._replace(end_s=min(hole.end_s, end_s)) for hole in holes if hole[0] < end_s
             ]
         return result
+
+    def vitals(self) -> NDArray[np.bool_]:
+        """For each epoch, whether a sensor was reading a body.
+
+        A pet shakes a bed too, so `movement` counts only where there is nothing else.
+        """
+        holes = self.holes(self._origin_s + len(self._beats_s) * EPOCH_S)
+        middles_s = self._origin_s + (np.arange(len(self._beats_s)) + 0.5) * EPOCH_S
+        found = np.zeros(len(middles_s), bool)
+        for name in holes.keys() - {"movement"} or holes:
+            sound = np.ones_like(found)
+            for hole in holes[name]:
+                sound[slice(*np.searchsorted(middles_s, [hole.start_s, hole.end_s]))] = False
+            found |= sound
+        return found
 
     def _heard(self, name: str, readings: Readings) -> list[Event]:
         first_s, last_s = (self._origin_s + readings.times_s[i] for i in (0, -1))

@@ -65,7 +65,7 @@ class BedState:
     recent: Mapping[str, Sequence[float | None]]  # their means in each epoch of the last hour
     legs: LegState | None
     sensors: Mapping[str, SensorHealth]
-    last_night: Json | None  # the summary of the night that ended last
+    last_night: Json | None  # the main figures of the latest night, its parts added up
     doubt: Doubt | None = None  # why the stage does not go by the pulse
 
 
@@ -107,7 +107,7 @@ class NightRecord:
     # `open`: going on, live results only. `paused`: the monitor stopped in the middle, and this
     # is a final pass over what there was. `withdrawn`: not a night after all; forget it.
     status: Literal["open", "paused", "ended", "withdrawn"]
-    start_s: float
+    start_s: float  # of the rows; the summary has the bounds of the time in bed
     end_s: float
     zone: tzinfo
     rows: Sequence[EpochRow]

@@ -10,3 +10,12 @@ def printable(shown: object) -> str:
     if (text := str(shown)).isprintable():
         return text
     return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
+
+
+def hours_and_minutes(minutes: float) -> str:
+    """
+    >>> hours_and_minutes(425.4), hours_and_minutes(12)
+    ('7 h 05 min', '12 min')
+    """
+    hours, rest = divmod(round(minutes), 60)
+    return f"{hours} h {rest:02} min" if hours else f"{rest} min"

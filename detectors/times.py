@@ -5,10 +5,18 @@ from datetime import UTC, datetime, time, tzinfo
 
 from detectors.samples import RELATIVE_BELOW_S
 
+DAY_S = 86_400
+_LONGEST_RECORDING_S = 60 * DAY_S
+
+
+def counts_from_start(time_s: float) -> bool:
+    """Other times with no true date are by a clock that was never set, and have a time of day."""
+    return 0 <= time_s < _LONGEST_RECORDING_S
+
 
 def local(time_s: float, zone: tzinfo) -> datetime:
-    """The time in the user's zone. A relative recording has no zone, and starts at midnight UTC."""
-    return datetime.fromtimestamp(time_s, UTC if 0 <= time_s < RELATIVE_BELOW_S else zone)
+    """The time in the user's zone. A time with no true date has no zone, and is kept as UTC."""
+    return datetime.fromtimestamp(time_s, UTC if time_s < RELATIVE_BELOW_S else zone)
 
 
 def iso(time_s: float, zone: tzinfo) -> str:

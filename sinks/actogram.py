@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.staging.sleep_wake import MINUTE_S, Minute, SleepPeriod
+from detectors.text import hours_and_minutes
 from detectors.times import iso, local
-from sinks.lines import hours_and_minutes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from detectors.epochs import EPOCH_S, epoch_start
 from detectors.events import Ending, Stage
 from detectors.results import NightRecord
-from detectors.samples import RELATIVE_BELOW_S, between
-from detectors.times import local
+from detectors.samples import between
+from detectors.times import counts_from_start, local
 from sinks.report.stages import stage_names
 
 EDF_YEARS = range(1985, 2085)  # all that the header's two digits can say
@@ -47,7 +47,7 @@ def annotations(record: NightRecord) -> bytes:
     """
     import edfio
 
-    relative = record.start_s < RELATIVE_BELOW_S
+    relative = counts_from_start(record.start_s)
     origin_s = 0.0 if relative else epoch_start(record.start_s)
     start = local(origin_s, record.zone)
     # The first span also keeps a night with no rows from being an empty file, which EDF forbids.

@@ -58,12 +58,16 @@ class NightFolders:
             self.append([output])
         elif isinstance(output, NightRecord):
             folder, night = self._night(output.bed, output.night)
-            if output.status == "withdrawn":
-                shutil.rmtree(folder)
-                with suppress(OSError):
-                    folder.parent.rmdir()
-            else:
-                self._write_record(folder, night, output)
+            if night.rows is not None or not _is_set_by_hand(folder):
+                self.replace(output)
+
+    def replace(self, record: NightRecord) -> None:
+        """Also where the night's bounds were set by hand, which `write` leaves alone."""
+        folder, night = self._night(record.bed, record.night)
+        if record.status == "withdrawn":
+            remove(folder)
+        else:
+            self._write_record(folder, night, record)
 
     def append(self, notices: Sequence[Notice]) -> None:
         """Add events of one night."""
@@ -119,11 +123,26 @@ class NightFolders:
     def _write_finished(self, folder: Path, record: NightRecord) -> None:
         from sinks.edf import annotations
 
+        append_whole(folder / "events.jsonl", "")  # a nap that was found afterwards has had none
         write_whole(folder / "annotations.edf", annotations(record))
         if self._report is not None:
             from sinks.report.night import render_report
 
             write_whole(folder / "report.html", render_report(record, self._report))
+
+
+def remove(folder: Path) -> None:
+    """A night's folder, and the bed's if that was its last."""
+    if folder.exists():
+        shutil.rmtree(folder)
+    with suppress(OSError):
+        folder.parent.rmdir()
+
+
+def _is_set_by_hand(folder: Path) -> bool:
+    with suppress(FileNotFoundError, ValueError, AttributeError):
+        return bool(json.loads((folder / "summary.json").read_bytes()).get("set_by_hand"))
+    return False
 
 
 async def _in_a_thread(job: Callable[[], None]) -> None:

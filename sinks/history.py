@@ -3,17 +3,22 @@
 import json
 import sqlite3
 import threading
-from collections.abc import Iterator, Mapping
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
+from math import ceil
 from pathlib import Path
 
+from detectors.epochs import EPOCH_S
 from detectors.errors import BedsideError
 from detectors.events import Json, Stage
+from detectors.main_sleep import SHORTEST_NIGHT_H, USUALLY_S, span_s
 from detectors.results import NightRecord
+from detectors.times import DAY_S
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "history.sqlite"
 APPLICATION_ID = 0x42454448  # "BEDH": tells a history from any other SQLite file
 BUSY_TIMEOUT_S = 10.0  # the monitor and `bedside nights` may write at the same moment
@@ -26,6 +31,25 @@ _LETTERS: Mapping[Stage, str] = {
     "unknown": "?",
 }
 _STAGES = {letter: stage for stage, letter in _LETTERS.items()}
+
+# Format 2 added these two tables, and changed nothing else.
+_SINCE_FORMAT_2 = """
+CREATE TABLE IF NOT EXISTS corrections (
+    bed TEXT NOT NULL,
+    night TEXT NOT NULL,
+    left_out INTEGER NOT NULL,
+    changed_s REAL NOT NULL,
+    PRIMARY KEY (bed, night)
+);
+CREATE TABLE IF NOT EXISTS origins (
+    bed TEXT NOT NULL,
+    night TEXT NOT NULL,
+    path TEXT NOT NULL,
+    checksum TEXT NOT NULL,
+    read_with TEXT NOT NULL,
+    PRIMARY KEY (bed, night)
+);
+"""
 
 # Notes belong to a date, not to a stored night: they outlive its being stored again or withdrawn,
 # and "started iron" may be noted on a day without a recording.
@@ -49,6 +73,7 @@ CREATE TABLE IF NOT EXISTS notes (
     text TEXT NOT NULL,
     PRIMARY KEY (bed, date)
 );
+{_SINCE_FORMAT_2}
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT};
 COMMIT;
@@ -64,6 +89,33 @@ class StoredNight:
     end_s: float
     stages: tuple[Stage, ...]  # final, per 30 s from the epoch that holds `start_s`
     summary: Json
+
+    @classmethod
+    def of(cls, record: NightRecord) -> "StoredNight":
+        stages = tuple(row.final or row.live for row in record.rows)
+        spans = record.start_s, record.end_s
+        return cls(record.bed, record.night, record.status, *spans, stages, record.summary)
+
+
+def stages_in_bed(parts: Sequence[StoredNight]) -> list[Stage]:
+    """From the first part's bedtime to the last one's end. Nothing is known of the breaks."""
+    stages: list[Stage] = []
+    origin = int(span_s(parts[0].summary)[0] // EPOCH_S)
+    for part in parts:
+        (start_s, end_s), recorded = span_s(part.summary), int(part.start_s // EPOCH_S)
+        first = int(start_s // EPOCH_S)
+        stages += ["unknown"] * (first - origin - len(stages))
+        stages += part.stages[first - recorded : ceil(end_s / EPOCH_S) - recorded]
+    return stages
+
+
+@dataclass(frozen=True, slots=True)
+class Origin:
+    """The recording that `analyze` made a night from."""
+
+    path: str
+    checksum: str
+    read_with: Json  # the settings `files` and `timezone`
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,14 +140,15 @@ class History:
             pass
 
     def store(self, record: NightRecord) -> None:
+        """As `replace`, but a night whose bounds were set by hand stays as it is."""
+        stored = None if record.status == "open" else self.night(record.bed, record.night)
+        if record.status != "open" and not (stored and stored.summary.get("set_by_hand")):
+            self.replace(record)
+
+    def replace(self, record: NightRecord) -> None:
         """Keep an ended or paused night in place of any earlier copy; forget a withdrawn one."""
-        if record.status == "open":
-            return
         if record.status == "withdrawn":
-            with self._connect(create=False) as db:
-                db.execute(
-                    "DELETE FROM nights WHERE bed = ? AND night = ?", (record.bed, record.night)
-                )
+            self.forget(record.bed, record.night)
             return
         trend = record.trend_coefficients
         row = (
@@ -110,6 +163,11 @@ class History:
         )
         with self._connect(create=True) as db:
             db.execute("INSERT OR REPLACE INTO nights VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
+
+    def forget(self, bed: str, night: str) -> None:
+        with self._connect(create=False) as db:
+            for table in ("nights", "origins"):
+                db.execute(f"DELETE FROM {table} WHERE bed = ? AND night = ?", (bed, night))
 
     def past_nights(
         self, bed: str, before_s: float, limit: int, others: bool
@@ -129,16 +187,16 @@ class History:
                     return [tuple(json.loads(trend)) for (trend,) in rows]
         return []
 
-    def last_summary(self, bed: str) -> Json | None:
-        """The summary of the bed's night that ended last."""
+    def latest(self, bed: str) -> list[StoredNight]:
+        """The ended nights of the bed's last days, and its last long one however old."""
+        ended = "FROM nights WHERE bed = ?1 AND status = 'ended'"
         with self._connect(create=False) as db:
-            row = db.execute(
-                "SELECT summary FROM nights WHERE bed = ? AND status = 'ended'"
-                " ORDER BY end_s DESC LIMIT 1",
-                (bed,),
-            ).fetchone()
-            summary: Json | None = json.loads(row[0]) if row else None
-        return summary
+            names = db.execute(
+                f"SELECT night {ended} AND (end_s > (SELECT max(end_s) {ended}) - ?2"
+                f" OR end_s = (SELECT max(end_s) {ended} AND end_s - start_s >= ?3))",
+                (bed, USUALLY_S + DAY_S, SHORTEST_NIGHT_H * 3600),
+            ).fetchall()
+        return [stored for (night,) in names if (stored := self.night(bed, night))]
 
     def beds(self) -> list[str]:
         with self._connect(create=False) as db:
@@ -151,7 +209,7 @@ class History:
                 "SELECT night FROM nights WHERE bed = ? ORDER BY start_s", (bed,)
             ).fetchall()
         for (night,) in names:
-            if stored := self._night(bed, night):
+            if stored := self.night(bed, night):
                 yield stored
 
     def set_note(self, note: Note) -> None:
@@ -168,25 +226,56 @@ class History:
             rows = db.execute("SELECT date, text FROM notes WHERE bed = ? ORDER BY date", (bed,))
             return [Note(bed, date.fromisoformat(day), text) for day, text in rows]
 
-    def delete_bed(self, bed: str) -> None:
-        """Forget the bed's nights and notes."""
+    def set_corrected(self, bed: str, night: str, *, left_out: bool) -> None:
+        """Note that somebody has put a night right. This outlives its being stored again."""
+        with self._connect(create=True) as db:
+            row = (bed, night, left_out, time.time())
+            db.execute("INSERT OR REPLACE INTO corrections VALUES (?, ?, ?, ?)", row)
+
+    def left_out(self, bed: str) -> set[str]:
+        """The nights that were taken out of the medians."""
         with self._connect(create=False) as db:
-            db.execute("DELETE FROM nights WHERE bed = ?", (bed,))
-            db.execute("DELETE FROM notes WHERE bed = ?", (bed,))
+            rows = db.execute("SELECT night FROM corrections WHERE bed = ? AND left_out", (bed,))
+            return {night for (night,) in rows}
+
+    def corrected_s(self) -> dict[str, float]:
+        """When each bed last had a night put right."""
+        with self._connect(create=False) as db:
+            return dict(db.execute("SELECT bed, max(changed_s) FROM corrections GROUP BY bed"))
+
+    def set_origin(self, bed: str, night: str, origin: Origin) -> None:
+        row = (bed, night, json.dumps(origin.path), origin.checksum, json.dumps(origin.read_with))
+        with self._connect(create=True) as db:
+            db.execute("INSERT OR REPLACE INTO origins VALUES (?, ?, ?, ?, ?)", row)
+
+    def origins(self, bed: str) -> dict[str, Origin]:
+        """By night. A path is kept as JSON, since a file's name need not be valid UTF-8."""
+        query = "SELECT night, path, checksum, read_with FROM origins WHERE bed = ?"
+        with self._connect(create=False) as db:
+            return {
+                night: Origin(json.loads(path), checksum, json.loads(read_with))
+                for night, path, checksum, read_with in db.execute(query, (bed,))
+            }
+
+    def delete_bed(self, bed: str) -> None:
+        """Forget all of the bed."""
+        with self._connect(create=False) as db:
+            for table in ("nights", "notes", "corrections", "origins"):
+                db.execute(f"DELETE FROM {table} WHERE bed = ?", (bed,))
 
     def close(self) -> None:
         """Wait for a call that another thread has under way."""
         with self._lock:
             pass
 
-    def _night(self, bed: str, night: str) -> StoredNight | None:
+    def night(self, bed: str, night: str) -> StoredNight | None:
         with self._connect(create=False) as db:
             row = db.execute(
                 "SELECT status, start_s, end_s, hypnogram, summary FROM nights"
                 " WHERE bed = ? AND night = ?",
                 (bed, night),
             ).fetchone()
-            if row is None:  # withdrawn a moment ago
+            if row is None:
                 return None
             status, start_s, end_s, letters, summary = row
             stages = tuple(_STAGES.get(letter, "unknown") for letter in letters)
@@ -221,10 +310,12 @@ class History:
             db = sqlite3.connect(self.path, timeout=BUSY_TIMEOUT_S)
             try:
                 db.execute("PRAGMA secure_delete = ON")  # a deleted night leaves no trace
-                if self._has_tables(db):
-                    return db
-                if create:
+                version = self._format_of(db)
+                if version < FORMAT and create:
                     db.executescript(_SCHEMA)
+                elif 0 < version < FORMAT:  # reading changes no file
+                    db.executescript(_SINCE_FORMAT_2.replace("CREATE", "CREATE TEMP"))
+                if version or create:
                     return db
             except BaseException:
                 db.close()
@@ -234,14 +325,14 @@ class History:
         db.executescript(_SCHEMA)
         return db
 
-    def _has_tables(self, db: sqlite3.Connection) -> bool:
-        """False for a blank file; raises for one that is not a history of this format."""
+    def _format_of(self, db: sqlite3.Connection) -> int:
+        """0 for a blank file; raises for one that is not a history that this version can read."""
         application, version, tables = db.execute(
             "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
             " FROM pragma_application_id, pragma_user_version"
         ).fetchone()
         if not tables:
-            return False
+            return 0
         if application != APPLICATION_ID:
             raise BedsideError(
                 f"{self.path} is another program's database, not a history of nights."
@@ -252,4 +343,4 @@ class History:
                 f"The history {self.path} has format {version}, and this version of bedside reads"
                 f" up to format {FORMAT}. Upgrade bedside, or choose another --data-dir."
             )
-        return True
+        return int(version)

@@ -4,7 +4,7 @@ from typing import TextIO
 
 from detectors.events import Json
 from detectors.results import Notice, Output
-from detectors.text import printable
+from detectors.text import hours_and_minutes, printable
 from sinks.terminal import Unblocking
 
 _ENDINGS = {
@@ -12,15 +12,6 @@ _ENDINGS = {
     "no_activity": "quietly",
     "interrupted": "with the data",
 }
-
-
-def hours_and_minutes(minutes: float) -> str:
-    """
-    >>> hours_and_minutes(425.4), hours_and_minutes(12)
-    ('7 h 05 min', '12 min')
-    """
-    hours, rest = divmod(round(minutes), 60)
-    return f"{hours} h {rest:02} min" if hours else f"{rest} min"
 
 
 def night_in_a_line(summary: Json) -> str:

@@ -5,12 +5,13 @@ import math
 from datetime import datetime
 from itertools import islice
 
+from bedside.monitor.recent_nights import RecentNights
 from bedside.pipeline import completed, setup_for
 from bedside.settings import Settings
 from detectors.bed.bed import Bed
-from detectors.bed.state import LastNight
 from detectors.results import NightRecord, Notice
 from detectors.samples import Sample
+from sinks.history import StoredNight
 from stream.replay import as_json
 
 START = 1_766_358_000.0  # 2025-12-21 23:00 UTC
@@ -92,7 +93,9 @@ class Run:
         return self
 
     def state(self):
-        return self.bed.state(LastNight.of(self.nights[-1]) if self.nights else LastNight())
+        recent = RecentNights()
+        recent.add(map(StoredNight.of, self.nights))
+        return self.bed.state(recent.last)
 
     def feed(self, samples, arrived_s=None):
         return self._take(self.bed.feed(samples, self.clock_s, arrived_s))

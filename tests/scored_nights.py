@@ -57,11 +57,14 @@ def moved(record, days, *, bed="anna", index=None, simulated=False, **changes):
     start_s, end_s = (time_s + round(days * 86_400) for time_s in (record.start_s, record.end_s))
     summary = deepcopy(record.summary)
     summary.update(
-        start=iso(start_s, record.zone), end=iso(end_s, record.zone), simulated=simulated
+        night=f"night{days}",
+        start=iso(start_s, record.zone),
+        end=iso(end_s, record.zone),
+        simulated=simulated,
     )
     if index is not None:
         summary["plm"]["index"] = index
-    times = {"night": f"night{days}", "start_s": start_s, "end_s": end_s}
+    times = {"night": summary["night"], "start_s": start_s, "end_s": end_s}
     return replace(record, bed=bed, summary=summary, **times, **changes)
 
 

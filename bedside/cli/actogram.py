@@ -7,14 +7,13 @@ import typer
 
 from bedside.cli import console, options
 from bedside.offline.actogram import score_minutes
-from bedside.pipeline import file_flags, open_recording
+from bedside.pipeline import file_flags, open_recording, zone_of
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
 from detectors.staging.sleep_wake import sleep_periods
-from detectors.text import printable
+from detectors.text import hours_and_minutes, printable
 from detectors.times import local
 from sinks.files import write_whole
-from sinks.lines import hours_and_minutes
 
 
 def actogram(
@@ -43,8 +42,8 @@ def actogram(
 
     flags = {"staging.wrist.algorithm": algorithm, "staging.wrist.rescore": rescore}
     settings = load_settings(config, **flags, **file_flags(column, date_order, None, timezone))
-    wrist, zone = settings.staging.wrist, settings.zone
     recording = open_recording(file, settings)
+    wrist, zone = settings.staging.wrist, zone_of(recording, settings)
     for warning in recording.warnings:
         console.warn(warning)
     minutes = score_minutes(console.track(recording, "Scoring", len(recording)), wrist, str(file))

@@ -1,5 +1,7 @@
 """`bedside analyze`."""
 
+from collections.abc import Iterable
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated
@@ -8,15 +10,17 @@ import typer
 
 from bedside.cli import options
 from bedside.cli.console import say, track, warn
-from bedside.pipeline import drive, file_flags, open_recording, past_nights_in, setup_for
+from bedside.filing import Filing
+from bedside.pipeline import drive, file_flags, open_recording, past_nights_in, setup_for, zone_of
 from bedside.settings import Settings, load_settings
 from detectors.bed.bed import Bed
+from detectors.bed.final_pass import NO_SLEEP
 from detectors.errors import BedsideError
 from detectors.results import NightRecord, Notice, Output
 from sinks.files import night_folder
-from sinks.folder import NightFolders
-from sinks.history import FILE_NAME, History
+from sinks.history import FILE_NAME, History, Origin
 from sinks.lines import night_in_a_line
+from stream.files.recording import checksum
 from stream.messages import as_bed_name
 
 
@@ -58,10 +62,9 @@ class _Job:
     def __init__(self, settings: Settings, root: Path, *, report: bool) -> None:
         self._settings = settings
         self._root = root
-        self._folders = NightFolders(root, settings.report if report else None, resume=False)
+        self._report = settings.report if report else None
         self._history = History(root / FILE_NAME)
         self._names: set[str] = set()
-        self._nights: set[tuple[str, str | None]] = set()
 
     def analyze(self, path: Path, bed: str | None) -> None:
         settings = self._settings
@@ -69,44 +72,35 @@ class _Job:
         for warning in recording.warnings:
             warn(warning)
         name = bed or self._unused(as_bed_name(recording.name))
+        read_with = settings.model_dump(mode="json", include={"files", "timezone"})
+        origin = Origin(str(path.resolve()), checksum(path), read_with)
+        filing = Filing(self._root, name, origin, self._history, self._report, warn)
         setup = setup_for(name, settings, past_nights_in(self._history, name, settings))
-        nights = len(self._nights)
-        core = Bed(name, setup)
+        setup = replace(setup, zone=zone_of(recording, settings), folder_for=filing.folder_for)
+        core, saw_a_day = Bed(name, setup), False
         outputs = drive(core, track(recording.batches(), name, recording.batch_count))
         for _, alike in groupby(outputs, lambda output: (type(output), output.night)):
-            self._file(path, list(alike))
-        if len(self._nights) == nights:
+            outputs_alike = list(alike)
+            saw_a_day |= any(map(_ends_a_day, outputs_alike))
+            self._print(filing.file(outputs_alike))
+        self._print(filing.finish(setup, recording))
+        if filing.nights:
+            return
+        if not (saw_a_day or (settings.night.all_day and not settings.night.window)):
             hint = "Check its in_bed column, or for a recording of whole days set night.window."
             raise BedsideError(f"{path}: found no night in it. {core.last_fault or hint}")
+        say(
+            f"{path}: no sleep was seen in it, so it has no night. To score it all the same, give "
+            "the hours in bed as night.window."
+        )
 
-    def _file(self, path: Path, alike: list[Output]) -> None:
-        """Records or events, of one night."""
-        notices = [output for output in alike if isinstance(output, Notice)]
-        for notice in notices:
-            if notice.type == "night_started" and (notice.bed, notice.night) in self._nights:
-                raise BedsideError(
-                    f"{path}: {notice.bed} already has a night that starts at this time. "
-                    "Leave out --bed, so that each recording gets a folder of its own."
-                )
-        if notices:
-            self._folders.append(notices)
-        for output in alike:
-            if isinstance(output, NightRecord):
-                self._store(output)
-
-    def _store(self, record: NightRecord) -> None:
-        self._folders.write(record)
-        self._history.store(record)
-        if record.status == "ended":
-            self._nights.add((record.bed, record.night))
-            self._print(record)
-
-    def _print(self, record: NightRecord) -> None:
-        folder = night_folder(self._root, record.bed, record.night)
-        say(f"{folder}: {night_in_a_line(record.summary)}")
-        of_legs = (record.summary["plm"] or {}).get("warnings", [])
-        for warning in record.summary["warnings"] + of_legs:
-            warn(f"{record.bed}: {warning}")
+    def _print(self, records: Iterable[NightRecord]) -> None:
+        for record in records:
+            folder = night_folder(self._root, record.bed, record.night)
+            say(f"{folder}: {night_in_a_line(record.summary)}")
+            of_legs = (record.summary["plm"] or {}).get("warnings", [])
+            for warning in record.summary["warnings"] + of_legs:
+                warn(f"{record.bed}: {warning}")
 
     def _unused(self, wanted: str) -> str:
         name, number = wanted, 1
@@ -115,3 +109,7 @@ class _Job:
             name = f"{wanted}-{number}"
         self._names.add(name.casefold())
         return name
+
+
+def _ends_a_day(output: Output) -> bool:
+    return isinstance(output, Notice) and output.body.get("reason") in (NO_SLEEP, "all_day")

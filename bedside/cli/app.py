@@ -17,6 +17,7 @@ _COMMANDS = {
     "replay": "replay:replay",
     "analyze": "analyze:analyze",
     "nights": "nights:nights",
+    "correct": "correct:correct",
     "actogram": "actogram:actogram",
     "evaluate": "evaluate:evaluate",
     "train": "train:train",

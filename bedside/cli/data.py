@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -31,6 +30,7 @@ def export(
     config: options.Config = None,
 ) -> None:
     """Write a night's raw samples as a recording, for `analyze` or `replay`."""
+    from bedside.corrections import journaled
     from stream.replay import as_json
 
     settings = load_settings(config, data_dir=data_dir)
@@ -38,7 +38,7 @@ def export(
     if out_file.suffix != ".jsonl":
         raise BedsideError(f"--out is {out_file}, but must end in .jsonl: it is JSON Lines")
     stored = _find_night(settings, bed, night)
-    samples = _once(s for s in _journaled(settings, bed) if stored.start_s <= s[0] <= stored.end_s)
+    samples = _once(s for s in journaled(settings, bed) if stored.start_s <= s[0] <= stored.end_s)
     if (first := next(samples, None)) is None:
         raise BedsideError(
             f"The journal holds no samples of {stored.night}. It keeps what came over MQTT, for "
@@ -57,18 +57,6 @@ def _find_night(settings: Settings, bed: str, name: str | None) -> history.Store
     if not (named := [night for night in nights if night.night.startswith(name or "")]):
         raise BedsideError(f"{bed} has no night {quote(name)}; the latest is {nights[-1].night}")
     return named[-1]
-
-
-def _journaled(settings: Settings, bed: str) -> Iterator[Sample]:
-    from stream.devices.hub import Devices
-    from stream.intake import Intake
-    from stream.journal import FILE_NAME, Journal
-
-    if (path := settings.data_dir / FILE_NAME).exists():
-        intake = Intake(Devices(settings.devices, settings.zone), (), settings.zone)
-        with closing(Journal(path)) as journal:
-            for entry in journal.of_bed(bed):
-                yield from intake.decode(bed, entry.message).samples
 
 
 def _once(samples: Iterable[Sample]) -> Iterator[Sample]:

@@ -48,7 +48,7 @@ def nights(
     if html is not None and html.suffix.lower() not in (".html", ".htm"):
         raise BedsideError(f"--html {html}: name a file that ends in .html, such as nights.html.")
     history = History(load_settings(config, data_dir=data_dir).data_dir / FILE_NAME)
-    names = _chosen(history, bed, needed=bool(data_dir or html or bed) or note is not None)
+    names = chosen_beds(history, bed, needed=bool(data_dir or html or bed) or note is not None)
     if note is not None:
         _keep_note(history, names, note, on)
     beds = [read_bed(history, name) for name in names]
@@ -66,7 +66,7 @@ def nights(
         _print(beds)
 
 
-def _chosen(history: History, bed: str | None, *, needed: bool) -> list[str]:
+def chosen_beds(history: History, bed: str | None, *, needed: bool) -> list[str]:
     """The beds to show. An empty history is a mistake only if something in it was asked for."""
     beds = history.beds()
     if not beds:
@@ -80,11 +80,11 @@ def _chosen(history: History, bed: str | None, *, needed: bool) -> list[str]:
     if bed is None:
         return beds
     if bed not in beds:
-        raise BedsideError(f"--bed {bed!r} has no nights. These have: {_some(beds)}.")
+        raise BedsideError(f"--bed {bed!r} has no nights. These have: {some(beds)}.")
     return [bed]
 
 
-def _some(beds: list[str]) -> str:
+def some(beds: list[str]) -> str:
     return ", ".join(beds[:MAX_BEDS_NAMED]) + (", ..." if len(beds) > MAX_BEDS_NAMED else "")
 
 
@@ -92,13 +92,13 @@ def _keep_note(history: History, beds: list[str], text: str, on: str | None) -> 
     from sinks.report.across.figures import read_bed
 
     if len(beds) > 1:
-        raise BedsideError(f"Say whose note it is with --bed: {_some(beds)}.")
+        raise BedsideError(f"Say whose note it is with --bed: {some(beds)}.")
     # Bytes that were not UTF-8 on the command line cannot be stored as they are.
     text = " ".join(text.encode(errors="replace").decode().split())
     if len(text) > MAX_NOTE_LENGTH:
         raise BedsideError(f"--note has {len(text)} characters; keep it to {MAX_NOTE_LENGTH}.")
     bed = read_bed(history, beds[0])
-    dates = [row.date for row in bed.rows if row.date]
+    dates = [row.date for row in bed.nights() if row.date]
     if not dates:
         raise BedsideError(f"A note needs a date, and the recordings of {bed.bed} have none.")
     try:

@@ -7,18 +7,19 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from bedside.monitor.delivery import Delivery
+from bedside.monitor.recent_nights import RecentNights
 from bedside.pipeline import completed
+from detectors.bed.final_pass import FinalPass
 from detectors.bed.nights import Made
-from detectors.bed.record import FinalPass
-from detectors.bed.state import LastNight
-from detectors.results import Output
+from detectors.results import NightRecord, Output
+from sinks.history import StoredNight
 
 _ONE_AT_A_TIME = ThreadPoolExecutor(1, "final-pass")  # more threads would only slow the alerts
 
 
 class Outbox:
     def __init__(self, bed: str, delivery: Delivery, on_failure: Callable[[], Made]) -> None:
-        self.last_night = LastNight()
+        self.recent = RecentNights()
         self._bed = bed
         self._delivery = delivery
         self._on_failure = on_failure
@@ -65,9 +66,11 @@ class Outbox:
 
     async def _finish(self, night: FinalPass) -> list[Output]:
         try:
-            record, ended = await asyncio.wrap_future(_ONE_AT_A_TIME.submit(night.run))
+            outputs = await asyncio.wrap_future(_ONE_AT_A_TIME.submit(night.run))
         except Exception:
             self.has_failed = True
             return list(completed(self._on_failure()))
-        self.has_failed, self.last_night = False, LastNight.of(record)
-        return [record, ended]
+        self.has_failed = False
+        records = (each for each in outputs if isinstance(each, NightRecord))
+        self.recent.add(StoredNight.of(each) for each in records if each.status == "ended")
+        return [*outputs]

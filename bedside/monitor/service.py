@@ -32,6 +32,7 @@ from stream.messages import Message
 
 _BEAT_S = 0.25
 _SYNC_S = 1.0  # with the time that a sync takes, a power cut costs under 2 s
+_CORRECTIONS_S = 3
 _PRUNE_S = 3600
 _CONNECT_FIRST_S = 1
 _FILES_FIRST_S = 5
@@ -94,6 +95,7 @@ class Monitor:
                     self._keep_time(),
                     self._keep_beds(),
                     self._sync(),
+                    self._follow_corrections(),
                     self._recover_and_prune(stop),
                 ]
                 await stack.enter_async_context(_running(*jobs, stop=stop))
@@ -186,6 +188,11 @@ class Monitor:
         while True:
             await self._ward.sweep()
             await asyncio.sleep(_BEAT_S)
+
+    async def _follow_corrections(self) -> None:
+        while True:
+            await asyncio.sleep(_CORRECTIONS_S)
+            await self._ward.follow_corrections()
 
     async def _sync(self) -> None:
         while True:

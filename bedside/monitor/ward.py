@@ -3,11 +3,13 @@
 import asyncio
 import json
 import time
+from contextlib import suppress
 
 from bedside.monitor.clock import ListeningClock
 from bedside.monitor.recovery import Recovery
 from bedside.monitor.status import log
 from bedside.monitor.watch import Services, Watch
+from detectors.errors import BedsideError
 from stream.journal import Entry
 from stream.messages import Message
 from stream.schema import BadValueError
@@ -36,6 +38,7 @@ class Ward:
         self._stale_at_s = self._ticked_s + _STALE_WAIT_S
         self._started_s = time.time()
         self._listed_id = 0
+        self._corrected_s: dict[str, float] = {}
 
     @property
     def unfiled(self) -> list[str]:
@@ -88,6 +91,15 @@ class Ward:
     def refresh_states(self) -> None:
         for watch in self._watches.values():
             watch.refresh_state()
+
+    async def follow_corrections(self) -> None:
+        """`bedside correct` may put last night right while the monitor runs."""
+        with suppress(BedsideError):
+            known_s = self._corrected_s
+            self._corrected_s = await asyncio.to_thread(self._services.history.corrected_s)
+            for name, _ in self._corrected_s.items() - known_s.items():
+                if watch := self._watches.get(name):
+                    watch.read_history()
 
     async def pause(self) -> None:
         """A bed that is not back yet keeps its files: half a night must not replace the whole."""

@@ -17,7 +17,6 @@ from bedside.settings import Settings
 from detectors.bed.bed import Bed
 from detectors.bed.checkpoint import Checkpoint
 from detectors.bed.nights import Made
-from detectors.bed.state import LastNight
 from detectors.epochs import EPOCH_S
 from detectors.errors import BedsideError
 from detectors.events import Alert
@@ -56,8 +55,6 @@ class Watch:
         self.heard_s = 0.0  # wall clock
         self.unfiled_nights = 0
         self._outbox = Outbox(name, services.delivery, self._fault)
-        with suppress(BedsideError):  # the history's own sink reports its faults
-            self._outbox.last_night = LastNight(services.history.last_summary(name))
         self._filed_id = 0  # nights that were open before this message are filed already
         self._filed_nights: set[str | None] = set()
         self._changed = True
@@ -65,6 +62,12 @@ class Watch:
         self._recorded_epochs = -1
         self._saved_id, self._saved_epochs, self._saved_s = 0, 0, time.monotonic()
         self._may_save_s = -inf
+        self.read_history()
+
+    def read_history(self) -> None:
+        with suppress(BedsideError):  # the history's own sink reports its faults
+            self._outbox.recent.add(self._services.history.latest(self.name))
+        self.refresh_state()
 
     def restore_snapshot(self, checkpoint_id: int) -> bool:
         """False if there is no snapshot that is sound, and later than the checkpoint."""
@@ -100,6 +103,8 @@ class Watch:
     def feed(self, entry: Entry, samples: Iterable[Sample]) -> None:
         self.last_id, _, clock_s, message = entry
         self.heard_s, self._changed = message.arrived_s, True
+        if message.retained:
+            samples = self.bed.fresh(samples, self.heard_s)
         self._drive(partial(self.bed.feed, samples, clock_s, self.heard_s), clock_s, self.heard_s)
 
     def tick(self, clock_s: float, made_s: float) -> None:
@@ -155,7 +160,7 @@ class Watch:
     def _refresh(self, beds: int) -> Made:
         bed, now_s, delivery = self.bed, time.monotonic(), self._services.delivery
         if self._changed and now_s - self._state_s >= max(1, beds / 30):
-            if (state := bed.state(self._outbox.last_night)).time_s or state.night:
+            if (state := bed.state(self._outbox.recent.last)).time_s or state.night:
                 delivery.send([state])
             self._changed, self._state_s = bed.is_active, now_s
         due = bed.epochs != self._recorded_epochs and now_s - self._record_s >= max(5, beds / 3)

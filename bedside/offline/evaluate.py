@@ -77,13 +77,14 @@ def _with_guided(night: ScoredNight, guided: ScoredNight) -> ScoredNight:
 class _TrendsAlone(Staging):
     """Stored nights change no other method, so the second pass leaves the others out."""
 
-    def score(self, epochs: Sequence[Epoch]) -> list[Staged]:
+    def score(self, epochs: Sequence[Epoch], as_read: Sequence[Epoch] = ()) -> list[Staged]:
         indices: list[Indices] = [{} for _ in epochs]
         pairs = zip(self.trends.score(epochs, indices), indices, strict=True)
         return [Staged(estimates, its, events) for (estimates, events), its in pairs]
 
-    def final(self) -> dict[str, list[Estimate]]:
-        return self.trends.final()
+    def final(self) -> tuple[dict[str, list[Estimate]], bytes]:
+        final = self.trends.final()
+        return final, bytes(len(final["trend"]))
 
 
 def _score_guided(settings: Settings, path: Path, past_nights: Curves) -> list[ScoredNight]:

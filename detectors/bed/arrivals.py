@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from math import inf
 
-from detectors.bed.timekeeper import WildTime
+from detectors.bed.wild_time import WildTime
 from detectors.epochs import EPOCH_S, epoch_start
 from detectors.health import SLOWEST_PACE_S
 from detectors.samples import Value

@@ -7,18 +7,21 @@ samples. The same samples at the same readings of that clock give the same outpu
 `tick` was called. Recovery after a crash rests on that.
 """
 
-from collections.abc import Iterable
-from math import floor
+from collections.abc import Iterable, Sequence
+from math import floor, inf
+from operator import attrgetter
 
 from detectors.accelerometer.chain import Fault
 from detectors.accelerometer.front_end import FrontEnd
-from detectors.bed.boundaries import Sign
+from detectors.bed.backlog import Backlog
+from detectors.bed.boundaries import LONGEST_LIE_S, Sign
 from detectors.bed.checkpoint import Checkpoint, Memory
 from detectors.bed.night import Setup
-from detectors.bed.nights import Made, Nights
+from detectors.bed.nights import Made, Nights, hushed
 from detectors.bed.record import open_record
 from detectors.bed.state import LastNight, bed_state
-from detectors.bed.timekeeper import Timekeeper, WildTime
+from detectors.bed.timekeeper import Timekeeper
+from detectors.bed.wild_time import WildTime
 from detectors.blocks import Block
 from detectors.events import Event
 from detectors.results import BedState, NightRecord
@@ -40,6 +43,9 @@ class Bed:
         self._nights = Nights(name, setup, Memory())
         self._notes: list[WildTime | Fault] = []  # that no night has been told of
         self._ticked_s: int | None = None
+        self._backlog: Backlog | None = None
+        self._is_hushed = False  # the latest samples were a backlog, so their end is no loss
+        self._retained_s: float | None = None  # the time of the last stale message
 
     @property
     def night(self) -> str | None:
@@ -49,7 +55,7 @@ class Bed:
     @property
     def is_active(self) -> bool:
         """Whether the passing of time can change anything."""
-        return self._nights.night is not None or self._timekeeper.is_holding
+        return self._nights.night is not None or self._timekeeper.is_holding or bool(self._backlog)
 
     @property
     def epochs(self) -> int:
@@ -64,18 +70,38 @@ class Bed:
         made = self._let_time_pass(clock_s)
         if isinstance(samples, Block):
             return made + self._feed_block(samples, clock_s, arrived_s)
-        admit = self._timekeeper.admit
+        admit, may_begin_backlog = self._timekeeper.admit, self._timekeeper.may_begin_backlog
         for sample in samples:
-            made += self._after_timekeeper(admit(sample, clock_s, arrived_s))
+            if self._backlog or may_begin_backlog(sample, clock_s, arrived_s):
+                made += self._gather(sample, clock_s, arrived_s)
+            else:
+                self._is_hushed = False
+                made += self._after_timekeeper(admit(sample, clock_s, arrived_s))
         return made
+
+    def fresh(self, retained: Iterable[Sample], arrived_s: float) -> Iterable[Sample]:
+        """A retained message, unless it is one old reading that the broker has kept.
+
+        Some brokers flag a whole backlog as retained, so a second such reading is believed.
+        """
+        if not isinstance(retained, Sequence) or len(retained) != 1:
+            return retained
+        time_s, values = retained[0]
+        stale_s = LONGEST_LIE_S if "in_bed" in values else self._setup.settings.night.gap_s
+        if arrived_s - time_s < stale_s:
+            return retained
+        before_s, self._retained_s = self._retained_s, time_s
+        return retained if before_s is not None and 0 < abs(time_s - before_s) < stale_s else []
 
     def tick(self, clock_s: float = 0.0) -> Made:
         """Let time pass, and score the epochs that have closed."""
-        return self._let_time_pass(clock_s) + self._nights.score_closed_epochs()
+        made = self._let_time_pass(clock_s) + self._nights.score_closed_epochs()
+        return hushed(made) if self._is_hushed else made
 
     def finish(self, *, paused: bool = False) -> Made:
         """End the open night as `night: end` would. The bed is of no use afterwards."""
-        made = self._after_timekeeper(self._timekeeper.settle(0.0))
+        made = self._release(self._ticked_s or 0.0)
+        made += self._after_timekeeper(self._timekeeper.settle(0.0))
         made += self._after_front_end(self._front_end.flush())
         return made + self._nights.weigh(Sign.SUSPEND if paused else Sign.STOP, self._nights.now_s)
 
@@ -90,7 +116,11 @@ class Bed:
     def take_checkpoint(self, clock_s: float) -> Checkpoint | None:
         """One for each call in which a night ended, if this is called after every call."""
         since_end = self._nights.take_since_end()
-        return since_end and Checkpoint(*since_end, self._timekeeper.position(), clock_s)
+        if since_end is None:
+            return None
+        position = self._timekeeper.position()
+        held = position.held + (self._backlog.samples if self._backlog else [])
+        return Checkpoint(*since_end, position._replace(held=held), clock_s)
 
     def resume(self, checkpoint: Checkpoint) -> Made:
         """Bring a new bed to where another was."""
@@ -107,15 +137,54 @@ class Bed:
         made: Made = []
         while self._ticked_s + 1 <= clock_s:
             self._ticked_s += 1
+            if self._backlog and not self._backlog.is_complete(self._ticked_s):
+                continue
+            made += self._release(self._ticked_s)
             made += self._after_timekeeper(self._timekeeper.tick(self._ticked_s))
             if self._nights.night:
                 now_s = self._timekeeper.now_s(self._ticked_s)
                 made += self._after_front_end(self._front_end.advance(now_s))
                 made += self._nights.advance(now_s)
                 self._timekeeper.expect(self._nights.expected)
-        return made
+        return hushed(made) if self._is_hushed else made
+
+    def _gather(self, sample: Sample, clock_s: float, arrived_s: float | None) -> Made:
+        timekeeper = self._timekeeper
+        if (backlog := self._backlog) is None:
+            latest_s, _, _, held = timekeeper.position()
+            times_s = [-inf if latest_s is None else latest_s, *(each.time_s for each in held)]
+            backlog = self._backlog = Backlog(max(times_s), clock_s)
+        goes_on = not backlog.is_real and timekeeper.carries_on(sample, clock_s)
+        if goes_on or "night" in sample.values or backlog.is_complete(clock_s):
+            made = self._release(clock_s)
+            return made + self._after_timekeeper(timekeeper.admit(sample, clock_s, arrived_s))
+        backlog.add(sample, clock_s, arrived_s)
+        return []
+
+    def _release(self, clock_s: float) -> Made:
+        """Feed what was gathered: in order if it was a backlog, and otherwise as it came."""
+        if (backlog := self._backlog) is None:
+            return []
+        self._backlog, samples, night = None, backlog.samples, self._nights.night
+        made: Made = []
+        is_real = backlog.is_real and not (night and backlog.clashes_with(night.archive.samples()))
+        if is_real:
+            began_too_late = self._nights.began_too_late_for(samples)
+            if night and began_too_late:
+                made, taken_back = self._nights.take_back(night)
+                self._timekeeper.expect(self._nights.expected)
+                samples = taken_back + samples
+            held = self._timekeeper.hand_over(unset=began_too_late)
+            samples = sorted(held + samples, key=attrgetter("time_s"))
+        for sample in samples:
+            passed = self._timekeeper.admit(sample, clock_s, backlog.arrived_s)
+            made += self._after_timekeeper(passed)
+        self._is_hushed = is_real
+        return hushed(made + self._nights.score_closed_epochs()) if is_real else made
 
     def _feed_block(self, block: Block, clock_s: float, arrived_s: float | None) -> Made:
+        if self._backlog:
+            return self.feed(iter(block), clock_s, arrived_s)
         made: Made = []
         while len(block):
             # A wild time is told at the very sample that begins the next night.

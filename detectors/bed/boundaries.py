@@ -2,27 +2,34 @@
 
 `decide` takes a state and one piece of evidence, and returns the next state with the decisions
 that lead there. It keeps nothing, and sees nothing of a night but the `Extent` of its readings.
+These bounds are generous: the final pass finds the time in bed within them (time_in_bed.py).
 `RULES`, at the end of this file, says which rule answers which sign in which phase. Any other
 pair changes nothing.
 
 A night that began on a guess is *withdrawn* when the guess proves wrong: the stream goes on all
-day, the rest was a nap, `in_bed` turns true after all, or the sensor's clock had not been set.
+day, `in_bed` turns true after all, earlier readings follow, or the sensor's clock had not been set.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import time, tzinfo
 from enum import Enum, auto
 from itertools import count
 from math import inf
+from operator import itemgetter
 from typing import NamedTuple, TypeAlias
 
 from detectors.bed.settings import NightSettings
-from detectors.bed.timekeeper import DAY_S, RUN_S
-from detectors.times import in_window
+from detectors.bed.timekeeper import RUN_S
+from detectors.times import DAY_S, in_window
 
-USUAL_NIGHT = (time(22), time(8))  # for an all-day stream whose movement says nothing
+USUAL_NIGHT = (time(22), time(8))  # for an all-day stream that shows nothing of sleep
 _ALL_DAY_PAUSE_S = 6 * 3600  # a longer silence is not a wearable being charged
+LONGEST_LIE_S = 12 * 3600  # the pad's word for more than this needs a body's readings behind it
+SURELY_UP_S = 3 * 3600  # whatever the pad says
+AGAINST_THE_PAD_S = 1200  # less sleep than this may be a short wake that the stager missed
+_LONGEST_WAKE_S = 4 * 3600  # within a night that was found from sleep
 _FALSE_START_S = 300
+_JUST_NOW_S = 600
 
 
 class Phase(Enum):
@@ -32,7 +39,7 @@ class Phase(Enum):
     MARKED_OFF = "marked_off"  # by hand, so that readings alone begin no night
     FIRST_SAMPLE = "first_sample"  # a guess: readings came, and nothing else spoke
     WINDOW = "window"  # a guess: readings came within the configured hours
-    REST = "rest"  # a guess: the movement of a sensor that sends all day died down
+    REST = "rest"  # a guess: a sensor that was sending between nights showed sleep
     IN_BED = "in_bed"
     MARKED = "marked"
 
@@ -42,12 +49,12 @@ class Sign(Enum):
     END_MARK = auto()
     IN_BED = auto()
     OUT_OF_BED = auto()
-    READING = auto()  # between nights, and movement cannot tell day from night
-    AT_REST = auto()  # since the evidence's time
-    ACTIVE = auto()  # since the evidence's time
+    READING = auto()  # between nights, with no lookout that could tell day from night
+    AT_REST = auto()  # the lookout saw sleep; the evidence's time is well before it
     OVERDUE = auto()  # the clock has passed the night's `deadline`
     OUTLASTED = auto()  # readings go on beyond `State.last_s`
     SET_BACK = auto()  # the sensors' clock was
+    BACKLOG = auto()  # the night began in the middle of readings that came out of order
     PAUSE_OVER = auto()  # a reading comes between nights; `now_s` is that of the one before
     FULL = auto()  # the night can hold no more readings
     STOP = auto()  # no more readings will come
@@ -63,12 +70,21 @@ class State(NamedTuple):
     all_day: bool = False  # the sensors were found to send by day, too
 
 
+class Sighting(NamedTuple):
+    """When the open night last had each of these."""
+
+    asleep_s: float = -inf  # steadily
+    at_rest_s: float = -inf  # not up and about
+    vitals_s: float = -inf  # readings of a body
+    vitals_from_s: float = inf  # when it first had those
+
+
 class Extent(NamedTuple):
     """How far the open night's readings go."""
 
     latest_s: float = 0.0
     end_s: float | None = None  # None without any
-    active_s: float | None = None  # from when movement says that the sleeper is up
+    sighting: Sighting = Sighting()
 
 
 class Evidence(NamedTuple):
@@ -92,7 +108,7 @@ class End(NamedTuple):
     end_s: float
     reason: str
     withdrawn: bool
-    guessed_start: bool  # by the first sample, so the night may hold time up and about
+    phase: Phase  # what the night rested on
 
 
 Step: TypeAlias = tuple[State, tuple[Begin | End, ...]]
@@ -114,17 +130,35 @@ def decide(state: State, evidence: Evidence, config: Config) -> Step:
     return rule(state, evidence, config) if rule else (state, ())
 
 
-def deadline(state: State, latest_s: float, gap_s: float) -> tuple[float, str]:
+def deadline(state: State, extent: Extent, gap_s: float) -> tuple[float, str]:
     """When the open night ends if nothing more comes, and why."""
+    return min(_ways_to_end(state, extent, gap_s), key=itemgetter(0))
+
+
+def _ways_to_end(state: State, extent: Extent, gap_s: float) -> Iterator[tuple[float, str]]:
+    asleep_s, at_rest_s, vitals_s, vitals_from_s = extent.sighting
+    last_s = state.last_s
     if state.in_bed is None:
-        due_s, reason = latest_s + gap_s, "silence"
-    elif state.in_bed:
-        due_s, reason = inf, ""
-    else:
-        due_s, reason = max(state.in_bed_s, state.start_s) + gap_s, "left_bed"
-    if state.last_s < due_s and state.phase is not Phase.FIRST_SAMPLE:
-        return state.last_s, "window" if state.phase is Phase.WINDOW else "too_long"
-    return due_s, reason
+        yield extent.latest_s + gap_s, "silence"
+    elif not state.in_bed:
+        yield max(_left_bed_s(state, extent), state.start_s) + gap_s, "left_bed"
+    elif state.phase is Phase.IN_BED and vitals_from_s < inf:  # its exit may have been lost
+        yield max(vitals_s + gap_s, vitals_from_s + LONGEST_LIE_S), "silence"
+        if asleep_s > -inf:
+            yield at_rest_s + SURELY_UP_S, "active"
+        if vitals_from_s > state.start_s + gap_s:  # a pet's hours must not cut the night short
+            last_s = max(last_s, vitals_from_s + LONGEST_LIE_S)
+    if state.phase is Phase.REST:
+        yield max(at_rest_s, state.start_s) + gap_s, "active"
+        yield max(asleep_s, state.start_s) + _LONGEST_WAKE_S, "active"
+    if state.phase is not Phase.FIRST_SAMPLE:
+        yield last_s, "window" if state.phase is Phase.WINDOW else "too_long"
+
+
+def _left_bed_s(state: State, extent: Extent) -> float:
+    """When the pad said so, unless a sleeping pulse went on."""
+    asleep_s = extent.sighting.asleep_s
+    return asleep_s if asleep_s > state.in_bed_s + AGAINST_THE_PAD_S else state.in_bed_s
 
 
 def _begin(state: State, phase: Phase, start_s: float, last_s: float) -> Step:
@@ -142,18 +176,18 @@ def _is_short(state: State, end_s: float, config: Config) -> bool:
 
 def _natural_end_s(state: State, extent: Extent) -> float:
     if state.in_bed is False:
-        return state.in_bed_s
-    active_s = extent.active_s if state.phase is Phase.REST else None
-    return active_s or max(state.start_s, extent.end_s or 0)
+        return _left_bed_s(state, extent)
+    return max(state.start_s, extent.end_s or 0)
 
 
 def _end(
     state: State, seen: Evidence, config: Config, reason: str, end_s: float, withdraw: bool = False
 ) -> Step:
     withdraw |= end_s <= state.start_s
-    withdraw |= state.phase is Phase.REST and _is_short(state, end_s, config)
+    is_one_reading = state.phase in GUESSES and seen.extent.latest_s == state.start_s
+    withdraw |= is_one_reading and reason in ("silence", "clock_jump")
     withdraw |= seen.extent.end_s is None and state.in_bed is None and reason != "marked"
-    end = End(end_s, reason, withdraw, state.phase is Phase.FIRST_SAMPLE)
+    end = End(end_s, reason, withdraw, state.phase)
     return state._replace(phase=Phase.WAITING, last_s=inf), (end,)
 
 
@@ -169,10 +203,11 @@ def begin_as_told(state: State, seen: Evidence, config: Config) -> Step:
 
 
 def begin_anew_or_confirm(state: State, seen: Evidence, config: Config) -> Step:
-    """A known start replaces the open night. A pad that speaks up hours in only confirms it."""
+    """A known start replaces the open night. A pad only confirms one that is old or asleep."""
     phase = Phase.MARKED if seen.sign is Sign.START_MARK else Phase.IN_BED
     short = _is_short(state, seen.time_s, config)
-    if seen.time_s == state.start_s or (phase is Phase.IN_BED and not short):
+    asleep = seen.extent.sighting.asleep_s > seen.time_s - _JUST_NOW_S
+    if seen.time_s == state.start_s or (phase is Phase.IN_BED and (asleep or not short)):
         return state._replace(phase=phase, last_s=_longest_s(state.start_s, config)), ()
     end_s = min(seen.time_s, _natural_end_s(state, seen.extent))
     state, end = _end(state, seen, config, phase.value, end_s, short and state.phase in GUESSES)
@@ -201,8 +236,6 @@ def guess_from_the_time(state: State, seen: Evidence, config: Config) -> Step:
 
 
 def guess_from_rest(state: State, seen: Evidence, config: Config) -> Step:
-    if state.in_bed is not None:
-        return state, ()
     return _begin(state, Phase.REST, seen.time_s, _longest_s(seen.time_s, config))
 
 
@@ -217,15 +250,11 @@ def end_as_marked(state: State, seen: Evidence, config: Config) -> Step:
 
 
 def end_at_deadline(state: State, seen: Evidence, config: Config) -> Step:
-    due_s, reason = deadline(state, seen.extent.latest_s, config.settings.gap_s)
+    due_s, reason = deadline(state, seen.extent, config.settings.gap_s)
     end_s = min(_natural_end_s(state, seen.extent), due_s)
-    if reason == "too_long":
-        state = state._replace(in_bed=None)  # a pad that is stuck
+    if reason == "too_long" or (state.in_bed and reason != "window"):  # a pad that is stuck
+        state = state._replace(in_bed=None, all_day=state.all_day or reason == "active")
     return _end(state, seen, config, reason, end_s, _had_no_clock(state, seen))
-
-
-def end_with_the_rest(state: State, seen: Evidence, config: Config) -> Step:
-    return _end(state, seen, config, "active", seen.time_s)
 
 
 def end_with_the_readings(state: State, seen: Evidence, config: Config) -> Step:
@@ -236,6 +265,11 @@ def end_with_the_readings(state: State, seen: Evidence, config: Config) -> Step:
 def end_and_forget_the_pad(state: State, seen: Evidence, config: Config) -> Step:
     end_s = _natural_end_s(state, seen.extent)
     state, end = _end(state, seen, config, "clock_jump", end_s, _had_no_clock(state, seen))
+    return state._replace(in_bed=None), end
+
+
+def withdraw_and_forget_the_pad(state: State, seen: Evidence, config: Config) -> Step:
+    state, end = _end(state, seen, config, "backlog", seen.extent.latest_s, withdraw=True)
     return state._replace(in_bed=None), end
 
 
@@ -276,11 +310,11 @@ RULES: tuple[tuple[Sign, tuple[Phase, ...], Rule], ...] = (
     (Sign.OUT_OF_BED, GUESSES,               withdraw_or_confirm),
     (Sign.READING,    (Phase.WAITING,),      guess_from_the_time),
     (Sign.AT_REST,    (Phase.WAITING,),      guess_from_rest),
-    (Sign.ACTIVE,     (Phase.REST,),         end_with_the_rest),
     (Sign.OVERDUE,    NIGHTS,                end_at_deadline),
     (Sign.OUTLASTED,  (Phase.FIRST_SAMPLE,), withdraw_as_all_day),
     (Sign.SET_BACK,   BETWEEN,               forget_the_pad),
     (Sign.SET_BACK,   NIGHTS,                end_and_forget_the_pad),
+    (Sign.BACKLOG,    NIGHTS,                withdraw_and_forget_the_pad),
     (Sign.PAUSE_OVER, BETWEEN,               forget_with_time),
     (Sign.FULL,       NIGHTS,                end_with_the_readings),
     (Sign.STOP,       NIGHTS,                end_with_the_readings),

@@ -15,10 +15,9 @@ class Memory(NamedTuple):
     """What a bed remembers from one night to the next."""
 
     bounds: State = State()
-    levels: Sequence[float] = ()  # of movement, for telling rest by
-    has_pulse: bool = False
     past: PastNight | None = None
     latest_s: float = 0.0
+    vitals_s: float | None = None  # when a night last had more than the pad
 
 
 class Checkpoint(NamedTuple):
@@ -28,18 +27,17 @@ class Checkpoint(NamedTuple):
     clock_s: float
 
     def as_json(self) -> str:
-        (bounds, levels, has_pulse, past, latest_s), position = self.memory, self.position
+        (bounds, past, latest_s, vitals_s), position = self.memory, self.position
         memory = _StoredMemory(
             in_bed=bounds.in_bed,
             in_bed_s=bounds.in_bed_s,
             by_hand=bounds.phase is Phase.MARKED_OFF,
             all_day=bounds.all_day,
-            levels=list(levels),
-            has_pulse=has_pulse,
             past=past
             and _StoredPast(start_s=past.start_s, until_s=past.until_s, digests=past.digests()),
             end_mark_s=position.end_mark_s,
             latest_s=latest_s,
+            vitals_s=vitals_s,
         )
         return _Stored(
             habits=memory,
@@ -60,7 +58,7 @@ class Checkpoint(NamedTuple):
         last = kept.past
         past = PastNight(last.start_s, last.until_s, last.digests) if last else None
         return cls(
-            Memory(bounds, kept.levels, kept.has_pulse, past, kept.latest_s),
+            Memory(bounds, past, kept.latest_s, kept.vitals_s),
             stored.passed,
             Position(stored.latest_s, stored.latest_at_s, kept.end_mark_s, stored.held),
             stored.clock_s,
@@ -84,11 +82,12 @@ class _StoredMemory(_Format1):
     in_bed_s: float
     by_hand: bool
     all_day: bool
-    levels: list[float]
-    has_pulse: bool
+    levels: list[float] = []  # these two are unused, but a reader of format 1 expects them
+    has_pulse: bool = False
     past: _StoredPast | None
     end_mark_s: float | None
     latest_s: float
+    vitals_s: float | None = None
 
 
 class _Stored(_Format1):

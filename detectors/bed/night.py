@@ -9,14 +9,14 @@ from bisect import bisect_right, insort
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
-from math import floor
+from math import floor, inf
 
 from detectors.alerts import AlertPolicy
 from detectors.bed.archive import Archive
 from detectors.bed.arrivals import SKEW_WINDOW_S, Arrivals
 from detectors.bed.lineup import new_detectors
 from detectors.bed.settings import ScoringSettings
-from detectors.bed.timekeeper import WildTime
+from detectors.bed.wild_time import WildTime
 from detectors.detector import ClosedEpoch, Detector
 from detectors.epochs import EPOCH_S, EpochBuilder
 from detectors.events import Alert, Caveat, CycleEnded, Event, Reestimated, SensorEvent
@@ -40,6 +40,11 @@ class Setup:
     staging: Callable[[float], Staging]  # for a night that starts at this time
     versions: Mapping[str, str]
     simulated: bool = False
+    folder_for: Callable[[str], str] = str  # another name for a night whose own is taken
+
+
+def night_name(start_s: float, setup: Setup) -> str:
+    return setup.folder_for(local(start_s, setup.zone).strftime("%Y-%m-%d_%H%M%S"))
 
 
 class Night:
@@ -48,10 +53,11 @@ class Night:
     ) -> None:
         settings = setup.settings
         self.setup = setup
-        self.name = local(start_s, setup.zone).strftime("%Y-%m-%d_%H%M%S")
+        self.name = night_name(start_s, setup)
         self.start_s = self.latest_s = start_s
         self.early_s: set[float] = set()  # the times of readings from before its start
         self.changes = list(changes)  # of `in_bed`, sorted
+        self.pad_from_s = start_s if self.changes else inf  # when the pad first spoke
         self.archive = Archive()
         self.arrivals = Arrivals(settings.sensors.wait_s, settings.plm.epoch_s)
         self.detectors = new_detectors(settings, staging, start_s)
@@ -139,6 +145,7 @@ class Night:
         return self._tell([Caveat(time_s=time_s, about=wild.signal, sentence=text), alert])
 
     def _note_presence(self, time_s: float, in_bed: bool) -> None:
+        self.pad_from_s = min(self.pad_from_s, time_s)
         if in_bed != self._is_in_bed(time_s) and len(self.changes) < MAX_BED_CHANGES:
             insort(self.changes, (time_s, in_bed))
             self._late |= time_s < self.latest_s

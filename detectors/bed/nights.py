@@ -8,12 +8,23 @@ from typing import TypeAlias
 
 from detectors.bed import boundaries
 from detectors.bed.archive import Archive
-from detectors.bed.boundaries import Begin, Config, End, Evidence, Extent, Sign
+from detectors.bed.boundaries import (
+    GUESSES,
+    Begin,
+    Config,
+    End,
+    Evidence,
+    Extent,
+    Phase,
+    Sighting,
+    Sign,
+)
 from detectors.bed.checkpoint import Memory
+from detectors.bed.final_pass import FinalPass
 from detectors.bed.night import Night, Setup
-from detectors.bed.record import FinalPass, withdrawal
+from detectors.bed.record import withdrawal
 from detectors.bed.repeats import PastNight
-from detectors.bed.rest import ONSET_MIN, RestFinder
+from detectors.bed.sighting import Lookout, sighting_of
 from detectors.bed.timekeeper import JUMP_S, Expected
 from detectors.events import Event, NightStarted
 from detectors.results import NightRecord, Notice
@@ -21,6 +32,7 @@ from detectors.samples import Sample
 
 MAX_WAITING = 20_000
 _LOOK_BACK_S = 600  # how late word of getting into bed may come
+_LOOK_EVERY_S = 3600  # at the open night, for what could bring its end forward
 
 Made: TypeAlias = list[Notice | NightRecord | FinalPass]
 
@@ -35,8 +47,10 @@ class Nights:
         self._setup = setup
         self._config = Config(setup.settings.night, setup.zone)
         self._gap_s = setup.settings.night.gap_s
-        self._due_s = -inf  # the open night ends no earlier
-        self._rest = RestFinder(memory.levels, memory.has_pulse)
+        self._look_s = inf  # when to see whether the open night is over
+        self._sighting = Sighting()  # of the open night, at the last look
+        self._vitals_s = memory.vitals_s
+        self._lookout: Lookout | None = None
         self._waiting: deque[Sample] = deque(maxlen=MAX_WAITING)  # for a night that is dated back
         self._since_end: tuple[Memory, list[Sample]] | None = None
 
@@ -61,31 +75,53 @@ class Nights:
         before_s, self.now_s = self.now_s, now_s
         if (night := self.night) is None:
             return []
-        if now_s >= self._due_s:  # more readings can only have put it off
-            self._due_s, _ = boundaries.deadline(self.bounds, night.latest_s, self._gap_s)
-        if now_s < self._due_s:
+        if now_s < self._look_s:
             return self.told(events) if (events := night.advance(now_s)) else []
-        in_time = self.score_closed_epochs()
-        ending = self.told(night.advance(self._due_s)) + self.weigh(Sign.OVERDUE, now_s, before_s)
-        return in_time + (_hushed(ending) if now_s - before_s >= self._gap_s else ending)
+        in_time, since = self.score_closed_epochs(), Made()
+        while self.night is night and (look_s := self._look_s) <= now_s:
+            since += self.told(night.advance(look_s)) + self._look()
+            if self._deadline_s() <= look_s:
+                since += self.weigh(Sign.OVERDUE, now_s, before_s)
+            else:
+                self._plan_look(look_s)
+        if self.night is night:
+            return in_time + since + self.told(night.advance(now_s))
+        return in_time + (hushed(since) if now_s - before_s >= self._gap_s else since)
 
     def weigh(self, sign: Sign, time_s: float, before_s: float | None = None) -> Made:
         """Put one piece of evidence before the boundaries, and do as they decide."""
-        night, extent = self.night, Extent()
-        if night:
-            extent = Extent(
-                night.latest_s, night.arrivals.end_s(), self._rest.offset_s(closing=True)
-            )
-        evidence = Evidence(sign, time_s, self.now_s if before_s is None else before_s, extent)
+        night = self.night
+        # A pad may repeat itself with every reading, and a look is costly.
+        is_routine = sign in (Sign.IN_BED, Sign.OUT_OF_BED) and self.bounds.phase not in GUESSES
+        made = [] if is_routine else self._look()
+        now_s = self.now_s if before_s is None else before_s
+        evidence = Evidence(sign, time_s, now_s, self._extent())
         self.bounds, decisions = boundaries.decide(self.bounds, evidence, self._config)
-        self._due_s = -inf
-        made: Made = []
         for decision in decisions:
             if isinstance(decision, Begin):
                 made += self._begin(decision, night)
             elif night:
                 made += self._end(decision, night)
+        if self.night:
+            self._plan_look(self.now_s)
         return made
+
+    def began_too_late_for(self, samples: Iterable[Sample]) -> bool:
+        """Whether they lead up to the open night, and would have begun it had they come first."""
+        if (night := self.night) is None:
+            return False
+        earlier = [each for each in samples if each.time_s < night.start_s]
+        leads_up = any(each.time_s > night.start_s - self._gap_s for each in earlier)
+        has_pad = any("in_bed" in each.values for each in earlier)
+        return leads_up and (has_pad or self.bounds.phase in GUESSES)
+
+    def take_back(self, night: Night) -> tuple[Made, list[Sample]]:
+        """Withdraw the open night, and give its samples back, to be fed again after others."""
+        said = [(night.start_s, True)] * (self.bounds.phase is Phase.IN_BED) + night.changes
+        samples = [Sample(time_s, {"in_bed": in_bed}) for time_s, in_bed in said]
+        made = self.weigh(Sign.BACKLOG, self.now_s)
+        self._latest_s = 0.0
+        return made, [*samples, *night.archive.samples()]
 
     def score_closed_epochs(self) -> Made:
         return self.told(self.night.score_closed_epochs()) if self.night else []
@@ -100,11 +136,33 @@ class Nights:
         since_end, self._since_end = self._since_end, None
         return since_end
 
+    def _look(self) -> Made:
+        made = self.score_closed_epochs()
+        if self.night:
+            self._sighting = sighting_of(self.night)
+        return made
+
+    def _plan_look(self, after_s: float) -> None:
+        """More readings can only put the deadline off, so the next look need not come earlier."""
+        hour_s = (after_s // _LOOK_EVERY_S + 1) * _LOOK_EVERY_S
+        self._look_s = max(after_s, min(self._deadline_s(), hour_s))
+
+    def _deadline_s(self) -> float:
+        return boundaries.deadline(self.bounds, self._extent(), self._gap_s)[0]
+
+    def _extent(self) -> Extent:
+        night = self.night
+        return Extent(night.latest_s, night.arrivals.end_s(), self._sighting) if night else Extent()
+
     def _weigh_sample(self, sample: Sample) -> Made:
         time_s, values = sample
         made = self.weigh(Sign.OUTLASTED, time_s) if time_s > self.bounds.last_s else []
         if "night" in values:
             made += self.weigh(Sign.START_MARK, time_s)
+        lookout = self._lookout if values.get("in_bed") else None
+        if lookout and time_s < lookout.day.latest_s + _LOOK_BACK_S:
+            rest_s = lookout.asleep_since()
+            made += [] if rest_s is None else self.weigh(Sign.AT_REST, rest_s)
         if "in_bed" in values:
             made += self.weigh(Sign.IN_BED if values["in_bed"] else Sign.OUT_OF_BED, time_s)
         return made
@@ -115,41 +173,48 @@ class Nights:
         if self.night or time_s < self._latest_s - self._gap_s:
             self._latest_s = time_s
             self._waiting.clear()
+            self._lookout = None
             made = self.weigh(Sign.SET_BACK, time_s)
         made += self.weigh(Sign.PAUSE_OVER, time_s, self._latest_s)
         self.now_s = max(time_s, self._latest_s) if self._waiting else time_s
         return made
 
     def _take(self, sample: Sample) -> Made:
-        time_s, settings = sample.time_s, self._config.settings
+        time_s = sample.time_s
         if time_s > self._latest_s:
             self._latest_s = time_s
-        all_day = self.bounds.all_day or settings.all_day
-        new_minute = all_day and self._rest.update(sample)
         if night := self.night:
             made = self.told(events) if (events := night.feed(sample, self.now_s)) else []
-            if night.archive.full:
-                made += self.weigh(Sign.FULL, time_s)
-            elif new_minute and (active_s := self._rest.offset_s()):
-                made += self.weigh(Sign.ACTIVE, active_s)
-            return made
+            return made + self.weigh(Sign.FULL, time_s) if night.archive.full else made
         self._waiting.append(sample)
-        while self._waiting[0].time_s < time_s - _LOOK_BACK_S - all_day * ONSET_MIN * 60:
+        while self._waiting[0].time_s < time_s - _LOOK_BACK_S:
             self._waiting.popleft()
-        if settings.window or not (all_day and self._rest.has_contrast):
-            return self.weigh(Sign.READING, time_s)
-        if new_minute and (rest_s := self._rest.onset_s()) is not None:
+        lookout = self._lookout = self._lookout_for(sample)
+        if lookout and (rest_s := lookout.feed(sample)) is not None:
             return self.weigh(Sign.AT_REST, rest_s)
-        return []
+        return [] if lookout and not lookout.is_blind else self.weigh(Sign.READING, time_s)
+
+    def _lookout_for(self, sample: Sample) -> Lookout | None:
+        """There is one where readings alone begin no night: all day, or beside an empty pad."""
+        bounds, settings, lookout = self.bounds, self._config.settings, self._lookout
+        is_empty = bounds.in_bed is False
+        wanted = is_empty or bounds.all_day or settings.all_day
+        if not wanted or settings.window or bounds.phase is not Phase.WAITING:
+            return None
+        if lookout and lookout.serves(sample, self._gap_s, pad_says_empty=is_empty):
+            return lookout
+        if sample.values.keys() <= {"in_bed"}:
+            return None
+        return Lookout(sample.time_s, self._setup, pad_says_empty=is_empty)
 
     def _begin(self, begin: Begin, replaced: Night | None) -> Made:
         start_s, past = begin.start_s, self.expected.past
-        if replaced and replaced.latest_s >= start_s:
-            self._waiting.extend(s for s in replaced.archive.samples() if s.time_s >= start_s)
+        found = self._lookout if begin.reason == Phase.REST.value else None
+        earlier, waiting = found.day if found else replaced, list(self._waiting)
+        if earlier and earlier.latest_s >= start_s:
+            waiting = [each for each in earlier.archive.samples() if each.time_s >= start_s]
         if replaced and self._since_end and not self._since_end[1]:
-            self._since_end[1].extend([Sample(start_s, {"night": "start"}), *self._waiting])
-        if begin.reason == "rest":
-            self._rest.begin_rest()
+            self._since_end[1].extend([Sample(start_s, {"night": "start"}), *waiting])
         earliest_s = start_s - self._gap_s
         if past and past.start_s < start_s:
             earliest_s = max(earliest_s, min(start_s, past.until_s + 0.001))
@@ -157,40 +222,38 @@ class Nights:
         changes = [(start_s, False)] if self.bounds.in_bed is False else []
         self.night = night = Night(start_s, self._setup, self._setup.staging(start_s), changes)
         events: list[Event] = [NightStarted(time_s=start_s, reason=begin.reason)]
-        for sample in sorted(self._waiting, key=attrgetter("time_s")):
+        for sample in sorted(waiting, key=attrgetter("time_s")):
             if sample.time_s >= start_s:
                 events += night.advance(sample.time_s) + night.feed(sample, sample.time_s)
         self._waiting.clear()
-        return self.told(events)
+        self._lookout, self._sighting = None, Sighting()
+        return hushed(self.told(events) + self._look()) if found else self.told(events)
 
     def _end(self, end: End, night: Night) -> Made:
         made = self.score_closed_epochs() if end.withdrawn else self.told(night.finish(end.end_s))
         self.night, self.expected = None, Expected(past=self.expected.past)
-        levels, has_pulse = list(self._rest.levels), self._rest.has_pulse
-        self._rest = RestFinder(levels, has_pulse)
         if end.withdrawn:
             made += withdrawal(self._bed, night, end)
             return made + self._look_for_rest(night.archive) if end.reason == "all_day" else made
-        final = FinalPass(self._bed, night, end)
+        final = FinalPass(self._bed, night, end, self._vitals_s)
+        if night.detectors.health.state():
+            self._vitals_s = end.end_s
         past = PastNight(final.start_s, max(night.latest_s, end.end_s - JUMP_S), night.archive)
         self.expected = Expected(past=past)
-        self._since_end = Memory(self.bounds, levels, has_pulse, past, self._latest_s), []
+        self._since_end = Memory(self.bounds, past, self._latest_s, self._vitals_s), []
         return [*made, final]
 
     def _look_for_rest(self, archive: Archive) -> Made:
-        """The stream has outlasted any night: go through it again, knowing its quiet and busy."""
-        now_s, survey = self.now_s, RestFinder()
-        for sample in archive.samples():
-            survey.update(sample)
-        self._rest = RestFinder(survey.levels, survey.has_pulse)
+        """The stream has outlasted any night: go through it again, with a lookout."""
+        now_s = self.now_s
         self._latest_s = next(archive.samples(), Sample(now_s, {})).time_s
         since_end = self.take_since_end()  # these samples have been noted once already
         again = [each for sample in archive.samples() for each in self.feed(sample)]
         self._since_end = self._since_end or since_end
-        return _hushed(again + self.score_closed_epochs()) + self.advance(now_s)
+        return hushed(again + self.score_closed_epochs()) + self.advance(now_s)
 
 
-def _hushed(made: Made) -> Made:
+def hushed(made: Made) -> Made:
     """Alerts about a time long gone disturb nobody."""
     return [
         Notice.from_json(each.body | {"disturb": False})

@@ -17,7 +17,7 @@ class NightSettings(Section):
         60, gt=0, le=720, description="A silence or a trip out of bed this long ends the night."
     )
     all_day: bool = Field(
-        False, description="The sensors send all day: find the nights from movement."
+        False, description="The sensors send all day: a night begins when they show sleep."
     )
     all_day_after_h: float = Field(
         16, ge=1, le=48, description="A stream this long is taken to be such a sensor."
@@ -26,7 +26,7 @@ class NightSettings(Section):
         (), description='Take nights from these hours instead, such as ["22:00", "08:00"].'
     )
     shortest_h: float = Field(
-        3, ge=0, le=12, description="A rest found from movement is a night if it is this long."
+        3, ge=0, le=12, description="A rest with no sleep in it is a night if it is this long."
     )
     longest_h: float = Field(24, ge=1, le=48, description="No night lasts longer.")
 

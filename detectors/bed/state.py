@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from detectors.bed.night import Night
 from detectors.events import Json, Stage
-from detectors.results import BedState, NightRecord
+from detectors.results import BedState
 from detectors.signals import IN_STATE
 
 _RECENT_EPOCHS = 120
@@ -14,10 +14,6 @@ _RECENT_EPOCHS = 120
 class LastNight(NamedTuple):
     summary: Json | None = None
     stages: Sequence[Stage] = ()
-
-    @classmethod
-    def of(cls, record: NightRecord) -> "LastNight":
-        return cls(record.summary, tuple(row.final or row.live for row in record.rows))
 
 
 def bed_state(

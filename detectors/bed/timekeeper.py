@@ -7,20 +7,23 @@ passes at once. One that is far off is held, and the held samples gather in runs
   clock gets there; the rest is dropped. Either way the sensor is named.
 - If the run goes on alone, the bed has really moved (a hole in a fast replay, the next night, a
   clock that was set), and the run passes, in order.
+- If it goes on alone in a night, and counts from 0, the sensor has rebooted. Its times are moved to
+  follow on the clock.
 """
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from math import inf
+from math import ceil, inf
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from detectors.bed.repeats import PastNight
+from detectors.bed.wild_time import WildTime
 from detectors.blocks import Block
-from detectors.samples import Sample
-from detectors.signals import spoken
+from detectors.samples import TIME_DECIMALS, Sample
+from detectors.times import DAY_S
 
 JUMP_S = 90  # the slowest sensor's pace, and half as much again
 RUN_SAMPLES = 3
@@ -29,32 +32,16 @@ CERTAIN_RUN_S = 1800  # passes even if some of the bed's signals are not in it
 FIRST_WAIT_S = 2.0  # real time for which a bed's first samples wait for earlier ones
 MAX_HELD = 50_000
 MAX_RUNS = 50
-DAY_S = 86_400
+_BOOT_S = 600  # a counter that is lower has only just begun
+_UNSET_BEFORE_S = 978_307_200  # 2001: a clock that was not set starts in 1970, 1980 or 2000
+_REBOOT_RUN_S = 30  # so that the sensor is not yet taken for lost
+_YOUNG_S = 600  # of real time, in which a night may still prove to be the end of a backlog
 
 _by_time = attrgetter("time_s")
 
 
-class WildTime(NamedTuple):
-    signal: str
-    offset_s: float
-    on_time: bool = False  # by the wall clock, so it is the other sensors that are off
-
-    def sentence(self) -> str:
-        side = "ahead of" if self.offset_s > 0 else "behind"
-        advice = "check that sensor's clock, and theirs"
-        if self.on_time:
-            advice = "it agrees with this computer, so check the other sensors' clocks"
-        return (
-            f"A {spoken(self.signal)} time was {_spoken_span(abs(self.offset_s))} {side} "
-            f"the bed's other samples: {advice}."
-        )
-
-
-def _spoken_span(span_s: float) -> str:
-    for unit_s, unit in ((31_557_600, "years"), (DAY_S, "days"), (3600, "h")):
-        if span_s >= 2 * unit_s:
-            return f"{span_s / unit_s:.0f} {unit}"
-    return f"{span_s / 60:.0f} min"
+def _later(sample: Sample, by_s: float) -> Sample:
+    return Sample(round(sample.time_s + by_s, TIME_DECIMALS), sample.values)
 
 
 class Expected(NamedTuple):
@@ -87,7 +74,7 @@ class _Run:
     since_s: float  # on the listening clock
     trusted: bool = False
     samples: list[Sample] = field(default_factory=list)
-    signals: set[str] = field(default_factory=set)
+    signals: dict[str, float] = field(default_factory=dict)  # the last time of each
 
     def off_from(self, time_s: float) -> WildTime:
         return WildTime(min(self.signals), self.last_s - time_s, self.trusted)
@@ -107,6 +94,8 @@ class Timekeeper:
         self._seen_s: dict[str, float] = {}
         self._runs: list[_Run] = []
         self._ahead: list[Sample] = []  # sorted
+        self._shift_s = 0.0  # for the times of a sensor that has rebooted
+        self._began_at_s = 0.0  # the open night, on the listening clock
 
     @property
     def is_holding(self) -> bool:
@@ -116,6 +105,8 @@ class Timekeeper:
         return -inf if self._latest_s is None else self._latest_s + clock_s - self._latest_at_s
 
     def expect(self, expected: Expected) -> None:
+        if expected.start_s != self._expected.start_s:
+            self._shift_s, self._began_at_s = 0.0, self._latest_at_s
         self._expected = expected
 
     def position(self) -> Position:
@@ -125,6 +116,37 @@ class Timekeeper:
     def resume(self, position: Position, clock_s: float) -> Passed:
         self._latest_s, self._latest_at_s, self._end_mark_s, held = position
         return [each for sample in held for each in self._admit(sample, clock_s, None)]
+
+    def carries_on(self, sample: Sample, clock_s: float) -> bool:
+        latest_s = self._latest_s
+        ahead_s = inf if latest_s is None else sample.time_s - latest_s
+        return -JUMP_S <= ahead_s <= JUMP_S + clock_s - self._latest_at_s
+
+    def may_begin_backlog(self, sample: Sample, clock_s: float, arrived_s: float | None) -> bool:
+        """Whether it may be one of a night's readings that come all at once, and out of order."""
+        if self.carries_on(sample, clock_s):
+            return False
+        (time_s, values), start_s, latest_s = sample, self._expected.start_s, self._latest_s
+        is_settled = start_s is not None and clock_s - self._began_at_s > _YOUNG_S
+        if is_settled or "night" in values or self._expected.is_past(time_s):
+            return False
+        held_s = (run.signals.get(signal, -inf) for run in self._runs for signal in values)
+        if any(JUMP_S < later_s - time_s < DAY_S for later_s in held_s):
+            return True
+        if latest_s is None or abs(time_s - latest_s) > DAY_S:
+            return False
+        if time_s < (latest_s if start_s is None else start_s) - JUMP_S:
+            return any(time_s < self._seen_s.get(signal, -inf) for signal in values)
+        # It would end the night, before any readings from between could come.
+        leaps = start_s is not None and time_s >= latest_s + self._gap_s and not self._is_live
+        return leaps and arrived_s is not None and values.keys() != {"in_bed"}
+
+    def hand_over(self, *, unset: bool) -> list[Sample]:
+        """Give up what is held. With `unset`, the next samples may have any time."""
+        held, self._runs, self._ahead = self.position().held, [], []
+        if unset:
+            self._reset(None, self._latest_at_s)
+        return held
 
     def admit(self, sample: Sample, clock_s: float, arrived_s: float | None) -> Passed:
         """What may pass now. A night mark acts at once, unless it is a repeat."""
@@ -192,7 +214,9 @@ class Timekeeper:
             before = proven is None or run.first_s < proven.first_s
             alone = len(runs) == 1 and self._latest_s is None
             if run is proven or alone or (before and self._is_believable(run, proven)):
-                if self._latest_s is not None and run.last_s < self._latest_s:
+                if self._is_reboot(run):
+                    wild.append(self._move_onto_the_clock(run))
+                elif self._latest_s is not None and run.last_s < self._latest_s:
                     self._reset(None, clock_s)
                 passed += self._pass(run.samples, clock_s)
                 self._is_live = run.trusted
@@ -202,6 +226,9 @@ class Timekeeper:
         return passed + wild
 
     def _admit(self, sample: Sample, clock_s: float, arrived_s: float | None) -> Passed:
+        if self._shift_s and self._latest_s is not None:
+            moved = _later(sample, self._shift_s)
+            sample = moved if -JUMP_S <= moved.time_s - self._latest_s < self._gap_s else sample
         time_s, latest_s, expected = sample.time_s, self._latest_s, self._expected
         trusted = arrived_s is not None and abs(time_s - arrived_s) <= JUMP_S
         if latest_s is not None and (time_s >= expected.earliest_s or not expected.is_past(time_s)):
@@ -220,6 +247,16 @@ class Timekeeper:
         if self._stands(run):
             return self.settle(clock_s, run)
         return self.settle(clock_s) if len(self._runs) > MAX_RUNS else []
+
+    def _is_reboot(self, run: _Run) -> bool:
+        if self._latest_s is None or not run.last_s < self._expected.earliest_s < inf:
+            return False
+        return 0 <= run.first_s < _BOOT_S or run.last_s < _UNSET_BEFORE_S < self._latest_s
+
+    def _move_onto_the_clock(self, run: _Run) -> WildTime:
+        self._shift_s = ceil(self.now_s(max(run.since_s, self._latest_at_s + 1)) - run.first_s)
+        run.samples = [_later(sample, self._shift_s) for sample in run.samples]
+        return WildTime(min(run.signals), -self._shift_s, rebooted=True)
 
     def _reset(self, time_s: float | None, clock_s: float) -> None:
         """Set the clock by hand, or unset it so that the next samples may have any time."""
@@ -259,7 +296,7 @@ class Timekeeper:
             self._runs.append(run := _Run(time_s, time_s, clock_s))
         run.first_s, run.last_s = min(run.first_s, time_s), max(run.last_s, time_s)
         run.samples.append(sample)
-        run.signals.update(sample.values)
+        run.signals |= {name: max(time_s, run.signals.get(name, -inf)) for name in sample.values}
         return run
 
     def _stands(self, run: _Run) -> bool:
@@ -268,12 +305,14 @@ class Timekeeper:
             return True
         if self._latest_s is None and not self._expected.is_past(run.first_s):
             return len(run.samples) >= RUN_SAMPLES and span_s >= self._reorder_s
-        if len(run.samples) < RUN_SAMPLES or span_s < RUN_S:
+        if len(run.samples) < RUN_SAMPLES or span_s < (
+            _REBOOT_RUN_S if self._is_reboot(run) else RUN_S
+        ):
             return False
         # One sensor's batch with a wrong clock must not outvote the sensors beside it.
         recent_s = (self._latest_s or 0) - JUMP_S
         lively = {signal for signal, time_s in self._seen_s.items() if time_s >= recent_s}
-        return span_s >= CERTAIN_RUN_S or lively - {"in_bed"} <= run.signals
+        return span_s >= CERTAIN_RUN_S or lively - {"in_bed"} <= run.signals.keys()
 
     def _is_believable(self, run: _Run, proven: _Run | None) -> bool:
         if len(run.samples) >= RUN_SAMPLES and run.last_s - run.first_s >= RUN_S:

@@ -13,7 +13,7 @@ from detectors.legs.grid import RECENT_EPOCHS, EpochGrid, Scoring
 from detectors.legs.reading import leg_warnings, pace_warnings, plain_reading
 from detectors.legs.results import LegResult, LegState
 from detectors.legs.settings import COUNT_PRESETS, PlmSettings
-from detectors.legs.statistics import Night, Scored, per_hour
+from detectors.legs.statistics import Night, Scored, Spans, per_hour
 from detectors.legs.timed import TimedScoring
 from detectors.samples import Value
 from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM
@@ -132,7 +132,7 @@ class LegScorer:
         )
 
     def result(
-        self, start_s: float, end_s: float, stages: Sequence[Stage], zone: tzinfo
+        self, start_s: float, end_s: float, stages: Sequence[Stage], zone: tzinfo, up: Spans = ()
     ) -> LegResult | None:
         """The night as far as it is scored. `stages` are per 30 s, from the night's first epoch."""
         scoring = self._counts or self._timed
@@ -141,7 +141,7 @@ class LegScorer:
         grid = self._grid
         full_s = self._full_s(scoring)
         epoch_s = self._settings.epoch_s if grid else 0.0
-        night = Night(start_s, min(end_s, full_s), stages, epoch_s, full_s)
+        night = Night(start_s, min(end_s, full_s), stages, epoch_s, full_s, up)
 
         def scored(number: int) -> Scored:
             observed = grid.coverage[number].spans() if grid else [(start_s, end_s)]

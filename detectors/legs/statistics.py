@@ -47,6 +47,7 @@ class Night:
     stages: Sequence[Stage]
     epoch_s: float  # of counts, or 0. One that lies across an edge is taken whole, jitter and all
     full_s: float  # from when the record is incomplete
+    up: Spans = ()  # spent up and about, which counts for nothing
 
     @property
     def onsets_s(self) -> tuple[float, float]:
@@ -67,7 +68,13 @@ class Night:
             )
             for from_s, to_s in spans
         )
-        return [(from_s, to_s) for from_s, to_s in clipped if from_s < to_s]
+        left = list(clipped)
+        for up_s, back_s in self.up:
+            left = [side for a, b in left for side in ((a, min(b, up_s)), (max(a, back_s), b))]
+        return sorted((from_s, to_s) for from_s, to_s in left if from_s < to_s)
+
+    def is_in_bed(self, time_s: float) -> bool:
+        return not any(up_s <= time_s < back_s for up_s, back_s in self.up)
 
     def series_of(self, finder: SeriesFinder) -> list[tuple[Sequence[float], Ending | None]]:
         """The members and the ending of each series, as far as it lies in the night."""
@@ -78,6 +85,8 @@ class Night:
                 ending = "interrupted"
             if onsets_s[0] < from_s or onsets_s[-1] > to_s:
                 onsets_s = [onset_s for onset_s in onsets_s if from_s <= onset_s <= to_s]
+            if self.up:
+                onsets_s = list(filter(self.is_in_bed, onsets_s))
             if len(onsets_s) >= finder.rules.min_movements:
                 kept.append((onsets_s, ending))
         return kept
@@ -99,6 +108,10 @@ class Scored:
         periodic = set(chain.from_iterable(self._members))
         self.periodic = len(periodic)
         onsets_s, durations_s, legs, candidates = channel.recorded(*night.onsets_s)
+        if night.up:
+            in_bed = list(map(night.is_in_bed, onsets_s))
+            onsets_s, durations_s = (list(compress(c, in_bed)) for c in (onsets_s, durations_s))
+            legs, candidates = list(compress(legs, in_bed)), list(compress(candidates, in_bed))
         flags = [onset_s in periodic for onset_s in onsets_s]
         self.movements = list(
             map(

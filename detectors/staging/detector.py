@@ -23,18 +23,20 @@ class Sleep(Detector):
         self._asleep = Asleep()
 
     def score(self, epochs: Sequence[ClosedEpoch]) -> list[ClosedEpoch]:
-        staged = self.staging.score([closed.epoch for closed in epochs])
+        staged = self.staging.score(
+            [closed.epoch for closed in epochs], [each.disputed or each.epoch for each in epochs]
+        )
         return list(map(self._note, epochs, staged))
 
     def write_up(self, night: Outline) -> Part:
         method = self._settings.method
         statistics = sleep_statistics(
-            night.stages,
-            self.hypnogram.origin_s,
+            night.stages[night.epochs],
+            night.start_s,
             night.zone,
             self._settings.trend.rem_gap_min,
             classes=self.staging.classes(method),
-            up=night.up,
+            up=night.up[night.epochs],
         )
         sleep = {"method": method, **statistics, **self.staging.basis(method)}
         return Part({"sleep": sleep}, self.staging.warnings(method))

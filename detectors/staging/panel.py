@@ -30,7 +30,8 @@ class Staged(NamedTuple):
 class Staging:
     """One night's stagers. Each reads the indices of those that ran before it.
 
-    Without a model, `learned` is left out.
+    Without a model, `learned` is left out. A model that cannot tell being up from being in bed
+    needs another as its `stand_in` for that.
     """
 
     def __init__(
@@ -38,6 +39,7 @@ class Staging:
         settings: StagingSettings,
         model: Model | None,
         past_nights: Sequence[Sequence[float]] = (),
+        stand_in: Model | None = None,
     ) -> None:
         self.trends = Trends(settings.trend, past_nights)
         self._wrist = WristStager(settings.wrist)
@@ -47,16 +49,29 @@ class Staging:
         self._method = settings.method
         self._cycles = CycleFinder(settings.trend.rem_gap_min)
         self._learned = model and LearnedStager(model)
+        self._witness = LearnedStager(stand_in) if stand_in else self._learned
         if self._learned:
             self._stagers["learned"] = self._learned
 
-    def score(self, epochs: Sequence[Epoch]) -> list[Staged]:
-        """Score the next epochs live, each from it and the past, however many come at once."""
+    @property
+    def seen(self) -> Sequence[int]:
+        """What was `Seen` of the person in each epoch, live."""
+        return self._witness.seen if self._witness else b""
+
+    def score(self, epochs: Sequence[Epoch], as_read: Sequence[Epoch] = ()) -> list[Staged]:
+        """Score the next epochs live, each from it and the past, however many come at once.
+
+        `as_read` are the same with the pulse of a bed that is said to be empty. The learned stager
+        reads those, so that it can speak against the pad.
+        """
         indices: list[Indices] = [{} for _ in epochs]
         trends = self.trends.score(epochs, indices)
         for method, stager in self._stagers.items():
-            for (estimates, _), estimate in zip(trends, stager.score(epochs, indices), strict=True):
+            found = stager.score(as_read if as_read and method == "learned" else epochs, indices)
+            for (estimates, _), estimate in zip(trends, found, strict=True):
                 estimates[method] = estimate
+        if self._witness and self._witness is not self._learned:
+            self._witness.score(as_read or epochs, indices)
         return [
             self._staged(e, i, *trend) for e, i, trend in zip(epochs, indices, trends, strict=True)
         ]
@@ -75,14 +90,17 @@ class Staging:
                 indices["cycle"] = self._cycles.number
         return Staged(estimates, indices, events)
 
-    def final(self) -> dict[str, list[Estimate]]:
-        """Every epoch so far, with hindsight, by method. Changes no state."""
+    def final(self) -> tuple[dict[str, list[Estimate]], bytes]:
+        """Every epoch so far with hindsight, by method, and what was `Seen`. Changes no state."""
         final = self.trends.final()
         final["wrist"] = self._wrist.final()
         final["autonomic"] = self._autonomic.final(sleep_wake=final["wrist"])
+        seen = bytes(len(final["wrist"]))
         if self._learned:
-            final["learned"] = self._learned.final()
-        return final
+            final["learned"], seen = self._learned.hindsight()
+        if self._witness and self._witness is not self._learned:
+            seen = self._witness.hindsight()[1]
+        return final, seen
 
     def classes(self, method: str) -> int:
         """How many stages a method has told apart tonight.
@@ -99,10 +117,6 @@ class Staging:
     def doubt(self) -> Doubt | None:
         """Why the chosen method did not go by the latest epoch's pulse."""
         return self._learned.doubt if self._learned and self._method == "learned" else None
-
-    def up_and_about(self, method: str) -> list[bool] | None:
-        """For each epoch, whether the person was. None if the method cannot tell."""
-        return self._learned.up_and_about() if self._learned and method == "learned" else None
 
     def basis(self, method: str) -> Json:
         """Figures on which signals a method went by tonight, if it keeps any."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 
 from detectors.epochs import Epoch
 from detectors.events import Stage
@@ -21,6 +22,16 @@ class Estimate:
 
 UNKNOWN = Estimate("unknown")
 OUT_OF_BED = Estimate("wake", "W")
+
+
+class Seen(IntEnum):
+    """What the learned stager made of the person in one epoch. A night's bounds go by this."""
+
+    NOTHING = 0
+    UP = 1  # and about
+    AWAKE = 2  # and at rest
+    ASLEEP = 3
+
 
 # Numbers that detectors work out on the way, by name: `sns`, `vrfre`, `trend_depth`, `cycle`.
 # One that cannot be had for an epoch is absent, never NaN.

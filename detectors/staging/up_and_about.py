@@ -1,33 +1,80 @@
-"""Which parts of a recording were not spent in bed, where no pad or mark says so."""
+"""Which parts of a recording were spent in bed, by what the stager saw. The hour plays no part."""
 
 from collections.abc import Sequence
-from itertools import groupby
 
-from detectors.events import SLEEP_STAGES, Stage
+import numpy as np
 
-_LEAST_UP_EPOCHS = 60  # a shorter time up is a trip to the bathroom, and part of the night
-_LEAST_SLEEP_EPOCHS = 10
-_MOST_UNKNOWN_EPOCHS = 60
+from detectors.epochs import runs
+from detectors.staging.stager import Seen
+
+# All in epochs.
+_LEAST_UP = 60  # a shorter time up is a trip to the bathroom, and part of the night
+_UP_BEFORE_A_HOLE = 20  # in the morning, when the strap is put away
+_LEAST_SLEEP = 10
+_LONGEST_PAUSE = 120  # with the sensor off; of a longer hole nothing is known
+_SLEEPLESS_NIGHT = 360  # nobody sits so long without getting up
+_STIRRING_EPOCHS = 120
+_LONG_STILLNESS = 360
+
+_STIR = 0.05  # of the usual movement while up
+_STIRRING_SHARE = 0.2
 
 
-def time_up(up: Sequence[bool], stages: Sequence[Stage]) -> list[bool]:
-    """The long stretches in which the stager mostly saw someone up, with the rests within them.
+def count(seen: Sequence[int], what: Seen, span: range) -> int:
+    return seen[span.start : span.stop].count(what)
 
-    A rest that holds sleep is time in bed. So is a long hole, of which nothing is known.
 
-    >>> up = [True] * 50 + [False] * 20 + [True] * 50 + [False] * 300 + [True] * 10
-    >>> found = time_up(up, ["wake"] * 140 + ["light"] * 280 + ["wake"] * 10)
-    >>> sum(found), found.index(False)
-    (120, 120)
+def time_up(seen: Sequence[int]) -> list[bool]:
+    """The long stretches in which someone was mostly up, with the sleepless rests within them.
+
+    >>> day = [Seen.UP] * 50 + [Seen.AWAKE] * 20 + [Seen.UP] * 50
+    >>> up = time_up(day + [Seen.AWAKE] * 30 + [Seen.ASLEEP] * 280 + [Seen.UP] * 10)
+    >>> list(runs(up))
+    [range(0, 120)]
     """
-    sleepless: list[bool] = []
-    for is_up, run in groupby(zip(up, stages, strict=True), key=lambda pair: pair[0]):
-        held = [stage for _, stage in run]
-        slept = sum(stage in SLEEP_STAGES for stage in held) >= _LEAST_SLEEP_EPOCHS
-        unseen = held.count("unknown") > _MOST_UNKNOWN_EPOCHS
-        sleepless += [is_up or not (slept or unseen)] * len(held)
-    found: list[bool] = []
-    for awake, pairs in groupby(zip(sleepless, up, strict=True), key=lambda pair: pair[0]):
-        ups = [is_up for _, is_up in pairs]
-        found += [awake and sum(ups) >= max(_LEAST_UP_EPOCHS, len(ups) / 2)] * len(ups)
-    return found
+    sleepless = [True] * len(seen)
+    for rest in runs(each != Seen.UP for each in seen):
+        slept = count(seen, Seen.ASLEEP, rest) >= _LEAST_SLEEP
+        if slept or count(seen, Seen.AWAKE, rest) >= _SLEEPLESS_NIGHT:
+            rest = _without_pauses(seen, rest)
+            sleepless[rest.start : rest.stop] = [False] * len(rest)
+    up = [False] * len(seen)
+    for stretch in runs(sleepless):
+        about, still = count(seen, Seen.UP, stretch), count(seen, Seen.AWAKE, stretch)
+        put_away = stretch.stop == len(seen) and len(stretch) - still >= _LEAST_UP
+        if about >= max(_UP_BEFORE_A_HOLE if put_away else _LEAST_UP, still):
+            up[stretch.start : stretch.stop] = [True] * len(stretch)
+    return up
+
+
+def with_sitting(seen: bytes, levels: Sequence[float | None]) -> bytes:
+    """For movement alone, which takes much sitting for sleep: who sits keeps stirring.
+
+    Such time next to being up counts as up too, if a long stillness remains.
+    """
+    found, moves = np.frombuffer(seen, np.uint8).copy(), np.array(levels, float)
+    busy = moves[(found == Seen.UP) & ~np.isnan(moves)]
+    if len(busy) < _UP_BEFORE_A_HOLE or len(found) < _SLEEPLESS_NIGHT:
+        return seen
+    quiet = np.nanpercentile(moves, 10)
+    stirs = moves > quiet + _STIR * (np.median(busy) - quiet)
+    around = np.ones(_STIRRING_EPOCHS + 1)
+    read = np.convolve(~np.isnan(moves), around, "same")
+    restless = (np.convolve(stirs, around, "same") > _STIRRING_SHARE * read) | (found == Seen.UP)
+    if not any(len(still) >= _LONG_STILLNESS for still in runs(~restless)):
+        return seen
+    for run in runs(restless):
+        stretch = found[run.start : run.stop]
+        if Seen.UP in stretch or run.start == 0 or run.stop == len(found):
+            stretch[stretch != Seen.NOTHING] = Seen.UP
+    return found.tobytes()
+
+
+def _without_pauses(seen: Sequence[int], rest: range) -> range:
+    """A sensor that is taken off between bed and being up does not lengthen the time in bed."""
+    known = [index for index in rest if seen[index] != Seen.NOTHING]
+    start, stop = known[0], known[-1] + 1
+    return range(
+        start if start - rest.start <= _LONGEST_PAUSE else rest.start,
+        stop if rest.stop - stop <= _LONGEST_PAUSE else rest.stop,
+    )

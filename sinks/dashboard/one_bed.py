@@ -12,6 +12,7 @@ from detectors.legs.results import LegState
 from detectors.pulse.doubts import Doubt
 from detectors.results import BedState
 from detectors.signals import DISPLAYS, IN_STATE, SIGNALS
+from detectors.text import hours_and_minutes
 from detectors.times import local
 from sinks.dashboard.drawing import (
     ALARM,
@@ -29,7 +30,7 @@ from sinks.dashboard.drawing import (
     sparkline,
     squeezed,
 )
-from sinks.lines import hours_and_minutes, night_in_a_line
+from sinks.lines import night_in_a_line
 
 _LABEL = 7
 _FIGURE = 19  # a label and its number, left of a sparkline

@@ -1,11 +1,13 @@
 """report.html: the morning report of one night."""
 
 import json
+from datetime import datetime
 
 from detectors.events import Alert
+from detectors.main_sleep import span_s
 from detectors.results import NightRecord
 from detectors.samples import RELATIVE_BELOW_S
-from detectors.times import local
+from detectors.times import counts_from_start, local
 from sinks.report.legs import leg_tables
 from sinks.report.opening import figures, sentences
 from sinks.report.page import render
@@ -41,7 +43,7 @@ def render_report(record: NightRecord, settings: ReportSettings) -> str:
         record=record,
         title=title,
         span=span,
-        relative=record.start_s < RELATIVE_BELOW_S,
+        relative=counts_from_start(record.start_s),
         clock=Clock(record.zone),
         sleep=summary["sleep"],
         sentences=sentences(record),
@@ -67,16 +69,24 @@ def render_report(record: NightRecord, settings: ReportSettings) -> str:
 
 
 def _heading(record: NightRecord) -> tuple[str, str]:
-    """The night's dates, and its times."""
-    if record.start_s < RELATIVE_BELOW_S:
+    """The night's dates, and its times in bed."""
+    start_s, end_s = span_s(record.summary)
+    start, end = local(start_s, record.zone), local(end_s, record.zone)
+    if counts_from_start(start_s):
         return "A night without a date", f"{length((record.end_s - record.start_s) / 60)} recorded"
-    start, end = local(record.start_s, record.zone), local(record.end_s, record.zone)
+    if start_s < RELATIVE_BELOW_S:
+        return "A night without a date", f"{start:%H:%M} to {end:%H:%M} by the device's clock"
     title = f"{end:%A} {end.day}\xa0{end:%B}\xa0{end.year}"
     if start.date() != end.date():
         month = f" {start:%B}" if start.month != end.month else ""
         title = f"{start:%A} {start.day}{month} to {title}"
     changed = ", with a change of the clocks" if start.utcoffset() != end.utcoffset() else ""
-    return title, f"{start:%H:%M} to {end:%H:%M}{changed}"
+    return title, f"{start:%H:%M} to {end:%H:%M} ({_zone_name(start)}){changed}"
+
+
+def _zone_name(moment: datetime) -> str:
+    """Such as Europe/Berlin, or UTC-05:00."""
+    return getattr(moment.tzinfo, "key", None) or moment.tzname() or "UTC"
 
 
 def _live_differed_pct(record: NightRecord) -> float | None:

@@ -11,9 +11,8 @@ from detectors.epochs import EPOCH_S
 from detectors.events import FROM_LAB, Alert, Reestimated
 from detectors.legs.results import LegResult, ScoredMovement
 from detectors.results import EpochRow, NightRecord
-from detectors.samples import RELATIVE_BELOW_S
 from detectors.signals import DISPLAYS, SIGNALS
-from detectors.times import local
+from detectors.times import counts_from_start, local
 from sinks.report.chart import (
     Chart,
     Key,
@@ -73,7 +72,7 @@ class _Timeline:
         for time_s in range(math.ceil(start_s / stride_s) * stride_s, int(end_s) + 1, stride_s):
             time = local(time_s, self.record.zone)
             if (60 * time.hour + time.minute) % step_min == 0:
-                in_hours = time_s < RELATIVE_BELOW_S and step_min >= 60
+                in_hours = counts_from_start(time_s) and step_min >= 60
                 text = f"{time_s // 3600} h" if in_hours else self.clock(time_s)
                 ticks.append(Tick(self.x(time_s), text))
         return ticks

@@ -5,9 +5,8 @@ import re
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 
-from detectors.samples import RELATIVE_BELOW_S
 from detectors.signals import DISPLAYS, SIGNALS
-from detectors.times import local
+from detectors.times import counts_from_start, local
 
 NOT_MEASURED = "–"
 STAGE_NAMES = {"wake": "Awake", "rem": "REM", "light": "Light", "deep": "Deep"}  # top to bottom
@@ -109,6 +108,6 @@ class Clock:
 
     def __call__(self, time: float | str) -> str:
         time_s = seconds(time) if isinstance(time, str) else time
-        if time_s < RELATIVE_BELOW_S:
+        if counts_from_start(time_s):
             return f"+{sexagesimal(time_s // 60)}"
         return f"{local(time_s, self.zone):%H:%M}"

@@ -23,6 +23,7 @@ FRESH_S = 300.0  # a resent reading that is older may be from another night
 SENDER_KEPT_S = 30.0  # after this much silence, another sender may take the topic over
 # No body keeps all its rates exactly the same for longer: the sensor is stuck, or the bed is empty.
 HOLD_S = 120.0
+CONFIRM_S = 1.0  # in which a retained `offline` follows a retained state
 HELD_SIGNALS = tuple(name for name in of_kind(Kind.READING) if name != "rr_interval")
 
 
@@ -40,6 +41,8 @@ class Device:
         self._empty = False  # the device itself says that nobody is there
         self._held: dict[str, Value] = {}
         self._changed_s = float("-inf")
+        self._had_a_date = self._said_online = False
+        self._unconfirmed_s: float | None = None  # when a retained "in bed" came, if it waits
 
     def takes(self, topic: str) -> bool:
         return topic == self.pulse_topic or any(matches(each, topic) for each in self._topics)
@@ -48,28 +51,40 @@ class Device:
         """Whether an on-change sensor's last values are still its present ones."""
         return bool(self._held) and 0 <= now_s - self._changed_s <= HOLD_S
 
+    def wants_pulse(self, now_s: float) -> bool:
+        waited = self._unconfirmed_s is not None and now_s >= self._unconfirmed_s + CONFIRM_S
+        return waited or self.holds(now_s)
+
     def decode(self, message: Message) -> Decoded:
         decoded = Decoded()
         try:
             if len(message.payload) > MAX_PAYLOAD_BYTES:
                 raise BadValueError(f"the message is over {MAX_PAYLOAD_BYTES} bytes")
             if message.topic == self.pulse_topic:
+                self._confirm(decoded)
                 if self.holds(message.arrived_s):
                     self._give(decoded, message.arrived_s, dict(self._held))
             elif self.mapping.availability and matches(self.mapping.availability, message.topic):
                 self._read_availability(message.payload)
+                self._confirm(decoded)
             elif message.payload.strip():  # an empty one only clears a retained message
                 self._read(message, decoded)
         except BadValueError as error:
             decoded.refuse(error)
         return decoded
 
+    def _confirm(self, decoded: Decoded) -> None:
+        """A retained "in bed" holds only if the device is not offline."""
+        if self._unconfirmed_s is not None and not self.offline:
+            self._give(decoded, self._unconfirmed_s, {"in_bed": True})
+        self._unconfirmed_s = None
+
     def _read_availability(self, payload: bytes) -> None:
         content = json_or_word(payload)
         word = str(content.get("state") if isinstance(content, dict) else content).lower()
         if word not in ("online", "offline", ""):
             raise BadValueError(f"availability is {quote(payload)}, but must be online or offline")
-        self.offline = word == "offline"
+        self.offline, self._said_online = word == "offline", word == "online"
         if self.offline:
             self._held.clear()
 
@@ -153,7 +168,13 @@ class Device:
             except BadValueError as error:
                 decoded.refuse(error)
         if "in_bed" in values:
-            self._empty = not values["in_bed"]
+            self._empty, self._unconfirmed_s = not values["in_bed"], None
+            may_be_offline = self.mapping.availability and not self._said_online
+            if message.retained and may_be_offline and not self._empty:
+                self._unconfirmed_s = time_s
+                del values["in_bed"]
+        if message.retained and self.offline:
+            return
         if self.mapping.on_change:
             self._hold(raw, values, message)
         # Of a retained message with no time, only a state still holds. And a sensor may go on
@@ -168,7 +189,8 @@ class Device:
         if (raw := pick(row, self.mapping.time)) is ABSENT:
             raise BadValueError(f"{quote(row)} has no time in {'.'.join(self.mapping.time)}")
         time_s = parse_time(raw, self._zone, arrived_s)
-        if time_s < RELATIVE_BELOW_S:
+        self._had_a_date |= time_s >= RELATIVE_BELOW_S
+        if not self._had_a_date:  # after a reboot, the bed's own clock places the times
             raise BadValueError(f"time is {quote(raw)}: a counter, or a clock that is not set")
         return time_s
 

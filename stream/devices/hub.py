@@ -109,7 +109,8 @@ class Devices:
             await asyncio.sleep(self._pace.pulse_s)
             devices = [device for own in self._beds.values() for device in own]
             # The pulse is a message, so that the journal holds the passing of time as well.
-            for topic in dict.fromkeys(d.pulse_topic for d in devices if d.holds(time.time())):
+            wanted = (device.pulse_topic for device in devices if device.wants_pulse(time.time()))
+            for topic in dict.fromkeys(wanted):
                 deliver(topic, b"")
             offline = {device.mapping.name for device in devices if device.offline}
             for name in offline ^ shown:

@@ -17,11 +17,12 @@ import numpy as np
 
 from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
+from detectors.times import DAY_S
 from stream.files.clock_changes import offsets
 from stream.files.collector import Collector
 from stream.files.columns import Clock, Format
 from stream.files.dates import (
-    DAY_S,
+    EARLIEST_DATE_S,
     date_order,
     dates_and_clocks,
     day_number,
@@ -69,7 +70,7 @@ def _start_s(source: Source, into: Collector, start: str, line: int, order: str 
             text = f"{quote(moment.date)} may have the day or the month first"
             raise source.error(line, f"{text}; say which with --date-order dmy or --date-order mdy")
         day = day_number(moment.date, order or "dmy")
-    if moment is None or day is None or not -70 * 366 * DAY_S < day * DAY_S < LATEST_TIME_S:
+    if moment is None or day is None or not EARLIEST_DATE_S < day * DAY_S < LATEST_TIME_S:
         raise source.error(line, f"the start is {quote(start)}, but must be a date and a time")
     wall_s = day * DAY_S + moment.clock_s
     if wall_s < RELATIVE_BELOW_S:

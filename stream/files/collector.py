@@ -27,6 +27,7 @@ class Collector:
         self.store = Store()
         self.warnings: list[str] = []
         self.count = 0
+        self.offsets_s: dict[float, float] = {}  # that the times carry, by when each begins
         self.start_s, self.end_s = math.inf, -math.inf
         # For files with times of day alone: where each began, and the day it is known to be on.
         self.undated_starts_s: dict[str, float] = {}

@@ -8,9 +8,10 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
+from detectors.times import DAY_S
 from stream.files.names import key
 
-DAY_S = 86_400
+EARLIEST_DATE_S = -71 * 366 * DAY_S  # a clock that was never set may begin in 1899
 MAX_MIDNIGHT_GAP_S = 1800  # rows this close across midnight show which number is the day
 MAX_DATES = 100_000
 

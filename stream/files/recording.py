@@ -1,6 +1,7 @@
 """A recording: one file, or a folder or zip of files that are merged by time."""
 
 import hashlib
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from datetime import tzinfo
@@ -13,11 +14,11 @@ from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S, TIME_DECIMALS, Sample
 from detectors.signals import ACCELERATION, LEG_COUNTS
 from detectors.text import printable
-from detectors.times import iso
+from detectors.times import DAY_S, iso
 from stream.files.collector import Collector
-from stream.files.dates import DAY_S
 from stream.files.formats import RECORDING_SUFFIXES, read_file
 from stream.files.names import listed
+from stream.files.offsets import WrittenOffsets
 from stream.files.settings import FileSettings
 from stream.files.source import Listing, NotARecordingError, Source, listing
 from stream.files.store import Census
@@ -54,6 +55,7 @@ class Recording:
         self.start_s: float = np.round(collector.start_s, TIME_DECIMALS).item()
         self.end_s: float = np.round(collector.end_s, TIME_DECIMALS).item()
         self.relative = self.end_s < RELATIVE_BELOW_S
+        self.offsets = WrittenOffsets(collector.offsets_s) if collector.offsets_s else None
         self.signals = frozenset(census.readings)
         self.warnings = [*collector.warnings, *_clashes(printable(path), census, zone)]
 
@@ -70,6 +72,17 @@ class Recording:
 
 def recording_name(path: Path) -> str:
     return path.resolve().name if path.is_dir() else path.stem
+
+
+def checksum(path: Path) -> str:
+    """What tells this recording from another, wherever it lies and whatever its name."""
+    size = crc = 0
+    with listing(path) as found:
+        for source in (each for each in found.files if found.single or not _is_note(each)):
+            with source.open() as file:
+                while block := file.read(1 << 20):
+                    size, crc = size + len(block), zlib.crc32(block, crc)
+    return f"{size}-{crc:08x}"
 
 
 def _read(path: Path, found: Listing, into: Collector) -> Collector:

@@ -10,10 +10,11 @@ import numpy as np
 
 from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
+from detectors.times import DAY_S
 from stream.files.clock_changes import WallClock
 from stream.files.collector import Collector
 from stream.files.dates import (
-    DAY_S,
+    EARLIEST_DATE_S,
     Moment,
     date_order,
     day_number,
@@ -23,6 +24,7 @@ from stream.files.dates import (
 )
 from stream.files.names import SECONDS, zone_in
 from stream.files.numbers import Floats, Numbers
+from stream.files.reboots import Reboots
 from stream.files.rows import Chunk, Table
 from stream.schema import LATEST_TIME_S, quote
 
@@ -37,6 +39,7 @@ LONGEST_NIGHT_S = 18 * 3600
 
 _NUMBER = re.compile(r"[-+]?[\d\s'’]*([.,]\d{3})*([.,]\d*)?([eE][-+]?\d+)?")
 _ROUNDED = re.compile(r" *\d[.,]\d{1,5}[eE]\+?(0?9|1\d) *")  # a Unix time in a narrow cell
+_OFFSET = re.compile(r"[-+]\d\d?(:?\d\d)? *$")
 _SIX_DIGITS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d")
 _HOURS_LOST = re.compile(r" *\d\d:\d\d[.,]\d *")
 _STOPWATCH_START = re.compile(r" *0?0:[0-3]\d *")
@@ -92,13 +95,26 @@ class TimeColumn:
         self._midnights = _Midnights(table, into)
         zone = zone_in(" ".join([*(table.names[c] for c in columns), unit])) or into.zone
         self._wall_clock = WallClock(table.source.label, zone, self._wall_times, into.warn)
+        self._reboots = Reboots(table.source.label, into.warn)
+        self._last_offset_s: float | None = None
 
     def __call__(self, chunk: Chunk) -> Floats:
         wall_s, exact_s = self._written(chunk, self._midnights)
         self._doubt_leaps(np.fmax(wall_s, exact_s), chunk.lines)
         if np.isnan(wall_s).all():
-            return exact_s
-        return np.where(np.isnan(wall_s), exact_s, self._wall_clock(wall_s))
+            self._note_offsets(self._cells(chunk), exact_s)
+        else:
+            exact_s = np.where(np.isnan(wall_s), exact_s, self._wall_clock(wall_s))
+        return self._reboots(exact_s, chunk.lines)
+
+    def _note_offsets(self, cells: Sequence[str], times_s: Floats) -> None:
+        """Z, GMT and UTC say nothing of where the sleeper was, and an offset in figures does."""
+        rows = np.flatnonzero(times_s >= RELATIVE_BELOW_S).tolist()
+        if rows and _offset_s(cells[rows[0]]) == _offset_s(cells[rows[-1]]):
+            rows = rows[:1]
+        for row in rows:
+            if (offset_s := _offset_s(cells[row])) not in (None, self._last_offset_s):
+                self._into.offsets_s[times_s[row]] = self._last_offset_s = offset_s or 0.0
 
     def _doubt_leaps(self, wall_s: Floats, lines: Sequence[int]) -> None:
         """Rows in order, but for a leap after which the clock runs on as if there were none."""
@@ -270,8 +286,10 @@ class TimeColumn:
         if day is None and day_number(moment.date, "mdy" if self._order == "dmy" else "dmy"):
             text = f"the date {quote(moment.date)} does not fit --date-order {self._order}"
             raise self._table.source.error(line, f"{text}; all dates must have one order")
-        if day is None or not 0 <= day * DAY_S < LATEST_TIME_S:
+        if day is None or not EARLIEST_DATE_S < day * DAY_S < LATEST_TIME_S:
             raise self._unreadable(cell, line)
+        if day < 0:
+            self._into.warn(f"{self._table.source.label} is dated before 1970: was its clock set?")
         return day
 
     def _unreadable(self, cell: str, line: int) -> BedsideError:
@@ -280,6 +298,11 @@ class TimeColumn:
         if _HOURS_LOST.fullmatch(cell):
             fault = "which has no hour; in a spreadsheet, format it as yyyy-mm-dd hh:mm:ss.000"
         return self._table.source.error(line, f"{name} is {quote(cell)}, {fault}")
+
+
+def _offset_s(cell: str) -> float | None:
+    moment = split_moment(cell) if _OFFSET.search(cell) else None
+    return moment.offset_s if moment else None
 
 
 def _iso(cells: Sequence[str]) -> Written | None:

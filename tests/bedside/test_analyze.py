@@ -74,7 +74,6 @@ def test_recordings_of_one_name_keep_apart_and_a_bad_one_costs_no_other(cli, rec
         (["--bed", "../x"], "not a bed name"),
         (["--out", "anna.jsonl"], "anna.jsonl"),
         (["--column", "Pulse"], "NAME=SIGNAL"),
-        (["anna.jsonl", "--bed", "anna"], "already has a night"),
     ],
 )
 def test_a_mistake_gets_one_message(cli, recording, flags, expected):

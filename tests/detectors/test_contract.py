@@ -65,7 +65,7 @@ class Subject:
     def write_up(self):
         count = len(self.passed)
         return self.detector.write_up(
-            Outline(START, START + 30 * count, SETUP.zone, ["light"] * count)
+            Outline(START, START + 30 * count, SETUP.zone, START, ["light"] * count)
         )
 
     def results(self):

@@ -25,14 +25,15 @@ def test_a_night_comes_back_as_it_was_stored_and_only_once(history, record):
     history.store(record)
     history.store(record)
     (stored,) = History(history.path).nights("simulated")
-    assert stored.summary == record.summary == history.last_summary("simulated")
+    assert stored.summary == record.summary
+    assert history.latest("simulated") == [stored]
     assert list(stored.stages) == [row.final for row in record.rows]
     assert (stored.start_s, stored.end_s) == (record.start_s, record.end_s)
 
 
 def test_reading_or_removing_from_a_missing_history_creates_nothing(history, record):
     assert history.past_nights("anna", 2e9, 5, True) == history.beds() == history.notes("a") == []
-    assert history.last_summary("anna") is None
+    assert history.latest("anna") == []
     history.delete_bed("anna")
     history.store(replace(record, status="open"))
     history.store(replace(record, status="withdrawn"))
@@ -72,7 +73,7 @@ def test_other_sleepers_stand_in_only_if_allowed_and_only_for_none(history, reco
 def test_last_night_is_not_a_paused_one(history, record):
     history.store(ended := moved(record, 0))
     history.store(moved(record, 1, status="paused"))
-    assert history.last_summary("anna") == ended.summary
+    assert [each.summary for each in history.latest("anna")] == [ended.summary]
 
 
 def test_a_deleted_bed_leaves_no_trace_in_the_file(history, record):
@@ -116,7 +117,7 @@ def test_a_damaged_file_is_named_and_can_be_moved_away(history, record, damage):
     history.store(record)
     history.path.write_bytes(damage(history.path.read_bytes()))
     with pytest.raises(BedsideError, match=r"history\.sqlite is damaged.*move it away"):
-        history.last_summary("simulated")
+        history.latest("simulated")
     history.path.unlink()
     history.store(record)
     assert history.beds() == ["simulated"]

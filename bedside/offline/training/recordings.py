@@ -8,9 +8,8 @@ from typing import NamedTuple
 from bedside.offline.scored import named, person_of, scored_nights
 from bedside.offline.training import diaries
 from bedside.offline.training.degrade import Labelled
-from bedside.pipeline import open_recording, score
+from bedside.pipeline import WHOLE, open_recording, score
 from bedside.settings import Settings
-from detectors.bed.settings import NightSettings
 from detectors.epochs import EPOCH_S, Epoch
 from detectors.errors import BedsideError
 from detectors.samples import Sample
@@ -20,8 +19,6 @@ from stream.files.diary import Diary, Entry, person_key, read_diary
 from stream.files.names import listed
 from stream.files.recording import recording_name
 
-# A diary's recording is wanted whole, day and night, so it is cut by marks alone.
-_WHOLE = NightSettings(gap_min=720, all_day_after_h=48, longest_h=48)
 _PART_S = 40 * 3600
 
 
@@ -80,13 +77,13 @@ class _Collector(Staging):
         super().__init__(settings.staging, None)
         self._kept, self._epochs = kept, list[Epoch]()
 
-    def score(self, epochs: Sequence[Epoch]) -> list[Staged]:
+    def score(self, epochs: Sequence[Epoch], as_read: Sequence[Epoch] = ()) -> list[Staged]:
         self._epochs += epochs
         return [Staged({"trend": UNKNOWN}, {}, []) for _ in epochs]
 
-    def final(self) -> dict[str, list[Estimate]]:
+    def final(self) -> tuple[dict[str, list[Estimate]], bytes]:
         self._kept.update((epoch.start_s, epoch) for epoch in self._epochs)
-        return {"trend": [UNKNOWN] * len(self._epochs)}
+        return {"trend": [UNKNOWN] * len(self._epochs)}, bytes(len(self._epochs))
 
 
 def read(source: Source, settings: Settings) -> list[Read]:
@@ -115,7 +112,7 @@ def _with_diary(source: Source, settings: Settings) -> list[Read]:
             f"{source.path}: none of its diary's entries lies within it. Check that the diary "
             "has dates, and that both are on the same clock."
         )
-    settings = settings.model_copy(update={"night": _WHOLE})
+    settings = settings.model_copy(update={"night": WHOLE})  # day and night
     epochs: dict[float, Epoch] = {}
     records = list(
         score(_marked(recording), settings, staging=lambda: _Collector(settings, epochs))

@@ -19,12 +19,13 @@ from detectors.staging.learned.model import Model
 from detectors.staging.learned.movement import STILL_EPOCHS
 from detectors.staging.learned.recent import RECENT, Recent
 from detectors.staging.learned.signals import NO_SIGNALS, Signals
-from detectors.staging.stager import STAGES, UNKNOWN, Estimate, Indices, Stager
+from detectors.staging.stager import STAGES, UNKNOWN, Estimate, Indices, Seen, Stager
 
 # A pulse whose last quarter of an hour lies this far from the training data is not read.
 _STRANGE_SD = 5.5
 _TELLING = [RECENT.index(f"{name}_27") for name in ("level", "step", "middle_band", "slow_band")]
 _MOSTLY = 2 / 3
+_AT_REST = {"unknown": Seen.NOTHING, "wake": Seen.AWAKE}
 
 
 class LearnedStager(Stager):
@@ -39,6 +40,7 @@ class LearnedStager(Stager):
         self._signals = bytearray()  # that the final pass may go by, for each epoch
         self._doubts: list[Doubt | None] = []
         self._was_up, self._pulse_epochs = False, 0
+        self.seen = bytearray()  # live, for each epoch
 
     @property
     def doubt(self) -> Doubt | None:
@@ -66,19 +68,14 @@ class LearnedStager(Stager):
 
     def final(self) -> list[Estimate]:
         """Score every epoch so far again, with hindsight."""
-        probabilities = self._stages.final()
-        if self._model.up_experts:
-            probabilities = with_up(probabilities, self._up.final()[:, 1])
-        bases = map(self._bases().__getitem__, self._notes())
-        return _estimates([basis.signals for basis in bases], probabilities)
+        return self.hindsight()[0]
 
-    def up_and_about(self) -> list[bool]:
-        """For each epoch, whether the person was, with hindsight."""
-        if not self._model.up_experts:
-            return [False] * len(self._signals)
+    def hindsight(self) -> tuple[list[Estimate], bytes]:
+        """The final estimates, and what was seen in each epoch."""
+        up = self._up.final()[:, 1] if self._model.up_experts else np.zeros(len(self._signals))
         bases = map(self._bases().__getitem__, self._notes())
-        pairs = zip(bases, self._up.final()[:, 1].tolist(), strict=True)
-        return [bool(basis.signals) and up > 0.5 for basis, up in pairs]
+        estimates = _estimates([each.signals for each in bases], with_up(self._stages.final(), up))
+        return estimates, _seen(estimates, up)
 
     def basis(self) -> Counter[Basis]:
         """How many epochs rest on what."""
@@ -108,7 +105,9 @@ class LearnedStager(Stager):
         in_bed = self._time_in_bed.update(recent, up)
         stages = self._stages.update(in_bed.features, signals, in_bed.weights, in_bed.keeps)
         self._was_up = bool(up[-1] > 0.5)
-        return self._estimates(measured, with_up(stages, up))
+        estimates = self._estimates(measured, with_up(stages, up))
+        self.seen += _seen(estimates, up)
+        return estimates
 
     def _estimates(self, measured: Sequence[Measured], probabilities: Floats) -> list[Estimate]:
         experts = {s: expert_for(self._model.experts, s) for s in {m.signals for m in measured}}
@@ -159,6 +158,13 @@ def with_up(stages: Floats, up: Floats) -> Floats:
 def likeliest(probabilities: Floats, has_pulse: bool | NDArray[np.bool_]) -> NDArray[np.intp]:
     """Its place in STAGES. Lying still does not say which sleep it is, so that is light."""
     return np.where(has_pulse, probabilities.argmax(axis=-1), probabilities[..., 0] <= 0.5)
+
+
+def _seen(estimates: Sequence[Estimate], up: Floats) -> bytes:
+    return bytes(
+        Seen.UP if is_up and each.stage == "wake" else _AT_REST.get(each.stage, Seen.ASLEEP)
+        for each, is_up in zip(estimates, (up > 0.5).tolist(), strict=True)
+    )
 
 
 def _estimates(signals: Sequence[Signals], probabilities: Floats) -> list[Estimate]:

@@ -1,20 +1,20 @@
 """Each stored night in one row, and how those rows spread and change around a note."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence, Set
+from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 from itertools import groupby, pairwise
 from statistics import median, quantiles
 from typing import NamedTuple
 
 from detectors.events import Stage
+from detectors.main_sleep import Kind, added_up, in_brief, sorted_out
 from detectors.samples import RELATIVE_BELOW_S
-from sinks.history import History, Note, StoredNight
+from sinks.history import History, Note, StoredNight, stages_in_bed
 from sinks.report.stages import stage_names, wake_measured
 from sinks.report.words import length, number
 
 MIN_STAGED_PCT = 80  # with less, a night's sleep is too far below its true length to compare
-MIN_NIGHT_H = 2  # anything shorter is a nap
 NIGHTS_AROUND_NOTE = 14
 DAYS_AROUND_NOTE = 60  # nights further away say little about it
 MIN_NIGHTS_TO_COMPARE = 3
@@ -32,7 +32,11 @@ class NightRow:
     paused: bool
     simulated: bool
     method: str
-    time_in_bed_min: float
+    kind: Kind
+    names: Sequence[str]  # of its parts
+    left_out: bool  # of the medians, by hand
+    set_by_hand: bool
+    time_in_bed_min: float | None
     total_sleep_min: float | None
     efficiency_pct: float | None
     sleep_latency_min: float | None
@@ -48,8 +52,13 @@ class NightRow:
     stages: Sequence[tuple[Stage, int]]  # runs, with their lengths in epochs
 
     @property
-    def nap(self) -> bool:
-        return self.time_in_bed_min < 60 * MIN_NIGHT_H
+    def parts(self) -> int:
+        return len(self.names)
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """What makes it the main one of its date."""
+        return self.total_sleep_min or 0, self.time_in_bed_min or 0
 
     @property
     def patchy(self) -> bool:
@@ -106,12 +115,17 @@ class BedHistory:
     def note_on(self, row: NightRow) -> str:
         return next((note.text for note in self.notes if note.date == row.date), "")
 
+    def nights(self) -> list[NightRow]:
+        """Without naps and the like, unless there is nothing else."""
+        return [row for row in self.rows if row.kind == "night" or not row.date] or [*self.rows]
+
     def comparable(self) -> list[NightRow]:
-        """Each date's longest finished night; no nap, and no simulated night among real ones."""
-        rows = [row for row in self.rows if row.date and not (row.paused or row.nap)]
+        """Each date's main finished night; no nap, and no simulated night among real ones."""
+        rows = [row for row in self.rows if row.date and row.kind == "night"]
+        rows = [row for row in rows if not (row.paused or row.left_out)]
         rows = [row for row in rows if not row.simulated] or rows
         by_date = groupby(rows, key=lambda row: row.date)
-        return [max(same, key=lambda row: row.time_in_bed_min) for _, same in by_date]
+        return [max(same, key=lambda row: row.size) for _, same in by_date]
 
     def spreads(self) -> dict[Measure, Spread]:
         rows = self.comparable()
@@ -137,11 +151,17 @@ class BedHistory:
 
 
 def read_bed(history: History, bed: str) -> BedHistory:
-    return BedHistory(bed, [night_row(night) for night in history.nights(bed)], history.notes(bed))
+    stored = {n.night: replace(n, summary=in_brief(n.summary)) for n in history.nights(bed)}
+    left_out = history.left_out(bed)
+    rows = [
+        night_row([stored[part["night"]] for part in parts], kind, left_out)
+        for kind, parts in sorted_out(night.summary for night in stored.values())
+    ]
+    return BedHistory(bed, rows, history.notes(bed))
 
 
-def night_row(night: StoredNight) -> NightRow:
-    summary = night.summary
+def night_row(parts: Sequence[StoredNight], kind: Kind, left_out: Set[str]) -> NightRow:
+    night, summary = parts[0], added_up([part.summary for part in parts])
     sleep, plm = summary["sleep"], summary["plm"] or {}
     minutes = {stage: sleep["stages"][stage]["minutes"] for stage in stage_names(summary)}
     timing = sleep if wake_measured(summary) else {}
@@ -153,10 +173,14 @@ def night_row(night: StoredNight) -> NightRow:
         date=(start - timedelta(hours=12)).date() if night.start_s >= RELATIVE_BELOW_S else None,
         start=start,
         end=datetime.fromisoformat(summary["end"]),
-        paused=night.status == "paused",
+        paused=parts[-1].status == "paused",
         simulated=summary["simulated"],
         method=sleep["method"],
-        time_in_bed_min=sleep["time_in_bed_min"],
+        kind=kind,
+        names=[part.night for part in parts],
+        left_out=any(part.night in left_out for part in parts),
+        set_by_hand=bool(summary.get("set_by_hand")),
+        time_in_bed_min=None if kind == "no_vitals" else sleep["time_in_bed_min"],
         total_sleep_min=timing.get("total_sleep_min"),
         efficiency_pct=timing.get("efficiency_pct"),
         sleep_latency_min=timing.get("sleep_latency_min"),
@@ -169,7 +193,7 @@ def night_row(night: StoredNight) -> NightRow:
         plm_index=legs.get("index"),
         plm_series=legs.get("series"),
         plm_ended_with_activity=legs.get("ended_with_activity"),
-        stages=tuple((stage, len(list(run))) for stage, run in groupby(night.stages)),
+        stages=tuple((stage, len(list(run))) for stage, run in groupby(stages_in_bed(parts))),
     )
 
 

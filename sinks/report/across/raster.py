@@ -62,7 +62,8 @@ class _Columns:
         self.dates = _dates(bed)
         places = {when: column for column, when in enumerate(self.dates)}
         if self.dates:
-            self.placed = [(places[row.date], row) for row in bed.rows if row.date in places]
+            dated = [(places[row.date], row) for row in bed.rows if row.date in places]
+            self.placed = [each for each in dated if each[1].kind in ("night", "nap")] or dated
             counted = {id(row) for row in bed.comparable()}
             self.measured = [(column, row) for column, row in self.placed if id(row) in counted]
         else:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sinks.report.across import figures
 from sinks.report.across.figures import BedHistory
 from sinks.report.across.raster import MAX_COLUMNS, nights_chart
-from sinks.report.across.table import NO_CAUSE, nights_table, spread_in_words
+from sinks.report.across.table import NO_CAUSE, how_many, nights_table, spread_in_words
 from sinks.report.page import render
 
 MAX_PRINTED_NIGHTS = 31  # the screen shows all
@@ -20,6 +20,7 @@ def render_nights(beds: Sequence[BedHistory]) -> str:
         chart_of=nights_chart,
         table_of=nights_table,
         spread_in_words=spread_in_words,
+        how_many=how_many,
         no_cause=NO_CAUSE,
         limits=figures,
         max_columns=MAX_COLUMNS,

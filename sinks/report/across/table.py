@@ -36,6 +36,9 @@ CSV_COLUMNS = (
     "plm_series",
     "plm_ended_with_activity",
 )
+_AFTER_THE_NOTE = ("kind", "parts", "left_out", "set_by_hand")
+
+_KINDS = {"night": "", "nap": "nap", "visit": "brief visit", "no_vitals": "no vital signs"}
 
 _COLUMNS: Mapping[str, Callable[[NightRow], str]] = {
     "From": lambda row: f"{row.start:%H:%M}" if row.date else NOT_MEASURED,
@@ -59,10 +62,11 @@ def as_csv_text(beds: Sequence[BedHistory]) -> str:
     """A row a night. What was not measured is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*CSV_COLUMNS, "note"])
+    writer.writerow([*CSV_COLUMNS, "note", *_AFTER_THE_NOTE])
     for bed in beds:
         for row in bed.rows:
             values = [*(getattr(row, column) for column in CSV_COLUMNS), bed.note_on(row)]
+            values += (getattr(row, column) for column in _AFTER_THE_NOTE)
             writer.writerow(map(_csv_value, values))
     return text.getvalue()
 
@@ -79,6 +83,12 @@ def nights_table(bed: BedHistory) -> Table:
     return Table(list(kept), [list(cells) for cells in zip(*kept.values(), strict=True)])
 
 
+def how_many(bed: BedHistory) -> str:
+    nights = len(bed.nights())
+    naps = sum(row.kind == "nap" for row in bed.rows) if nights < len(bed.rows) else 0
+    return counted(nights, "night") + (f", {counted(naps, 'nap')}" if naps else "")
+
+
 def spread_in_words(measure: Measure, spread: Spread | None) -> str:
     """What goes beside a median: its nights, and their range."""
     if spread is None:
@@ -93,7 +103,10 @@ def _remarks(row: NightRow, note: str, all_simulated: bool) -> str:
     remarks = {
         "simulated": row.simulated and not all_simulated,  # else the heading says so
         "paused": row.paused,
-        "nap": row.nap and not row.paused and row.date is not None,
+        _KINDS[row.kind]: row.kind != "night" and not row.paused and row.date is not None,
+        f"{row.parts} parts": row.parts > 1,
+        "set by hand": row.set_by_hand,
+        "left out": row.left_out,
         f"{number(row.staged_pct)}% scored": row.patchy,
     }
     return " ".join([*(f"({text})" for text, applies in remarks.items() if applies), note]).strip()

@@ -15,14 +15,13 @@ from sinks.report.across.figures import (
     Measure,
     Spread,
 )
-from sinks.report.across.table import NO_CAUSE, nights_table, spread_in_words
-from sinks.report.words import counted
+from sinks.report.across.table import NO_CAUSE, how_many, nights_table, spread_in_words
 
 
 def bed_on_terminal(bed: BedHistory) -> Group:
     """The latest night and the medians come last, where they stay in view."""
     simulated = ", simulated" if all(row.simulated for row in bed.rows) else ""
-    heading = f"{bed.bed or 'Without a date'}: {counted(len(bed.rows), 'night')}{simulated}"
+    heading = f"{bed.bed or 'Without a date'}: {how_many(bed)}{simulated}"
     parts: list[RenderableType] = [_text(heading, "bold"), _nights(bed)]
     if len(bed.rows) > 1 and (spreads := bed.spreads()):
         parts.append(Text())

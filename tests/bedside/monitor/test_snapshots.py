@@ -18,7 +18,7 @@ from bedside.monitor.ward import Ward
 from bedside.monitor.watch import Services
 from bedside.settings import Settings
 from detectors.bed.bed import Bed
-from detectors.bed.record import FinalPass
+from detectors.bed.final_pass import FinalPass
 from detectors.results import Notice
 from detectors.samples import Sample
 from sinks.folder import NightFolders

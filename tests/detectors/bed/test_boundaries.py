@@ -14,8 +14,10 @@ from detectors.bed.boundaries import (
     Evidence,
     Extent,
     Phase,
+    Sighting,
     Sign,
     State,
+    deadline,
     decide,
 )
 from detectors.bed.settings import NightSettings
@@ -44,7 +46,11 @@ def test_a_pad_replaces_a_young_guess_and_confirms_an_old_one():
     guess = Begin(START, "first_sample")
     assert after((Sign.READING, 0), (Sign.IN_BED, 1)) == (
         Phase.IN_BED,
-        [guess, End(START + HOUR, "in_bed", True, True), Begin(START + HOUR, "in_bed")],
+        [
+            guess,
+            End(START + HOUR, "in_bed", True, Phase.FIRST_SAMPLE),
+            Begin(START + HOUR, "in_bed"),
+        ],
     )
     assert after((Sign.READING, 0), (Sign.IN_BED, 4)) == (Phase.IN_BED, [guess])
 
@@ -55,9 +61,14 @@ def test_after_a_night_marked_by_hand_readings_wait_for_a_pause():
     assert after(*by_hand, (Sign.OUT_OF_BED, 8.1), (Sign.IN_BED, 9))[0] is Phase.IN_BED
 
 
-def test_a_short_rest_is_withdrawn():
-    ends = [after((Sign.AT_REST, 0), (Sign.ACTIVE, hours))[1][-1] for hours in (1, 7)]
-    assert [end.withdrawn for end in ends] == [True, False]
+def test_a_sleeping_pulse_puts_off_the_end_that_the_pad_gave():
+    left = State(Phase.IN_BED, START, START + 24 * HOUR, False, START + 3 * HOUR)
+    ends_h = [
+        (deadline(left, Extent(sighting=Sighting(asleep_s=START + h * HOUR)), HOUR)[0] - START)
+        / HOUR
+        for h in (2, 3.25, 5)
+    ]
+    assert ends_h == [4, 4, 6]
 
 
 @settings(max_examples=300)

@@ -74,7 +74,7 @@ def test_a_long_trip_parts_two_nights():
         at(5400, in_bed=True),
         at(6300, in_bed=False),
     ]
-    assert scored(merged(trips, vitals(7200))).spans == [(0, 900), (5400, 6300)]
+    assert scored(merged(trips, vitals(900), vitals(900, 5400))).spans == [(0, 900), (5400, 6300)]
 
 
 def test_a_night_in_bed_outlasts_any_silence():

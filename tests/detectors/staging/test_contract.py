@@ -54,6 +54,13 @@ class AllTrends(One):
         return self.stager.final()
 
 
+class Panel(Staging):
+    def final(self):
+        estimates, seen = super().final()
+        assert len(seen) == len(self.seen) == len(estimates["learned"])
+        return estimates
+
+
 def update(subject, epoch):
     (answer,) = subject.score([epoch])
     return answer
@@ -65,7 +72,7 @@ SUBJECTS = {
     "wrist-sadeh": lambda: One(WristStager(WristSettings(algorithm="sadeh", rescore=True))),
     "autonomic": lambda: One(AutonomicStager(AutonomicSettings())),
     "learned": lambda: One(LearnedStager(load_model(""))),
-    "panel": lambda: Staging(StagingSettings(trend=EAGER), load_model(""), PAST_NIGHTS),
+    "panel": lambda: Panel(StagingSettings(trend=EAGER), load_model(""), PAST_NIGHTS),
 }
 pytestmark = pytest.mark.filterwarnings("error")
 every_stager = pytest.mark.parametrize("name", SUBJECTS)

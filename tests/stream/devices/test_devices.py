@@ -195,11 +195,26 @@ def test_a_retained_radar_value_counts_only_once_the_radar_shows_life():
     assert bed(PULSE, b"", 10) == [(10, {"heart_rate": 60, "breathing_rate": 14})]
 
 
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("status", "given"), [(b"offline", []), (b"online", [(0, {"in_bed": True})])]
+)
+def test_a_retained_state_holds_only_for_a_device_that_is_not_offline(order, status, given):
+    bed, kept = Bed(RADAR), [(PERSON, b"ON"), ("radar/status", status)][::order]
+    samples = [each for topic, payload in kept for each in bed(topic, payload, retained=True)]
+    assert samples + bed(PULSE, b"", 5) == given
+
+
+def test_a_retained_state_holds_if_nothing_is_said_of_the_device():
+    bed = Bed(RADAR)
+    assert bed(PERSON, b"ON", retained=True) == []
+    assert [bed.devices.of_bed("bed")[0].wants_pulse(T + s) for s in (0.1, 5)] == [False, True]
+    assert (bed(PULSE, b"", 5), bed(PULSE, b"", 10)) == ([(0, {"in_bed": True})], [])
+
+
 def test_pads():
     bed = Bed(PAD)
-    assert bed(PAD["topic"], {"occupancy": True, "battery": 90}, retained=True) == [
-        (0, {"in_bed": True})
-    ]
+    assert bed(PAD["topic"], {"occupancy": True, "battery": 90}) == [(0, {"in_bed": True})]
     assert bed(PAD["topic"], {"pressure": False}) == [(0, {"in_bed": False})]
     assert bed(PAD["topic"], {"occupancy": None}) == bed(PAD["topic"], b"") == []
     assert not bed.problems
@@ -270,6 +285,8 @@ def test_a_mapping_of_ones_own():
         (1, {"movement": 3}),
     ]
     assert not bed.problems
+    assert bed("home/a/mat", {"at": 12, "move": 1}) == [(12 - T, {"movement": 1})]  # a reboot
+    bed = Bed(table)
     assert bed("home/a/mat", {"at": 4711, "move": 1}) == bed("home/a/mat", {"move": 1}) == []
     assert "a clock that is not set" in bed.problems[0] and "no time in at" in bed.problems[1]
 

@@ -1,0 +1,215 @@
+"""The final pass: a night scored with hindsight, and cut to its time in bed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import chain
+from math import ceil, floor, inf
+from typing import NamedTuple, TypeAlias
+
+from detectors.bed.boundaries import End, Phase
+from detectors.bed.lineup import Detectors
+from detectors.bed.night import Night, night_name
+from detectors.bed.record import Status, withdrawal, written_up
+from detectors.bed.time_in_bed import Witnesses, sleep_off_the_pad
+from detectors.bed.timekeeper import JUMP_S
+from detectors.bed.verdict import Case, verdict
+from detectors.detector import Outline
+from detectors.epochs import EPOCH_S, Span, epoch_start, runs
+from detectors.events import NightEnded
+from detectors.health import Hole
+from detectors.results import EpochRow, MethodResult, NightRecord, Notice
+from detectors.staging.stager import OUT_OF_BED, UNKNOWN, Estimate, Seen
+from detectors.staging.up_and_about import with_sitting
+
+NO_SLEEP = "no_sleep"  # the reason that withdraws a day
+
+_NAP_APART = (
+    "The recording also held sleep far from this night. That has a report of its own, and is shown "
+    "here as not scored."
+)
+_FOUND_APART = (
+    "This sleep was found within a longer recording, far from its night. Sitting still for long "
+    "can look the same."
+)
+
+_Changes: TypeAlias = Sequence[tuple[float, bool]]  # of `in_bed`
+
+
+class _Scored(NamedTuple):
+    """The whole recording, with hindsight."""
+
+    detectors: Detectors
+    methods: Mapping[str, Sequence[Estimate]]
+    seen: bytes
+
+    @classmethod
+    def by(cls, detectors: Detectors) -> "_Scored":
+        return cls(detectors, *detectors.sleep.staging.final())
+
+
+class FinalPass:
+    """A night that has ended, and has yet to be scored with hindsight.
+
+    That can take seconds. The bed needs nothing of it, so `run` may be called in any thread.
+    """
+
+    def __init__(self, bed: str, live: Night, end: End, vitals_s: float | None) -> None:
+        """`vitals_s` is when an earlier night last had more than the pad."""
+        self._bed, self._live, self._end, self._vitals_s = bed, live, end, vitals_s
+        self.night = live.name
+        self.start_s = live.start_s  # earlier, if the first samples to come were not the first
+        for time_s in sorted(live.early_s, reverse=True) if end.phase is Phase.FIRST_SAMPLE else ():
+            if self.start_s - time_s <= JUMP_S:
+                self.start_s = time_s
+        self._origin_s = epoch_start(self.start_s)
+
+    def run(self) -> list[Notice | NightRecord]:
+        """The night's record and its last event, then a record for each nap that it held."""
+        live, end = self._live, self._end
+        scored = _Scored.by(self._with_all_readings(live.changes))
+        off_the_pad = sleep_off_the_pad(scored.seen, self._occupied(scored))
+        if off_the_pad.spans:
+            scored = _Scored.by(
+                self._with_all_readings(self._pad_mended(scored, off_the_pad.spans))
+            )
+        if (found := verdict(self._case(scored), live.setup.settings.night)) is None:
+            return withdrawal(self._bed, live, end._replace(reason=NO_SLEEP))
+        night, naps, warnings = found
+        record = self._written_up(scored, night, [*chain(*naps)], off_the_pad.warnings + warnings)
+        end_s = min(end.end_s, self._span_s(night)[1])
+        ended = NightEnded(time_s=end_s, reason=end.reason, withdrawn=False, summary=record.summary)
+        others = [self._apart(scored, nap) for nap in naps if record.status == "ended"]
+        return [record, Notice.of(ended, self._bed, live.name, live.setup.zone), *others]
+
+    def within(self, bounds: Span) -> NightRecord:
+        """The record, with the time in bed as somebody has said that it was."""
+        scored = _Scored.by(self._with_all_readings(self._live.changes))
+        start, stop = ((time_s - self._origin_s) / EPOCH_S for time_s in bounds)
+        return self._written_up(scored, [range(floor(start), ceil(stop))], [], [])
+
+    def _occupied(self, scored: _Scored) -> list[bool]:
+        return list(map(bool, scored.detectors.sleep.hypnogram.in_bed))
+
+    def _pad_mended(self, scored: _Scored, slept: Sequence[range]) -> _Changes:
+        occupied = self._occupied(scored)
+        for span in slept:
+            occupied[span.start : span.stop] = [True] * len(span)
+        return [
+            (self._origin_s + edge * EPOCH_S, in_bed)
+            for empty in runs(not each for each in occupied)
+            for edge, in_bed in ((empty.start, False), (empty.stop, True))
+        ]
+
+    def _case(self, scored: _Scored) -> Case:
+        seen, detectors, total = scored.seen, scored.detectors, len(scored.seen)
+        signals, legs = set(detectors.health.state()), detectors.legs.scorer.state()
+        if any(detectors.sleep.hypnogram.reference):  # a sleep lab knows who is in bed
+            seen = seen.replace(bytes([Seen.UP]), bytes([Seen.AWAKE]))
+        elif signals.isdisjoint(("heart_rate", "rr_interval")):
+            name = "movement" if "movement" in signals else "activity"
+            seen = with_sitting(seen, detectors.sleep.hypnogram.recent(name, total))
+        witnesses = Witnesses(
+            seen,
+            vitals=detectors.health.vitals()[:total].tolist(),
+            occupied=self._occupied(scored),
+            pad_from=int(min(total, max(0, (self._live.pad_from_s - self._origin_s) / EPOCH_S))),
+            exit_came=self._end.reason not in ("silence", "active", "too_long"),
+        )
+        since_vitals_s = inf if self._vitals_s is None else self.start_s - self._vitals_s
+        return Case(witnesses, self._end.phase, signals, legs, since_vitals_s)
+
+    def _span_s(self, spans: Sequence[range]) -> Span:
+        """From the first of these epochs to the last; without any, the whole recording."""
+        if not spans:
+            return self.start_s, self._end.end_s
+        start_s, end_s = (self._origin_s + at * EPOCH_S for at in (spans[0].start, spans[-1].stop))
+        return max(start_s, self.start_s), min(end_s, self._end.end_s)
+
+    def _written_up(
+        self, scored: _Scored, night: Sequence[range], naps: Sequence[range], warnings: list[str]
+    ) -> NightRecord:
+        live, sleep = self._live, scored.detectors.sleep
+        then, in_bed = live.detectors.sleep.hypnogram, sleep.hypnogram.in_bed
+        missed = round((then.origin_s - self._origin_s) / EPOCH_S)
+        methods = {
+            name: MethodResult(
+                live=([UNKNOWN] * missed + then.live[name])[: len(in_bed)],
+                final=[e if there else OUT_OF_BED for e, there in zip(found, in_bed, strict=True)],
+            )
+            for name, found in scored.methods.items()
+        }
+        up = [not any(index in span for span in night) for index in range(len(in_bed))]
+        rows: list[EpochRow] = []
+        for index, estimate in enumerate(methods[live.setup.settings.staging.method].final):
+            row = sleep.hypnogram.row(index)._replace(final=estimate.stage)
+            if up[index]:
+                untold = estimate.stage == "unknown" or any(index in nap for nap in naps)
+                row = row._replace(final="unknown" if untold else "wake", in_bed=False)
+            if index < missed:
+                row = row._replace(live="unknown", confidence=None, lab_stage=None)
+            elif sleep.hypnogram is not then:
+                told = then.row(index - missed)
+                row = row._replace(
+                    live=told.live, confidence=told.confidence, lab_stage=told.lab_stage
+                )
+            rows.append(row)
+        stages = [row.final or row.live for row in rows]
+        outline = Outline(*self._span_s(night), live.setup.zone, self._origin_s, stages, up)
+        if naps:
+            warnings = [*warnings, _NAP_APART]
+        paused = self._end.reason == "paused"
+        status: Status = "paused" if paused else "ended"
+        return replace(
+            written_up(self._bed, live, scored.detectors, status, outline, rows, warnings),
+            start_s=self.start_s,
+            end_s=self._end.end_s,
+            marks=[mark for mark in live.marks if mark.time_s <= self._end.end_s],
+            methods=methods,
+            trend_coefficients=None if paused else sleep.staging.trend_coefficients(),
+        )
+
+    def _apart(self, scored: _Scored, nap: Sequence[range]) -> NightRecord:
+        """A record of its own, for sleep that lay far from the night's."""
+        whole = self._written_up(scored, nap, [], [_FOUND_APART])
+        start_s, end_s = self._span_s(nap)
+        name = night_name(start_s + (start_s == self._live.start_s), self._live.setup)
+        return replace(
+            whole,
+            night=name,
+            start_s=start_s,
+            end_s=end_s,
+            rows=whole.rows[nap[0].start : nap[-1].stop],
+            summary=whole.summary | {"night": name},
+            marks=[mark for mark in whole.marks if start_s <= mark.time_s <= end_s],
+            methods={},
+            trend_coefficients=None,
+        )
+
+    def _with_all_readings(self, changes: _Changes) -> Detectors:
+        """The live detectors, if they had just the night's readings, in order and all sound."""
+        live, end_s, final = self._live, self._end.end_s, self._live.detectors
+        epochs = ceil((end_s - final.sleep.hypnogram.origin_s) / EPOCH_S)
+        if (
+            live.missed_readings
+            or changes is not live.changes
+            or len(final.sleep.hypnogram.stages) > epochs
+            or live.latest_s > end_s
+        ):
+            final = self._scored_again(changes, {})
+        holes = final.health.holes(end_s)
+        frozen = {name: [hole for hole in holes[name] if hole.cause == "frozen"] for name in holes}
+        if any(frozen.values()):  # they were believed until they had lasted long enough
+            final = self._scored_again(changes, frozen)._replace(health=final.health)
+        return final
+
+    def _scored_again(self, changes: _Changes, left_out: Mapping[str, Sequence[Hole]]) -> Detectors:
+        live, end_s = self._live, self._end.end_s
+        night = Night(self.start_s, live.setup, live.setup.staging(live.start_s), changes)
+        spans = [(name, hole) for name, holes in left_out.items() for hole in holes]
+        for sample in live.archive.samples():
+            if self.start_s <= (time_s := sample.time_s) < end_s:
+                gone = [name for name, hole in spans if hole.start_s <= time_s < hole.end_s]
+                night.advance(time_s)
+                night.feed(sample.without(gone) if gone else sample, time_s)
+        night.finish(end_s)
+        return night.detectors

@@ -1,0 +1,153 @@
+"""The time in bed within a recording: the final pass weighs the pad against the other readings.
+
+The pad is believed unless the readings speak clearly against it, and then a warning says so. Where
+no pad has spoken, what the stager saw decides. Everything here is counted in epochs.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from detectors.bed.boundaries import AGAINST_THE_PAD_S, LONGEST_LIE_S, SURELY_UP_S
+from detectors.epochs import EPOCH_S, minutes_of, runs
+from detectors.staging.stager import Seen
+from detectors.staging.up_and_about import count, time_up
+from detectors.text import hours_and_minutes
+
+NAP_EPOCHS = 30  # of sleep; less is as likely someone who sits still
+_MINUTE = 60 // EPOCH_S
+_HOUR = 60 * _MINUTE
+_LONGEST_WAKE_IN_SLEEP = 15 * _MINUTE
+_MOSTLY_ASLEEP = 0.6
+_WORTH_TELLING = 5 * _MINUTE
+_BRIEF_VISIT = 15 * _MINUTE
+_LONGEST_HOLE = 4 * _HOUR  # in the middle of a night, with only the pad's word for it
+
+
+class Witnesses(NamedTuple):
+    """What each says of each epoch."""
+
+    seen: Sequence[int]  # by the stager, with hindsight
+    vitals: Sequence[bool]  # a sensor was reading a body
+    occupied: Sequence[bool]  # by the pad; true before it first spoke
+    pad_from: int  # the epoch in which it did
+    exit_came: bool
+
+
+class Finding(NamedTuple):
+    spans: list[range]
+    warnings: list[str]
+
+
+def sleep_off_the_pad(seen: Sequence[int], occupied: Sequence[bool]) -> Finding:
+    """Where a sleeping pulse overrules a pad that says empty.
+
+    >>> seen = [Seen.ASLEEP] * 300 + [Seen.UP] * 20
+    >>> sleep_off_the_pad(seen, [True] * 100 + [False] * 220).spans
+    [range(100, 300)]
+    """
+    spans = [span for empty in runs(not x for x in occupied) for span in _sleep_in(seen, empty)]
+    asleep = sum(count(seen, Seen.ASLEEP, span) for span in spans)
+    said = f"For {_long(sum(map(len, spans)))} the pad said that the bed was empty, while"
+    if asleep * EPOCH_S > AGAINST_THE_PAD_S:
+        advice = "That time counts as in bed. Check where the pad lies."
+        return Finding(spans, [f"{said} a sleeping pulse went on. {advice}"])
+    doubt = f"{said} the pulse looked like sleep. So short a time counts as awake, as the pad says."
+    return Finding([], [doubt] * (asleep >= _WORTH_TELLING))
+
+
+def _sleep_in(seen: Sequence[int], empty: range) -> list[range]:
+    bouts: list[range] = []
+    for bout in runs(each == Seen.ASLEEP for each in seen[empty.start : empty.stop]):
+        start, stop = empty.start + bout.start, empty.start + bout.stop
+        if bouts and start - bouts[-1].stop <= _LONGEST_WAKE_IN_SLEEP:
+            start = bouts.pop().start
+        bouts.append(range(start, stop))
+    return [bout for bout in bouts if count(seen, Seen.ASLEEP, bout) >= _MOSTLY_ASLEEP * len(bout)]
+
+
+def time_in_bed(said: Witnesses) -> Finding:
+    """The stretches that were spent in bed, short trips included."""
+    total = len(said.seen)
+    away = time_up(said.seen[: said.pad_from]) + [False] * (total - said.pad_from)
+    warnings: list[str] = []
+    if said.pad_from < total:
+        since_up = range(max((run.stop for run in runs(away)), default=0), said.pad_from)
+        came_to_bed = said.occupied[said.pad_from] and since_up.start
+        if came_to_bed and count(said.seen, Seen.ASLEEP, since_up) < NAP_EPOCHS:
+            away[since_up.start : since_up.stop] = [True] * len(since_up)
+        held, warnings = _as_the_pad_says(said)
+        away[said.pad_from :] = [not any(i in s for s in held) for i in range(said.pad_from, total)]
+    return Finding(list(runs(not is_away for is_away in away)), warnings)
+
+
+def _as_the_pad_says(said: Witnesses) -> Finding:
+    """From its first `true` to its last, less the ends and the long holes that were not ours."""
+    seen, vitals, occupied, *_ = said
+    stays = list(runs(occupied))
+    if not stays:  # a visit may fall between the middles of two epochs
+        return Finding([range(len(seen))] * (len(seen) <= 2), [])
+    sensor_died = _sensor_died(said, stays)
+    while len(stays) > 1 and _is_not_the_sleeper(said, stays[0], stays[1].start - stays[0].stop):
+        del stays[0]
+    while len(stays) > 1 and not sensor_died:
+        if not _is_not_the_sleeper(said, stays[-1], stays[-1].start - stays[-2].stop):
+            break
+        del stays[-1]
+    whole = range(stays[0].start, stays[-1].stop + (stays[-1].stop == len(seen) - 1))
+    kept = [index in whole for index in range(len(seen))]
+    for hole in runs(k and not v for k, v in zip(kept, vitals, strict=True)) if any(vitals) else ():
+        is_last = hole.stop == whole.stop
+        least = _HOUR if is_last or hole.start == whole.start else _LONGEST_HOLE
+        if len(hole) >= least and not (is_last and sensor_died):
+            kept[hole.start : hole.stop] = [False] * len(hole)
+    for up in runs(time_up(seen)) if count(seen, Seen.ASLEEP, whole) >= _HOUR else ():
+        no_exit = up.stop == len(seen) and not said.exit_came and len(up) >= _HOUR
+        if no_exit or len(up) * EPOCH_S >= SURELY_UP_S:
+            kept[up.start : up.stop] = [False] * len(up)
+    return Finding(list(runs(kept)), _disagreements(said, kept, sensor_died))
+
+
+def _sensor_died(said: Witnesses, stays: Sequence[range]) -> bool:
+    """The readings broke off in sleep, and the pad went on to an exit at a likely time."""
+    stop = max((run.stop for run in runs(said.vitals)), default=0)
+    just_before = range(max(0, stop - _WORTH_TELLING), stop)
+    awake = count(said.seen, Seen.AWAKE, just_before) + count(said.seen, Seen.UP, just_before)
+    if not said.exit_came or not stop or 2 * awake > len(just_before):
+        return False
+    stayed = any(stop in stay and stay.stop - stop > _BRIEF_VISIT for stay in stays)
+    return stayed and (stays[-1].stop - said.vitals.index(True)) * EPOCH_S <= LONGEST_LIE_S
+
+
+def _is_not_the_sleeper(said: Witnesses, stay: range, apart: int) -> bool:
+    """Of the first or last stay on the pad: a pet, or somebody who sat down for a moment."""
+    if apart < _WORTH_TELLING or count(said.seen, Seen.ASLEEP, stay) >= _WORTH_TELLING:
+        return False
+    nobody = any(said.vitals) and sum(said.vitals[stay.start : stay.stop]) < len(stay) / 10
+    elsewhere = count(said.seen, Seen.UP, stay) > 0.8 * len(stay)
+    return nobody or elsewhere or len(stay) < min(apart, _BRIEF_VISIT)
+
+
+def _disagreements(said: Witnesses, kept: Sequence[bool], sensor_died: bool) -> list[str]:
+    dropped = [i for i in range(said.pad_from, len(kept)) if said.occupied[i] and not kept[i]]
+    unread = sum(not said.vitals[index] for index in dropped)
+    findings = {
+        "no heartbeat or other vital sign came, as with a pet on the bed": unread,
+        "the other sensors showed somebody up and about": len(dropped) - unread,
+    }
+    warnings = [
+        f"For {_long(epochs)} the pad said that the bed was occupied, but {finding}. That time "
+        "does not count as in bed."
+        for finding, epochs in findings.items()
+        if epochs >= _BRIEF_VISIT
+    ]
+    if sensor_died:
+        silent = kept[max(run.stop for run in runs(said.vitals)) :].count(True)
+        warnings.append(
+            f"The vital signs stopped {_long(silent)} before the pad said that the bed was empty. "
+            "That time counts as in bed on the pad's word alone."
+        )
+    return warnings
+
+
+def _long(epochs: int) -> str:
+    return hours_and_minutes(minutes_of(epochs))

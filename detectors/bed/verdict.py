@@ -1,0 +1,100 @@
+"""What a recording comes to once its time in bed is known: a night, naps beside it, or nothing."""
+
+from collections.abc import Collection, Iterator, Sequence
+from typing import NamedTuple
+
+from detectors.bed.boundaries import Phase
+from detectors.bed.settings import NightSettings
+from detectors.bed.time_in_bed import NAP_EPOCHS, Witnesses, time_in_bed
+from detectors.epochs import EPOCH_S
+from detectors.legs.results import LegState
+from detectors.main_sleep import BESIDE_S, USUALLY_S, Piece, joined
+from detectors.staging.stager import Seen
+from detectors.staging.up_and_about import count
+
+_LONGEST_TRIAL_S = 3600
+_STAGED_FROM = ("heart_rate", "rr_interval", "movement", "activity")
+
+_USUAL_HOURS = (
+    "The sensors sent all day, and showed nothing of sleep, so the night was taken to be 22:00 to "
+    "08:00. If those are not your hours, set night.window."
+)
+_NO_EXIT = "The pad never said that the bed was empty again, so the night's end is an estimate."
+_PAD_ALONE = (
+    "The pad said that the bed was occupied, but no vital sign came, though this bed has them at "
+    "other times. It may have been a pet, so this does not count as a night."
+)
+_LEGS_WITHOUT_SLEEP = (
+    "No sleep was seen, and you seemed to be up and about. As the legs moved in series, all of the "
+    "recording is kept as time in bed."
+)
+
+
+class Case(NamedTuple):
+    witnesses: Witnesses
+    phase: Phase  # what the night rested on
+    signals: Collection[str]  # those that came at a steady pace
+    legs: LegState | None
+    since_vitals_s: float  # from the last night that had any of those
+
+
+class Verdict(NamedTuple):
+    """In epochs."""
+
+    night: Sequence[range]
+    naps: Sequence[Sequence[range]]
+    warnings: list[str]
+
+
+def verdict(case: Case, settings: NightSettings) -> Verdict | None:
+    """None for a day with no sleep."""
+    seen, phase = case.witnesses.seen, case.phase
+    whole, warnings = [range(len(seen))], list(_doubts(case, settings))
+    if phase in (Phase.MARKED, Phase.WINDOW):
+        return Verdict(whole, [], warnings)
+    spans, disagreements = time_in_bed(case.witnesses)
+    warnings += disagreements
+    night, *others = sleeps(seen, spans) or [[]]
+    naps = [other for other in others if _asleep(seen, other) >= NAP_EPOCHS]
+    is_long = night and sum(map(len, night)) * EPOCH_S >= settings.shortest_h * 3600
+    if _asleep(seen, night) >= NAP_EPOCHS or is_long or (night and phase is Phase.IN_BED):
+        return Verdict(night, naps, warnings)
+    if phase is not Phase.FIRST_SAMPLE or _is_a_stray_end(case):
+        return None
+    if night != whole and case.legs and case.legs.series:
+        return Verdict(whole, [], [*warnings, _LEGS_WITHOUT_SLEEP])
+    is_trial = len(seen) * EPOCH_S <= _LONGEST_TRIAL_S  # whoever tries a sensor wants a result
+    return Verdict(night, [], warnings) if night == whole or is_trial else None
+
+
+def sleeps(seen: Sequence[int], spans: Sequence[range]) -> list[list[range]]:
+    """The stretches in bed, gathered into nights and naps. The one with the most sleep is first."""
+    pieces = [
+        Piece(span.start * EPOCH_S, span.stop * EPOCH_S, _asleep(seen, [span]) * EPOCH_S)
+        for span in spans
+    ]
+    groups = [[spans[index] for index in group] for group in joined(pieces)]
+    return sorted(groups, key=lambda each: (_asleep(seen, each), sum(map(len, each))), reverse=True)
+
+
+def _asleep(seen: Sequence[int], spans: Sequence[range]) -> int:
+    return sum(count(seen, Seen.ASLEEP, span) for span in spans)
+
+
+def _is_a_stray_end(case: Case) -> bool:
+    """A few readings after a night, as when the strap is put away, that show nobody at rest."""
+    seen = case.witnesses.seen
+    could_show = any(signal in case.signals for signal in _STAGED_FROM) and not case.legs
+    at_rest = seen.count(Seen.AWAKE) + seen.count(Seen.ASLEEP)
+    is_brief = len(seen) * EPOCH_S <= _LONGEST_TRIAL_S
+    follows = 0 < case.since_vitals_s < BESIDE_S
+    return could_show and is_brief and follows and at_rest < len(seen) / 4
+
+
+def _doubts(case: Case, settings: NightSettings) -> Iterator[str]:
+    if case.phase is Phase.WINDOW and not settings.window:
+        yield _USUAL_HOURS
+    if case.phase is Phase.IN_BED and not case.witnesses.exit_came:
+        yield _NO_EXIT
+    if case.phase is Phase.IN_BED and not (case.signals or case.legs):
+        yield from [_PAD_ALONE] * (abs(case.since_vitals_s) < USUALLY_S)
