@@ -10,10 +10,9 @@ from typing import NamedTuple
 from detectors.bed.boundaries import AGAINST_THE_PAD_S, LONGEST_LIE_S, SURELY_UP_S
 from detectors.epochs import EPOCH_S, minutes_of, runs
 from detectors.staging.stager import Seen
-from detectors.staging.up_and_about import count, time_up
+from detectors.staging.up_and_about import NAP_EPOCHS, count, time_up
 from detectors.text import hours_and_minutes
 
-NAP_EPOCHS = 30  # of sleep; less is as likely someone who sits still
 _MINUTE = 60 // EPOCH_S
 _HOUR = 60 * _MINUTE
 _LONGEST_WAKE_IN_SLEEP = 15 * _MINUTE

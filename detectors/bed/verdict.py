@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 from detectors.bed.boundaries import Phase
 from detectors.bed.settings import NightSettings
-from detectors.bed.time_in_bed import NAP_EPOCHS, Witnesses, time_in_bed
+from detectors.bed.time_in_bed import Witnesses, time_in_bed
 from detectors.epochs import EPOCH_S
 from detectors.legs.results import LegState
 from detectors.main_sleep import BESIDE_S, USUALLY_S, Piece, joined
 from detectors.staging.stager import Seen
-from detectors.staging.up_and_about import count
+from detectors.staging.up_and_about import NAP_EPOCHS, count
 
 _LONGEST_TRIAL_S = 3600
 _STAGED_FROM = ("heart_rate", "rr_interval", "movement", "activity")

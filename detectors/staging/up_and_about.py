@@ -3,21 +3,23 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from detectors.epochs import runs
 from detectors.staging.stager import Seen
 
 # All in epochs.
-_LEAST_UP = 60  # a shorter time up is a trip to the bathroom, and part of the night
-_UP_BEFORE_A_HOLE = 20  # in the morning, when the strap is put away
-_LEAST_SLEEP = 10
+NAP_EPOCHS = 30  # of sleep; less is as likely someone who sits still
+_LEAST_UP = 60
+_LONGEST_TRIP = 100  # between two sleeps: it is part of the night
+_UP_BESIDE_A_HOLE = 20  # as when the strap is put away in the morning
 _LONGEST_PAUSE = 120  # with the sensor off; of a longer hole nothing is known
 _SLEEPLESS_NIGHT = 360  # nobody sits so long without getting up
-_STIRRING_EPOCHS = 120
-_LONG_STILLNESS = 360
+_LEAST_SITTING = 120
+_STILL = 90  # nobody sits this long and hardly stirs
 
-_STIR = 0.05  # of the usual movement while up
-_STIRRING_SHARE = 0.2
+_STIR = 0.02  # of the way from the quiet level to the busy one
+_STIRRING_SHARE = 0.2  # of the epochs
 
 
 def count(seen: Sequence[int], what: Seen, span: range) -> int:
@@ -34,40 +36,51 @@ def time_up(seen: Sequence[int]) -> list[bool]:
     """
     sleepless = [True] * len(seen)
     for rest in runs(each != Seen.UP for each in seen):
-        slept = count(seen, Seen.ASLEEP, rest) >= _LEAST_SLEEP
+        slept = count(seen, Seen.ASLEEP, rest) >= NAP_EPOCHS
         if slept or count(seen, Seen.AWAKE, rest) >= _SLEEPLESS_NIGHT:
             rest = _without_pauses(seen, rest)
             sleepless[rest.start : rest.stop] = [False] * len(rest)
     up = [False] * len(seen)
     for stretch in runs(sleepless):
         about, still = count(seen, Seen.UP, stretch), count(seen, Seen.AWAKE, stretch)
-        put_away = stretch.stop == len(seen) and len(stretch) - still >= _LEAST_UP
-        if about >= max(_UP_BEFORE_A_HOLE if put_away else _LEAST_UP, still):
+        if about >= max(_least_up(seen, stretch), still):
             up[stretch.start : stretch.stop] = [True] * len(stretch)
     return up
+
+
+def _least_up(seen: Sequence[int], stretch: range) -> int:
+    if stretch.start > 0 and stretch.stop < len(seen):
+        return _LONGEST_TRIP
+    outermost = seen[:_UP_BESIDE_A_HOLE] if stretch.start == 0 else seen[-_UP_BESIDE_A_HOLE:]
+    is_mostly_unseen = outermost.count(Seen.NOTHING) > len(outermost) / 2
+    return _UP_BESIDE_A_HOLE if is_mostly_unseen else _LEAST_UP
 
 
 def with_sitting(seen: bytes, levels: Sequence[float | None]) -> bytes:
     """For movement alone, which takes much sitting for sleep: who sits keeps stirring.
 
-    Such time next to being up counts as up too, if a long stillness remains.
+    In a recording with time up, an hour or more of that before or after a long rest is time up.
     """
     found, moves = np.frombuffer(seen, np.uint8).copy(), np.array(levels, float)
-    busy = moves[(found == Seen.UP) & ~np.isnan(moves)]
-    if len(busy) < _UP_BEFORE_A_HOLE or len(found) < _SLEEPLESS_NIGHT:
+    if seen.count(Seen.UP) < _LEAST_UP:
         return seen
-    quiet = np.nanpercentile(moves, 10)
-    stirs = moves > quiet + _STIR * (np.median(busy) - quiet)
-    around = np.ones(_STIRRING_EPOCHS + 1)
-    read = np.convolve(~np.isnan(moves), around, "same")
-    restless = (np.convolve(stirs, around, "same") > _STIRRING_SHARE * read) | (found == Seen.UP)
-    if not any(len(still) >= _LONG_STILLNESS for still in runs(~restless)):
-        return seen
-    for run in runs(restless):
-        stretch = found[run.start : run.stop]
-        if Seen.UP in stretch or run.start == 0 or run.stop == len(found):
-            stretch[stretch != Seen.NOTHING] = Seen.UP
+    quiet, busy = np.nanpercentile(moves, (10, 95))
+    gains = np.where(np.isnan(moves), 0, _STIRRING_SHARE - (moves > quiet + _STIR * (busy - quiet)))
+    for rest in runs(not up for up in time_up(seen)):
+        # Its stillest stretch: the one over which the gains add up to the most.
+        sums = np.concatenate([[0], gains[rest.start : rest.stop].cumsum()])
+        stop = int((sums - np.minimum.accumulate(sums)).argmax())
+        start = int(sums[: stop + 1].argmin())
+        for end in (slice(rest.start, rest.start + start), slice(rest.start + stop, rest.stop)):
+            if stop - start >= _SLEEPLESS_NIGHT and _keeps_stirring(gains[end]):
+                found[end] = np.where(found[end] == Seen.NOTHING, Seen.NOTHING, Seen.UP)
     return found.tobytes()
+
+
+def _keeps_stirring(gains: NDArray[np.float64]) -> bool:
+    if np.count_nonzero(gains) < _LEAST_SITTING:
+        return False
+    return bool(np.convolve(gains, np.ones(_STILL) / _STILL, "valid").max() < 0.7 * _STIRRING_SHARE)
 
 
 def _without_pauses(seen: Sequence[int], rest: range) -> range:
