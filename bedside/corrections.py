@@ -39,7 +39,8 @@ def set_by_hand(
 ) -> NightRecord | None:
     """The night within `bounds`, with rows for all that was `recorded`. None without readings."""
     start_s, end_s = min(recorded[0], bounds[0]), max(recorded[1], bounds[1])
-    readings = (each.without(("in_bed", "night")) for each in between(samples, start_s, end_s))
+    within = (each for each in between(samples, start_s, end_s) if each.time_s < end_s)
+    readings = (kept for each in within if (kept := each.without(("in_bed", "night"))).values)
     if (first := next(readings, None)) is None:
         return None
     marked = chain(

@@ -55,6 +55,9 @@ def errors_min(settings: Settings, path: Path) -> list[list[float]]:
                 if (kept := {name: values[name] for name in signals if name in values})
             )
             sleeps = sorted_out(record.summary for record in score(samples, settings))
+            if not sleeps:  # counted as no time in bed, and as the worst bedtime
+                rows.append([(start_s - end_s) / 60, np.inf, np.inf, 0])
+                continue
             night = max(sleeps, key=lambda sleep: (sleep.kind == "night", sleep.slept_s))
             from_s, to_s = (time_s - moved_h * HOUR_S for time_s in night.span_s)
             errors_s = night.in_bed_h * HOUR_S - (end_s - start_s), from_s - start_s, to_s - end_s
@@ -77,13 +80,14 @@ def main() -> None:
         settings = Settings.model_validate({"timezone": "UTC", "staging": {"model": str(model)}})
         errors = np.array(list(pool.map(partial(errors_min, settings), people)))
     print(f"{len(people)} men; minutes, median absolute error")
-    print(f"{'':40}in bed  worst  signed  bedtime  rising  naps")
+    print(f"{'':40}in bed  worst  signed  bedtime  rising  naps  missed")
     names = [f"{cut}, {signals}" for cut in CUTS for signals in SIGNALS]
     for name, its in zip(names, errors.swapaxes(0, 1), strict=True):
         in_bed, bedtime, rising, _ = np.median(abs(its), axis=0)
         worst, signed, naps = abs(its[:, 0]).max(), np.median(its[:, 0]), its[:, 3].sum()
         print(
             f"{name:40}{in_bed:6.0f}{worst:7.0f}{signed:+8.0f}{bedtime:9.0f}{rising:8.0f}{naps:6.0f}"
+            f"{np.isinf(its[:, 1]).sum():8}"
         )
 
 

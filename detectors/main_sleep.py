@@ -94,11 +94,15 @@ def sorted_out(summaries: Iterable[Json]) -> list[Sleep]:
 
 
 def _named(sleep: Sleep, others: Sequence[tuple[tuple[float, float], float]]) -> Sleep:
+    slept = any(part["sleep"]["total_sleep_min"] for part in sleep.parts)
+    if sleep.in_bed_h < SHORTEST_NIGHT_H and not slept and sleep.slept_s < _SHORTEST_NAP_S:
+        return sleep._replace(kind="visit")
+    if sleep.kind != "night":
+        return sleep
     if sleep.in_bed_h < SHORTEST_NIGHT_H:
-        slept = any(part["sleep"]["total_sleep_min"] for part in sleep.parts)
-        return sleep._replace(kind="nap" if slept or sleep.slept_s >= _SHORTEST_NAP_S else "visit")
+        return sleep._replace(kind="nap")
     start_s, end_s = sleep.span_s
-    if sleep.kind == "night" and sleep.in_bed_h < _LONGEST_NAP_H and start_s >= RELATIVE_BELOW_S:
+    if sleep.in_bed_h < _LONGEST_NAP_H and start_s >= RELATIVE_BELOW_S:
         for (from_s, to_s), slept_s in others:
             if max(from_s - end_s, start_s - to_s) < BESIDE_S and slept_s > sleep.slept_s:
                 return sleep._replace(kind="nap")

@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime, time, timedelta, tzinfo
 from itertools import chain
-from math import inf
 from pathlib import Path
 from typing import Annotated
 
@@ -109,13 +108,14 @@ def _dated(text: str, zone: tzinfo) -> float | None:
     return (given if given.tzinfo else given.replace(tzinfo=zone)).timestamp()
 
 
-def _time_s(text: str, zone: tzinfo, near_s: float, after_s: float = -inf) -> float:
+def _time_s(text: str, zone: tzinfo, near_s: float) -> float:
+    """A time of day alone is the one that is nearest."""
     if (dated_s := _dated(text, zone)) is not None or (moment := split_moment(text)) is None:
         return dated_s or 0.0
     near = local(near_s, zone)
     clock = datetime.combine(near.date(), time(), near.tzinfo) + timedelta(seconds=moment.clock_s)
-    times_s = [(clock + timedelta(days=days)).timestamp() for days in range(-1, 3)]
-    return min(times_s, key=lambda time_s: (time_s <= after_s, abs(time_s - near_s)))
+    times_s = [(clock + timedelta(days=days)).timestamp() for days in (-1, 0, 1)]
+    return min(times_s, key=lambda time_s: abs(time_s - near_s))
 
 
 class _Rescoring:
@@ -184,7 +184,7 @@ class _Rescoring:
         zone, spans = self._setup.zone, [span_s(part.summary) for part in self._parts] or [(0, 0)]
         start_s, end_s = spans[0][0], spans[-1][1]
         start_s = start_s if start is None else _time_s(start, zone, start_s)
-        end_s = end_s if end is None else _time_s(end, zone, end_s, after_s=start_s)
+        end_s = end_s if end is None else _time_s(end, zone, start_s + DAY_S / 2)
         shown = " to ".join(f"{local(s, zone):%Y-%m-%d %H:%M}" for s in (start_s, end_s))
         if not 60 <= end_s - start_s <= DAY_S:
             raise BedsideError(f"{shown} is no night: it must last from 1 min to 24 h.")

@@ -22,18 +22,25 @@ class Backlog:
         self.samples: list[Sample] = []
         self.arrived_s: float | None = None  # of the last of them, by the wall clock
         self._newest_s = newest_s
+        self._minutes: set[float] = set()
         self._late_minutes: set[float] = set()
         self._grew_at_s = clock_s
 
     @property
+    def is_slight(self) -> bool:
+        """Whether it may be no more than a few wild times."""
+        return len(self._minutes) < _LEAST_MINUTES
+
+    @property
     def is_real(self) -> bool:
-        """Whether it is more than a few wild times."""
+        """Whether minutes of it came after later ones."""
         return len(self._late_minutes) >= _LEAST_MINUTES
 
     def add(self, sample: Sample, clock_s: float, arrived_s: float | None) -> None:
         self.samples.append(sample)
         self.arrived_s = arrived_s
         self._newest_s, minute = max(self._newest_s, sample.time_s), sample.time_s // 60
+        self._minutes.add(minute)
         if sample.time_s < self._newest_s - JUMP_S and minute not in self._late_minutes:
             self._late_minutes.add(minute)
             self._grew_at_s = clock_s

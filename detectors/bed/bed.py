@@ -154,7 +154,7 @@ class Bed:
             latest_s, _, _, held = timekeeper.position()
             times_s = [-inf if latest_s is None else latest_s, *(each.time_s for each in held)]
             backlog = self._backlog = Backlog(max(times_s), clock_s)
-        goes_on = not backlog.is_real and timekeeper.carries_on(sample, clock_s)
+        goes_on = backlog.is_slight and timekeeper.carries_on(sample, clock_s)
         if goes_on or "night" in sample.values or backlog.is_complete(clock_s):
             made = self._release(clock_s)
             return made + self._after_timekeeper(timekeeper.admit(sample, clock_s, arrived_s))
@@ -174,6 +174,8 @@ class Bed:
                 made, taken_back = self._nights.take_back(night)
                 self._timekeeper.expect(self._nights.expected)
                 samples = taken_back + samples
+            elif not night:
+                samples = [*self._nights.waiting, *samples]
             held = self._timekeeper.hand_over(unset=began_too_late)
             samples = sorted(held + samples, key=attrgetter("time_s"))
         for sample in samples:

@@ -215,6 +215,15 @@ def begin_anew_or_confirm(state: State, seen: Evidence, config: Config) -> Step:
     return state, end + begin
 
 
+def begin_anew_after_a_lost_exit(state: State, seen: Evidence, config: Config) -> Step:
+    """A pad that is alone, and speaks only of changes, must have missed one."""
+    if seen.time_s - seen.extent.latest_s < LONGEST_LIE_S:
+        return state, ()
+    state, end = _end(state, seen, config, "silence", _natural_end_s(state, seen.extent))
+    state, begin = begin_as_told(state, seen, config)
+    return state, end + begin
+
+
 def withdraw_or_confirm(state: State, seen: Evidence, config: Config) -> Step:
     """Whoever leaves the bed was in it, unless the readings have only just begun."""
     if seen.time_s - state.start_s < _FALSE_START_S:
@@ -306,6 +315,7 @@ RULES: tuple[tuple[Sign, tuple[Phase, ...], Rule], ...] = (
     (Sign.END_MARK,   NIGHTS,                end_as_marked),
     (Sign.IN_BED,     (Phase.WAITING,),      begin_as_told),
     (Sign.IN_BED,     GUESSES,               begin_anew_or_confirm),
+    (Sign.IN_BED,     (Phase.IN_BED,),       begin_anew_after_a_lost_exit),
     (Sign.OUT_OF_BED, (Phase.MARKED_OFF,),   wait_again),
     (Sign.OUT_OF_BED, GUESSES,               withdraw_or_confirm),
     (Sign.READING,    (Phase.WAITING,),      guess_from_the_time),

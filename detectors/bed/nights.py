@@ -51,7 +51,7 @@ class Nights:
         self._sighting = Sighting()  # of the open night, at the last look
         self._vitals_s = memory.vitals_s
         self._lookout: Lookout | None = None
-        self._waiting: deque[Sample] = deque(maxlen=MAX_WAITING)  # for a night that is dated back
+        self.waiting: deque[Sample] = deque(maxlen=MAX_WAITING)  # for a night that is dated back
         self._since_end: tuple[Memory, list[Sample]] | None = None
 
     def feed(self, sample: Sample) -> Made:
@@ -172,11 +172,11 @@ class Nights:
         made: Made = []
         if self.night or time_s < self._latest_s - self._gap_s:
             self._latest_s = time_s
-            self._waiting.clear()
+            self.waiting.clear()
             self._lookout = None
             made = self.weigh(Sign.SET_BACK, time_s)
         made += self.weigh(Sign.PAUSE_OVER, time_s, self._latest_s)
-        self.now_s = max(time_s, self._latest_s) if self._waiting else time_s
+        self.now_s = max(time_s, self._latest_s) if self.waiting else time_s
         return made
 
     def _take(self, sample: Sample) -> Made:
@@ -186,9 +186,9 @@ class Nights:
         if night := self.night:
             made = self.told(events) if (events := night.feed(sample, self.now_s)) else []
             return made + self.weigh(Sign.FULL, time_s) if night.archive.full else made
-        self._waiting.append(sample)
-        while self._waiting[0].time_s < time_s - _LOOK_BACK_S:
-            self._waiting.popleft()
+        self.waiting.append(sample)
+        while self.waiting[0].time_s < time_s - _LOOK_BACK_S:
+            self.waiting.popleft()
         lookout = self._lookout = self._lookout_for(sample)
         if lookout and (rest_s := lookout.feed(sample)) is not None:
             return self.weigh(Sign.AT_REST, rest_s)
@@ -210,7 +210,7 @@ class Nights:
     def _begin(self, begin: Begin, replaced: Night | None) -> Made:
         start_s, past = begin.start_s, self.expected.past
         found = self._lookout if begin.reason == Phase.REST.value else None
-        earlier, waiting = found.day if found else replaced, list(self._waiting)
+        earlier, waiting = found.day if found else replaced, list(self.waiting)
         if earlier and earlier.latest_s >= start_s:
             waiting = [each for each in earlier.archive.samples() if each.time_s >= start_s]
         if replaced and self._since_end and not self._since_end[1]:
@@ -225,7 +225,7 @@ class Nights:
         for sample in sorted(waiting, key=attrgetter("time_s")):
             if sample.time_s >= start_s:
                 events += night.advance(sample.time_s) + night.feed(sample, sample.time_s)
-        self._waiting.clear()
+        self.waiting.clear()
         self._lookout, self._sighting = None, Sighting()
         return hushed(self.told(events) + self._look()) if found else self.told(events)
 
@@ -234,6 +234,8 @@ class Nights:
         self.night, self.expected = None, Expected(past=self.expected.past)
         if end.withdrawn:
             made += withdrawal(self._bed, night, end)
+            if end.reason == "left_bed":  # a false start, for now
+                self.waiting.extend(night.archive.samples())
             return made + self._look_for_rest(night.archive) if end.reason == "all_day" else made
         final = FinalPass(self._bed, night, end, self._vitals_s)
         if night.detectors.health.state():

@@ -99,7 +99,8 @@ def _as_the_pad_says(said: Witnesses) -> Finding:
         least = _HOUR if is_last or hole.start == whole.start else _LONGEST_HOLE
         if len(hole) >= least and not (is_last and sensor_died):
             kept[hole.start : hole.stop] = [False] * len(hole)
-    for up in runs(time_up(seen)) if count(seen, Seen.ASLEEP, whole) >= _HOUR else ():
+    disputed = [is_up and i >= said.pad_from and kept[i] for i, is_up in enumerate(time_up(seen))]
+    for up in runs(disputed) if count(seen, Seen.ASLEEP, whole) >= _HOUR else ():
         no_exit = up.stop == len(seen) and not said.exit_came and len(up) >= _HOUR
         if no_exit or len(up) * EPOCH_S >= SURELY_UP_S:
             kept[up.start : up.stop] = [False] * len(up)

@@ -130,15 +130,18 @@ class Timekeeper:
         is_settled = start_s is not None and clock_s - self._began_at_s > _YOUNG_S
         if is_settled or "night" in values or self._expected.is_past(time_s):
             return False
-        held_s = (run.signals.get(signal, -inf) for run in self._runs for signal in values)
+        held_s = [run.signals[n] for run in self._runs for n in values if n in run.signals]
         if any(JUMP_S < later_s - time_s < DAY_S for later_s in held_s):
             return True
-        if latest_s is None or abs(time_s - latest_s) > DAY_S:
+        if latest_s is None:
+            is_old = arrived_s is not None and time_s < arrived_s - JUMP_S
+            return is_old and any(JUMP_S < time_s - earlier_s < DAY_S for earlier_s in held_s)
+        if abs(time_s - latest_s) > DAY_S:
             return False
         if time_s < (latest_s if start_s is None else start_s) - JUMP_S:
             return any(time_s < self._seen_s.get(signal, -inf) for signal in values)
-        # It would end the night, before any readings from between could come.
-        leaps = start_s is not None and time_s >= latest_s + self._gap_s and not self._is_live
+        # It would leave a hole or end the night, before any readings from between could come.
+        leaps = start_s is not None and time_s > latest_s and not self._is_live
         return leaps and arrived_s is not None and values.keys() != {"in_bed"}
 
     def hand_over(self, *, unset: bool) -> list[Sample]:

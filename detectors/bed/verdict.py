@@ -19,7 +19,10 @@ _USUAL_HOURS = (
     "The sensors sent all day, and showed nothing of sleep, so the night was taken to be 22:00 to "
     "08:00. If those are not your hours, set night.window."
 )
-_NO_EXIT = "The pad never said that the bed was empty again, so the night's end is an estimate."
+_NO_EXIT = (
+    "The pad went on saying that the bed was occupied, as when its exit is lost or a pet stays on "
+    "it. So the night's end is taken from the other sensors."
+)
 _PAD_ALONE = (
     "The pad said that the bed was occupied, but no vital sign came, though this bed has them at "
     "other times. It may have been a pet, so this does not count as a night."

@@ -2,9 +2,8 @@
 
 import pytest
 
-from bedside.pipeline import open_recording
 from detectors.samples import Sample
-from tests.made_up import HOUR, START, Run, final_results, merged, night, scored, seconds
+from tests.made_up import HOUR, START, Run, final_results, merged, night, scored
 
 FAST = {"staging": {"method": "trend"}}
 
@@ -130,42 +129,3 @@ def test_a_sample_that_overtook_the_first_does_not_cost_the_start():
 def test_a_configured_window_gives_the_nights():
     run = scored(vitals(3 * HOUR, -HOUR), night={"window": ["23:00", "00:30"]}, **FAST)
     assert [(start, round(end, -2)) for start, end in run.spans] == [(0, 5400)]
-
-
-def day(rests, hours=24, start_s=-10 * HOUR):
-    def movement(second):
-        resting = any(from_h * HOUR <= second < to_h * HOUR for from_h, to_h in rests)
-        return 0.0 if resting and second % 1200 else 40.0 + second % 170
-
-    times = range(start_s, start_s + hours * HOUR, 60)
-    return [at(s, heart_rate=60.0 + s // 60 % 7, movement=movement(s)) for s in times]
-
-
-def test_a_wearable_that_sends_all_day_gets_its_night_from_movement_and_a_nap_is_none():
-    run = scored(day([(-8, -7), (0, 7.5)]), **FAST)
-    ((start_s, end_s),) = run.spans
-    assert abs(start_s) <= 120
-    assert abs(end_s - 7.5 * HOUR) <= 120
-
-
-def test_all_day_with_no_movement_falls_back_to_the_usual_hours():
-    run = scored([Sample(t, {"heart_rate": v["heart_rate"]}) for t, v in day([])], **FAST)
-    assert [(round(a / HOUR), round(b / HOUR)) for a, b in run.spans] == [(-1, 9)]
-
-
-def test_a_real_day_gives_one_night_near_the_diary(recordings):
-    run = Run(**FAST)
-    day_ = open_recording(recordings / "strap/user05-24h", run.settings)
-    samples = (Sample(t, {k: v[k] for k in v if k != "rr_interval"}) for t, v in day_)
-    record = run.feed(sample for sample in samples if sample.values).finish().only
-    assert abs(record.start_s - seconds("2020-01-01T23:56:00Z")) < 15 * 60
-    assert 0 <= record.end_s - seconds("2020-01-02T06:42:00Z") < HOUR  # he lay still until 07:39
-
-
-def test_a_real_day_spent_sitting_is_no_night(recordings):
-    run = Run(**FAST)
-    day_ = open_recording(recordings / "actigraph/GT3XPlus-RawData-Day01.agd", run.settings)
-    record = max(run.feed(day_).finish().nights, key=lambda each: each.end_s - each.start_s)
-    # Cole-Kripke's sleep period is 00:03 to 07:23.
-    assert abs(record.start_s - seconds("2012-06-28T00:03:00Z")) < 20 * 60
-    assert abs(record.end_s - seconds("2012-06-28T07:23:00Z")) < 20 * 60

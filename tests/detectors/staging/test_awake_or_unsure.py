@@ -67,13 +67,13 @@ def levels(record):
     [(("heart_rate", "movement"), 10), (("rr_interval",), 40), (("movement",), 40)],
 )
 def test_a_real_evening_is_not_sleep(recordings, signals, most_min):
-    record = scored(hours_of(recordings, -8, -2, signals)).only
-    assert live_sleep_min(record) <= most_min
-    assert record.summary["sleep"]["total_sleep_min"] <= most_min
+    run = scored(hours_of(recordings, -8, -2, signals))
+    assert sum(event["stage"] in SLEEP_STAGES for event in run.events("stage")) / 2 <= most_min
+    assert run.nights == []
 
 
-def test_a_day_with_no_sleep_has_no_time_in_bed_and_a_report(recordings):
-    record = scored(hours_of(recordings, -8, -5)).only
+def test_a_short_trial_by_day_has_no_time_in_bed_and_a_report(recordings):
+    record = scored(hours_of(recordings, -8, -7.1)).only
     sleep = record.summary["sleep"]
     assert (sleep["total_sleep_min"], sleep["time_in_bed_min"]) == (0, 0)
     assert sleep["efficiency_pct"] is None

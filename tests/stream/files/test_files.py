@@ -528,3 +528,16 @@ def test_columns_of_any_table(tmp_path):
         read_columns(path, ["emg", "ankle"])
     with pytest.raises(BedsideError, match="line 4: 'Patient' is 'A'"):
         read_columns(path, ["Patient"])
+
+
+def test_rows_that_count_from_0_after_a_reboot_follow_those_above(read):
+    seconds = [*range(int(T0), int(T0) + 30), *range(5), *range(int(T0) + 40, int(T0) + 50)]
+    recording = read("time,movement\n" + "".join(f"{second},1\n" for second in seconds))
+    assert [time_s - T0 for time_s, _ in recording] == [*range(35), *range(40, 50)]
+    assert "line 32: the time starts again" in recording.warnings[0]
+
+
+def test_the_offsets_of_a_file_hold_each_for_its_own_times(read):
+    times = ["2026-03-08T01:59:00-05:00", "2026-03-08T03:01:00-04:00"]
+    recording = read("time,movement\n" + "".join(f"{each},1\n" for each in times))
+    assert [datetime.fromtimestamp(t, recording.offsets).isoformat() for t, _ in recording] == times
