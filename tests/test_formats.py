@@ -1,13 +1,16 @@
 """What format 1 stored opens whole. formats/1 is from a simulated bed, and must never change.
 
 Its monitor was given ten minutes of `night` and an end mark, then five minutes on the next day,
-and was stopped with that night open. formats/2 is a model, the one thing that has a second format.
+and was stopped with that night open. formats/2 has what has a second format: a model, and a history
+of two simulated nights, of which the first was set by hand and the second left out.
 """
 
 import csv
 import json
 import math
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -16,6 +19,7 @@ from bedside.models import load_model
 from bedside.pipeline import score
 from bedside.settings import Settings, load_settings
 from detectors.samples import Sample
+from sinks.history import History
 from stream.replay import as_json
 from stream.simulation.night import simulated_night
 from tests.made_up import START, night, publish
@@ -98,6 +102,34 @@ def test_the_history(cli):
     ]
     assert cli("nights", "--data-dir", "data", "--html", "nights.html").code == 0
     assert "started iron" in Path("nights.html").read_text()
+
+
+def test_the_history_is_read_unchanged_and_keeps_all_when_it_is_migrated(cli):
+    path, options = Path("data/history.sqlite"), ("--data-dir", "data")
+    before = cli("nights", *options, "--csv").out
+    assert path.read_bytes() == (STORED / path).read_bytes()
+    assert cli("correct", *options, "--night", ENDED, "--count").code == 0
+    with closing(sqlite3.connect(path)) as db:
+        assert db.execute("PRAGMA user_version").fetchone() == (2,)
+    assert cli("nights", *options, "--csv").out == before
+
+
+def test_a_night_of_format_1_can_be_put_right(cli):
+    assert (
+        "5 min in bed" in cli("correct", "--data-dir", "data", "--night", ENDED, "--to", "0:05").out
+    )
+
+
+def test_a_history_of_format_2(cli):
+    shutil.copy(STORED.with_name("2") / "history.sqlite", "data")
+    rows = csv.DictReader(cli("nights", "--data-dir", "data", "--csv").out.splitlines())
+    columns = ("time_in_bed_min", "set_by_hand", "left_out", "note")
+    assert [tuple(row[column] for column in columns) for row in rows] == [
+        ("130.0", "1", "0", "started iron"),
+        ("150.0", "0", "1", ""),
+    ]
+    origins = History(Path("data/history.sqlite")).origins("simulated")
+    assert {origin.path for origin in origins.values()} == {"/tmp/nights.jsonl"}
 
 
 def test_the_journal_gives_back_its_samples(cli):

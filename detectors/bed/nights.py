@@ -2,7 +2,8 @@
 
 from collections import deque
 from collections.abc import Iterable
-from math import inf
+from itertools import chain
+from math import ceil, inf
 from operator import attrgetter
 from typing import TypeAlias
 
@@ -24,8 +25,9 @@ from detectors.bed.final_pass import FinalPass
 from detectors.bed.night import Night, Setup
 from detectors.bed.record import withdrawal
 from detectors.bed.repeats import PastNight
-from detectors.bed.sighting import Lookout, sighting_of
+from detectors.bed.sighting import Lookout, doubts_about_the_pad, sighting_of
 from detectors.bed.timekeeper import JUMP_S, Expected
+from detectors.epochs import EPOCH_S
 from detectors.events import Event, NightStarted
 from detectors.results import NightRecord, Notice
 from detectors.samples import Sample
@@ -225,6 +227,8 @@ class Nights:
         for sample in sorted(waiting, key=attrgetter("time_s")):
             if sample.time_s >= start_s:
                 events += night.advance(sample.time_s) + night.feed(sample, sample.time_s)
+        if self._lookout and begin.reason == Phase.IN_BED.value:
+            events += chain.from_iterable(map(night.warn, self._lookout.doubts(start_s)))
         self.waiting.clear()
         self._lookout, self._sighting = None, Sighting()
         return hushed(self.told(events) + self._look()) if found else self.told(events)
@@ -237,6 +241,11 @@ class Nights:
             if end.reason == "left_bed":  # a false start, for now
                 self.waiting.extend(night.archive.samples())
             return made + self._look_for_rest(night.archive) if end.reason == "all_day" else made
+        if end.reason == "left_bed":
+            sleep = night.detectors.sleep
+            since = ceil((end.end_s - sleep.hypnogram.origin_s) / EPOCH_S)
+            for sentence in doubts_about_the_pad(sleep.staging.seen[since:], "after"):
+                night.warn(sentence)
         final = FinalPass(self._bed, night, end, self._vitals_s)
         if night.detectors.health.state():
             self._vitals_s = end.end_s

@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.bed.boundaries import Sighting
+from detectors.bed.boundaries import AGAINST_THE_PAD_S, Sighting
 from detectors.bed.night import Night, Setup
 from detectors.epochs import EPOCH_S, epoch_start
 from detectors.samples import Sample
@@ -41,6 +41,16 @@ def sighting_of(night: Night) -> Sighting:
         vitals_from_s=origin_s + int(vitals.argmax()) * EPOCH_S if vitals.any() else inf,
         vitals_s=until_s(vitals),
     )
+
+
+def doubts_about_the_pad(seen: Sequence[int], when: str) -> list[str]:
+    """For what was seen just before or after a night, and was too little to overrule the pad."""
+    if (asleep_s := seen.count(Seen.ASLEEP) * EPOCH_S) < AGAINST_THE_PAD_S:
+        return []
+    return [
+        f"Just {when} this night the pulse looked like sleep for {asleep_s / 60:.0f} min, while the "
+        "pad said that the bed was empty. That sleep was too broken to count against the pad."
+    ]
 
 
 def _lately(flags: NDArray[np.bool_]) -> NDArray[np.float64]:
@@ -82,6 +92,13 @@ class Lookout:
     def asleep_since(self) -> float | None:
         """The same by less evidence, for when the pad joins in while the sleep goes on."""
         return self._rest_s(_ONSET_EPOCHS) if self._rest_s(_JUST_NOW_EPOCHS) is not None else None
+
+    def doubts(self, start_s: float) -> list[str]:
+        """About a night that the pad begins then."""
+        if not self.day.changes or start_s > self.day.latest_s + _LOOK_EVERY_S:
+            return []
+        self.day.score_closed_epochs()
+        return doubts_about_the_pad(self._seen[-_BEFORE_ONSET_S // EPOCH_S :], "before")
 
     def _rest_s(self, epochs: int) -> float | None:
         day = self.day

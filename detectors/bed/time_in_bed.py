@@ -7,7 +7,7 @@ no pad has spoken, what the stager saw decides. Everything here is counted in ep
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from detectors.bed.boundaries import AGAINST_THE_PAD_S, LONGEST_LIE_S, SURELY_UP_S
+from detectors.bed.boundaries import AGAINST_THE_PAD_S, SURELY_UP_S
 from detectors.epochs import EPOCH_S, minutes_of, runs
 from detectors.staging.stager import Seen
 from detectors.staging.up_and_about import NAP_EPOCHS, count, time_up
@@ -19,6 +19,7 @@ _LONGEST_WAKE_IN_SLEEP = 15 * _MINUTE
 _MOSTLY_ASLEEP = 0.6
 _WORTH_TELLING = 5 * _MINUTE
 _BRIEF_VISIT = 15 * _MINUTE
+_LONGEST_LIKELY_NIGHT = 10 * _HOUR
 _LONGEST_HOLE = 4 * _HOUR  # in the middle of a night, with only the pad's word for it
 
 
@@ -115,7 +116,7 @@ def _sensor_died(said: Witnesses, stays: Sequence[range]) -> bool:
     if not said.exit_came or not stop or 2 * awake > len(just_before):
         return False
     stayed = any(stop in stay and stay.stop - stop > _BRIEF_VISIT for stay in stays)
-    return stayed and (stays[-1].stop - said.vitals.index(True)) * EPOCH_S <= LONGEST_LIE_S
+    return stayed and stays[-1].stop - said.vitals.index(True) <= _LONGEST_LIKELY_NIGHT
 
 
 def _is_not_the_sleeper(said: Witnesses, stay: range, apart: int) -> bool:

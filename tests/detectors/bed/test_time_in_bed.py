@@ -122,6 +122,13 @@ def test_a_pad_that_is_wrong_is_overruled_and_named(edges, words):
     assert said(record, words)
 
 
+def test_sleep_that_is_too_short_to_overrule_the_pad_is_still_told_of():
+    earlier = in_bed(-1, -0.25, skip_h=1) + up(-0.25, 0)
+    record = scored(merged(pad(-9, -8.9, 0, 3), earlier + in_bed(0, 3))).nights[-1]
+    assert span_s(record.summary) == (START, START + 3 * HOUR)
+    assert said(record, "Just before this night the pulse looked like sleep")
+
+
 def test_a_lost_exit_does_not_eat_into_the_next_night():
     first, second = scored(merged(pad(0), in_bed(), pad(23.5, 29.5), in_bed(23.5, 29.5))).nights
     assert (hours(first), hours(second)) == ([0, 6], [23.5, 29.5])
