@@ -115,9 +115,8 @@ def test_the_history_is_read_unchanged_and_keeps_all_when_it_is_migrated(cli):
 
 
 def test_a_night_of_format_1_can_be_put_right(cli):
-    assert (
-        "5 min in bed" in cli("correct", "--data-dir", "data", "--night", ENDED, "--to", "0:05").out
-    )
+    result = cli("correct", "--data-dir", "data", "--night", ENDED, "--to", "0:05")
+    assert "00:00 to 00:05, 5 min in bed" in result.out
 
 
 def test_a_history_of_format_2(cli):
@@ -129,7 +128,7 @@ def test_a_history_of_format_2(cli):
         ("150.0", "0", "1", ""),
     ]
     origins = History(Path("data/history.sqlite")).origins("simulated")
-    assert {origin.path for origin in origins.values()} == {"/tmp/nights.jsonl"}
+    assert {origin.path for origin in origins.values()} == {"/recordings/nights.jsonl"}
 
 
 def test_the_journal_gives_back_its_samples(cli):

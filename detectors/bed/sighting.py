@@ -48,8 +48,8 @@ def doubts_about_the_pad(seen: Sequence[int], when: str) -> list[str]:
     if (asleep_s := seen.count(Seen.ASLEEP) * EPOCH_S) < AGAINST_THE_PAD_S:
         return []
     return [
-        f"Just {when} this night the pulse looked like sleep for {asleep_s / 60:.0f} min, while the "
-        "pad said that the bed was empty. That sleep was too broken to count against the pad."
+        f"Just {when} this night the pulse looked like sleep for {asleep_s / 60:.0f} min, while "
+        "the pad said that the bed was empty. That sleep was too broken to count against the pad."
     ]
 
 
@@ -71,7 +71,8 @@ class Lookout:
     @property
     def is_blind(self) -> bool:
         """Whether these sensors show nothing of sleep, as with ankles alone."""
-        return len(self._seen) >= _BLIND_EPOCHS and not any(self._seen)
+        moves = not self.day.detectors.health.state().keys().isdisjoint(("movement", "activity"))
+        return len(self._seen) >= _BLIND_EPOCHS and not moves and not any(self._seen)
 
     def serves(self, sample: Sample, gap_s: float, *, pad_says_empty: bool) -> bool:
         """Whether it can go on with this sample, or a new one has to."""

@@ -16,7 +16,7 @@ _LONGEST_TRIAL_S = 3600
 _STAGED_FROM = ("heart_rate", "rr_interval", "movement", "activity")
 
 _USUAL_HOURS = (
-    "The sensors sent all day, and showed nothing of sleep, so the night was taken to be 22:00 to "
+    "The sensors sent all day, and showed nothing of sleep, so the night was taken from 22:00 to "
     "08:00. If those are not your hours, set night.window."
 )
 _NO_EXIT = (
@@ -53,14 +53,15 @@ def verdict(case: Case, settings: NightSettings) -> Verdict | None:
     """None for a day with no sleep."""
     seen, phase = case.witnesses.seen, case.phase
     whole, warnings = [range(len(seen))], list(_doubts(case, settings))
-    if phase in (Phase.MARKED, Phase.WINDOW):
+    if phase is Phase.MARKED or (phase is Phase.WINDOW and settings.window):
         return Verdict(whole, [], warnings)
     spans, disagreements = time_in_bed(case.witnesses)
     warnings += disagreements
     night, *others = sleeps(seen, spans) or [[]]
     naps = [other for other in others if _asleep(seen, other) >= NAP_EPOCHS]
     is_long = night and sum(map(len, night)) * EPOCH_S >= settings.shortest_h * 3600
-    if _asleep(seen, night) >= NAP_EPOCHS or is_long or (night and phase is Phase.IN_BED):
+    is_given = night and phase in (Phase.IN_BED, Phase.WINDOW)
+    if _asleep(seen, night) >= NAP_EPOCHS or is_long or is_given:
         return Verdict(night, naps, warnings)
     if phase is not Phase.FIRST_SAMPLE or _is_a_stray_end(case):
         return None

@@ -31,12 +31,12 @@ class Sleep(Detector):
     def write_up(self, night: Outline) -> Part:
         method = self._settings.method
         statistics = sleep_statistics(
-            night.stages[night.epochs],
-            night.start_s,
+            night.stages,
+            night.origin_s,
             night.zone,
             self._settings.trend.rem_gap_min,
             classes=self.staging.classes(method),
-            up=night.up[night.epochs],
+            up=night.up,
         )
         sleep = {"method": method, **statistics, **self.staging.basis(method)}
         return Part({"sleep": sleep}, self.staging.warnings(method))
