@@ -64,6 +64,11 @@ class Sleep(NamedTuple):
     def slept_s(self) -> float:
         return sum(map(_slept_s, self.parts))
 
+    @property
+    def has_vitals(self) -> bool:
+        """Whether more was read than the pad and the bed's movement."""
+        return any(p["plm"] or p["coverage"]["signals"].keys() - {"movement"} for p in self.parts)
+
 
 def span_s(summary: Json) -> tuple[float, float]:
     start, end = (datetime.fromisoformat(summary[key]) for key in ("start", "end"))
@@ -89,24 +94,39 @@ def sorted_out(summaries: Iterable[Json]) -> list[Sleep]:
             loose.append(each)
     pieces = [Piece(*span_s(each), _slept_s(each)) for each in loose]
     found += [Sleep("night", [loose[place] for place in group]) for group in joined(pieces)]
-    long = [(each.span_s, each.slept_s) for each in found if each.kind == "night"]
-    return sorted((_named(each, long) for each in found), key=lambda each: each.span_s)
+    nights = [_Neighbour(*e.span_s, e.slept_s, e.has_vitals) for e in found if e.kind == "night"]
+    named = (each._replace(kind=_kind_of(each, nights)) for each in found)
+    return sorted(named, key=lambda each: each.span_s)
 
 
-def _named(sleep: Sleep, others: Sequence[tuple[tuple[float, float], float]]) -> Sleep:
-    slept = any(part["sleep"]["total_sleep_min"] for part in sleep.parts)
-    if sleep.in_bed_h < SHORTEST_NIGHT_H and not slept and sleep.slept_s < _SHORTEST_NAP_S:
-        return sleep._replace(kind="visit")
+class _Neighbour(NamedTuple):
+    start_s: float
+    end_s: float
+    slept_s: float
+    has_vitals: bool
+
+
+def _kind_of(sleep: Sleep, others: Sequence[_Neighbour]) -> Kind:
+    (start_s, end_s), slept_s, is_short = (
+        sleep.span_s,
+        sleep.slept_s,
+        sleep.in_bed_h < SHORTEST_NIGHT_H,
+    )
+    was_seen = any(part["sleep"]["total_sleep_min"] for part in sleep.parts)
+    if is_short and not was_seen and slept_s < _SHORTEST_NAP_S:
+        return "visit"
     if sleep.kind != "night":
-        return sleep
-    if sleep.in_bed_h < SHORTEST_NIGHT_H:
-        return sleep._replace(kind="nap")
-    start_s, end_s = sleep.span_s
-    if sleep.in_bed_h < _LONGEST_NAP_H and start_s >= RELATIVE_BELOW_S:
-        for (from_s, to_s), slept_s in others:
-            if max(from_s - end_s, start_s - to_s) < BESIDE_S and slept_s > sleep.slept_s:
-                return sleep._replace(kind="nap")
-    return sleep
+        return sleep.kind
+    if is_short:
+        return "nap"
+    if start_s < RELATIVE_BELOW_S or sleep.parts[0].get("set_by_hand"):
+        return "night"
+    beside = [each for each in others if max(each.start_s - end_s, start_s - each.end_s) < BESIDE_S]
+    long = (each for each in beside if each.slept_s >= _LONGEST_NAP_H * 3600)
+    if not sleep.has_vitals and any(each.has_vitals for each in long):  # a pet shakes a bed too
+        return "no_vitals"
+    is_outweighed = any(each.slept_s > slept_s for each in beside)
+    return "nap" if is_outweighed and sleep.in_bed_h < _LONGEST_NAP_H else "night"
 
 
 def last_night(sleeps: Sequence[Sleep]) -> Sleep | None:

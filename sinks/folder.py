@@ -74,7 +74,8 @@ class NightFolders:
         if notices[0].night is None:
             return
         folder, night = self._night(notices[0].bed, notices[0].night)
-        new = [notice for notice in notices if notice.id not in night.written]
+        # The folder of a withdrawn night is about to go, and must not look finished meanwhile.
+        new = [n for n in notices if n.id not in night.written and not n.body.get("withdrawn")]
         if lines := "".join(json.dumps(each.body, ensure_ascii=False) + "\n" for each in new):
             ended = any(notice.type == "night_ended" for notice in new)
             append_whole(folder / "events.jsonl", lines, durable=ended)

@@ -49,7 +49,8 @@ def night(kind, hours=8.0, method="learned"):
         "left leg": lambda signal, hour: signal == "leg_left",
         "holes": lambda signal, hour: not any(a <= hour < b for a, b in HOLES_H[signal]),
     }[kind]
-    return scored(keeping(samples, keep), staging={"method": method})
+    marks = [Sample(START_S, {"night": "start"})] * (kind == "holes")  # all of it is in bed
+    return scored([*marks, *keeping(samples, keep)], staging={"method": method})
 
 
 def moved(record, days, *, bed="anna", index=None, simulated=False, **changes):

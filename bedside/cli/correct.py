@@ -136,7 +136,8 @@ class _Rescoring:
             settings = settings.model_copy(update=dict(then))
         self._gone = BedsideError(
             f"The journal holds no readings of {bed} from that time. It keeps what came over MQTT, "
-            f"for {settings.journal.keep_days:g} days. --leave-out needs none."
+            f"for {settings.journal.keep_days:g} days. If the night is from a file, give that to "
+            "`bedside analyze` again first. --leave-out needs no readings."
         )
         self._samples, zone = self._readings(settings)
         setup = setup_for(bed, settings, past_nights_in(history, bed, settings))

@@ -192,6 +192,7 @@ class Bed:
             # A wild time is told at the very sample that begins the next night.
             is_plain = not any(isinstance(note, WildTime) for note in self._notes)
             if is_plain and (rows := self._timekeeper.admit_rows(block, clock_s, arrived_s)):
+                self._is_hushed = False
                 made += self._after_front_end(self._front_end.feed_block(rows))
                 made += self._tell_notes()
             else:

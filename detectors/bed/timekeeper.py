@@ -141,7 +141,7 @@ class Timekeeper:
         if time_s < (latest_s if start_s is None else start_s) - JUMP_S:
             return any(time_s < self._seen_s.get(signal, -inf) for signal in values)
         # It would leave a hole or end the night, before any readings from between could come.
-        leaps = start_s is not None and time_s > latest_s and not self._is_live
+        leaps = start_s is not None and 0 < time_s - latest_s < DAY_S / 2 and not self._is_live
         return leaps and arrived_s is not None and values.keys() != {"in_bed"}
 
     def hand_over(self, *, unset: bool) -> list[Sample]:

@@ -68,7 +68,9 @@ def verdict(case: Case, settings: NightSettings) -> Verdict | None:
     if night != whole and case.legs and case.legs.series:
         return Verdict(whole, [], [*warnings, _LEGS_WITHOUT_SLEEP])
     is_trial = len(seen) * EPOCH_S <= _LONGEST_TRIAL_S  # whoever tries a sensor wants a result
-    return Verdict(night, [], warnings) if night == whole or is_trial else None
+    if night == whole or (is_trial and Seen.ASLEEP in seen):
+        return Verdict(whole, [], warnings)
+    return Verdict(night, [], warnings) if is_trial else None
 
 
 def sleeps(seen: Sequence[int], spans: Sequence[range]) -> list[list[range]]:

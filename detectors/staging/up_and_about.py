@@ -87,7 +87,8 @@ def _without_pauses(seen: Sequence[int], rest: range) -> range:
     """A sensor that is taken off between bed and being up does not lengthen the time in bed."""
     known = [index for index in rest if seen[index] != Seen.NOTHING]
     start, stop = known[0], known[-1] + 1
+    is_before_bed = start - rest.start <= _LONGEST_PAUSE and seen[start] == Seen.AWAKE
     return range(
-        start if start - rest.start <= _LONGEST_PAUSE else rest.start,
+        start if is_before_bed else rest.start,
         stop if rest.stop - stop <= _LONGEST_PAUSE else rest.stop,
     )

@@ -56,6 +56,7 @@ def test_parts_are_added_up_and_their_rates_weighed_by_time():
         (summary(200, 200.01), "visit"),
         (summary(10, 19), "no_vitals"),
         (summary(21, 22), "no_vitals"),
+        (summary(13, 22, 500, coverage={"signals": {"movement": {}}}), "no_vitals"),
     ],
 )
 def test_what_never_replaces_the_night(other, kind):

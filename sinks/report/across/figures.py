@@ -164,7 +164,7 @@ def night_row(parts: Sequence[StoredNight], kind: Kind, left_out: Set[str]) -> N
     night, summary = parts[0], added_up([part.summary for part in parts])
     sleep, plm = summary["sleep"], summary["plm"] or {}
     minutes = {stage: sleep["stages"][stage]["minutes"] for stage in stage_names(summary)}
-    timing = sleep if wake_measured(summary) else {}
+    timing = sleep if wake_measured(summary) and kind != "no_vitals" else {}
     legs = plm if plm.get("index") is not None else {}
     start = datetime.fromisoformat(summary["start"])
     return NightRow(

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from detectors.samples import Sample
 from tests.homes import in_bed, pad
-from tests.made_up import HOUR, START, Run, chunks, final_results, merged, night, scored
+from tests.made_up import HOUR, PLM, START, Run, chunks, final_results, merged, night, scored
 
 YEAR_2000 = 946_684_800
 
@@ -72,6 +72,12 @@ def test_a_night_sent_in_the_morning_in_any_order_is_the_same_night(seed, size, 
 def test_a_backlog_in_batches_that_come_slowly_is_one_night_too():
     samples = in_bed(0, 2)
     assert_whole_and_quiet(sent(list(chunks(samples, 60))[::-1], START + 3 * HOUR, 20), samples)
+
+
+def test_alerts_disturb_again_once_live_readings_follow_a_backlog():
+    samples = night(2400)
+    run = sent([samples[:720][::-1]], START + 1200).wait(5).in_real_time(samples[720:]).finish()
+    assert [alert["disturb"] for alert in run.events("alert", PLM)] == [False, True]
 
 
 def test_one_old_retained_reading_is_passed_over_and_a_backlog_flagged_so_is_not():

@@ -69,7 +69,7 @@ def levels(record):
 def test_a_real_evening_is_not_sleep(recordings, signals, most_min):
     run = scored(hours_of(recordings, -8, -2, signals))
     assert sum(event["stage"] in SLEEP_STAGES for event in run.events("stage")) / 2 <= most_min
-    assert run.nights == []
+    assert sum(each.summary["sleep"]["total_sleep_min"] for each in run.nights) <= most_min
 
 
 def test_a_short_trial_by_day_has_no_time_in_bed_and_a_report(recordings):
