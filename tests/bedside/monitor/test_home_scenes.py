@@ -5,8 +5,8 @@ import time
 
 from detectors.samples import Sample
 from sinks.history import History
-from tests.homes import clean_sleep_min, in_bed, pad
-from tests.made_up import HOUR, START, merged, publish
+from tests.homes import clean_sleep_min, in_bed, pad, up
+from tests.made_up import HOUR, START, chunks, merged, publish, scored
 from tests.processes import Client, ended_nights, wait_for
 
 
@@ -57,3 +57,16 @@ def test_what_a_broker_has_kept_starts_no_night(mosquitto, monitor):
         wait_for(lambda: "carl  night started" in running.out_path.read_text())
     assert running.stop() == 0
     assert History(running.data_dir / "history.sqlite").beds() == ["carl"]
+
+
+def test_a_sensor_that_sends_all_day_gives_the_same_nights_through_restarts(monitor):
+    running = monitor(config="[night]\nall_day = true")
+    samples = up(-2, 0) + in_bed(0, 3) + up(3, 8) + in_bed(8, 11) + up(11, 12.5)
+    for part in chunks(samples, len(samples) // 4 + 1):
+        with Client(running.port) as client:
+            publish(client, "anna", part)
+        assert running.stop() == 0
+        running.start()
+    unbroken = scored(samples, night={"all_day": True}).nights
+    found = [running.night("anna", number).summary["sleep"] for number in range(2)]
+    assert found == [record.summary["sleep"] for record in unbroken]
