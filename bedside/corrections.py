@@ -40,11 +40,13 @@ def set_by_hand(
     """The night within `bounds`, with rows for all that was `recorded`. None without readings."""
     start_s, end_s = min(recorded[0], bounds[0]), max(recorded[1], bounds[1])
     within = (each for each in between(samples, start_s, end_s) if each.time_s < end_s)
-    readings = (kept for each in within if (kept := each.without(("in_bed", "night"))).values)
-    if (first := next(readings, None)) is None:
+    if (first := next(within, None)) is None:
         return None
+    readings = (each.without(("in_bed", "night")) for each in chain([first], within))
     marked = chain(
-        [Sample(start_s, {"night": "start"}), first], readings, [Sample(end_s, {"night": "end"})]
+        [Sample(start_s, {"night": "start"})],
+        (each for each in readings if each.values),
+        [Sample(end_s, {"night": "end"})],
     )
     core = Bed(bed, replace(setup, settings=setup.settings.model_copy(update={"night": WHOLE})))
     passes = [each for each in made_of(core, [marked]) if isinstance(each, FinalPass)]

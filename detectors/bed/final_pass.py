@@ -116,7 +116,8 @@ class FinalPass:
             exit_came=self._end.reason not in ("silence", "active", "too_long"),
         )
         since_vitals_s = inf if self._vitals_s is None else self.start_s - self._vitals_s
-        return Case(witnesses, self._end.phase, signals, legs, since_vitals_s)
+        rates = [*filter(None, detectors.sleep.hypnogram.recent("heart_rate", total))]
+        return Case(witnesses, self._end.phase, signals, legs, since_vitals_s, rates)
 
     def _span_s(self, spans: Sequence[range]) -> Span:
         """From the first of these epochs to the last; without any, the whole recording."""

@@ -1,6 +1,7 @@
 """What a recording comes to once its time in bed is known: a night, naps beside it, or nothing."""
 
 from collections.abc import Collection, Iterator, Sequence
+from statistics import pstdev
 from typing import NamedTuple
 
 from detectors.bed.boundaries import Phase
@@ -13,6 +14,7 @@ from detectors.staging.stager import Seen
 from detectors.staging.up_and_about import NAP_EPOCHS, count
 
 _LONGEST_TRIAL_S = 3600
+_LEAST_DAYS_SPREAD = 1.5  # beats a minute: nobody is up and about with so even a pulse
 _STAGED_FROM = ("heart_rate", "rr_interval", "movement", "activity")
 
 _USUAL_HOURS = (
@@ -31,6 +33,10 @@ _LEGS_WITHOUT_SLEEP = (
     "No sleep was seen, and you seemed to be up and about. As the legs moved in series, all of the "
     "recording is kept as time in bed."
 )
+_TOO_EVEN = (
+    "No sleep was seen, but the pulse was too even for somebody who is up and about. All of the "
+    "recording is kept as time in bed."
+)
 
 
 class Case(NamedTuple):
@@ -39,6 +45,7 @@ class Case(NamedTuple):
     signals: Collection[str]  # those that came at a steady pace
     legs: LegState | None
     since_vitals_s: float  # from the last night that had any of those
+    heart_rates: Sequence[float]  # the means of the epochs that have one
 
 
 class Verdict(NamedTuple):
@@ -70,6 +77,8 @@ def verdict(case: Case, settings: NightSettings) -> Verdict | None:
     is_trial = len(seen) * EPOCH_S <= _LONGEST_TRIAL_S  # whoever tries a sensor wants a result
     if night == whole or (is_trial and Seen.ASLEEP in seen):
         return Verdict(whole, [], warnings)
+    if len(case.heart_rates) > 1 and pstdev(case.heart_rates) < _LEAST_DAYS_SPREAD:
+        return Verdict(whole, [], [*warnings, _TOO_EVEN])
     return Verdict(night, [], warnings) if is_trial else None
 
 

@@ -62,6 +62,14 @@ def test_a_night_that_is_left_out_stays_so_under_another_name(cli, two_parts):
     assert rows(cli, "left_out") == [("0",)]
 
 
+def test_a_night_that_had_only_the_pad_counts_once_it_is_set_by_hand(cli, tmp_path):
+    samples = merged(pad(0, 2.5, 24, 31), in_bed(0, 2.5))
+    cli("analyze", write_recording(tmp_path / "nights.jsonl", samples), *ANALYZE, "--no-report")
+    assert rows(cli, "kind", "time_in_bed_min")[1] == ("no_vitals", "")
+    assert cli("correct", *IN_OUT, "--night", "2025-12-22", "--to", "5:30").code == 0
+    assert rows(cli, "kind", "time_in_bed_min", "total_sleep_min")[1] == ("night", "390.0", "")
+
+
 def test_a_mistake_is_one_message(cli, two_parts):
     mistakes = {
         (): "Say what to correct",

@@ -66,6 +66,13 @@ def test_a_day_gives_no_night_but_a_short_trial_and_moving_legs_are_kept():
     assert said(restless, "No sleep was seen")
 
 
+def test_a_pulse_that_is_too_even_for_a_day_keeps_its_night():
+    even = {s: {"heart_rate": 58.0 + s % 7, "movement": 3.0} for s in range(0, 2 * HOUR, 5)}
+    record = scored(Sample(START + second, values) for second, values in even.items()).only
+    assert record.summary["sleep"]["time_in_bed_min"] == 120
+    assert said(record, "too even")
+
+
 def test_a_strap_that_is_put_away_after_the_night_is_no_second_one():
     assert len(scored(in_bed(0, 3) + up(5, 5.3)).nights) == 1
 
