@@ -5,6 +5,7 @@ import contextlib
 import json
 import logging
 import re
+import socket
 import subprocess
 import sys
 import time
@@ -167,8 +168,16 @@ def test_test_alert_with_no_url_says_where_to_put_one(cli):
     assert result.code == 2 and "[notify]" in result.err
 
 
-async def test_in_the_monitor_a_dead_url_holds_up_no_later_alert(monitor):
-    phone, dead = Phone(), f"json://127.0.0.1:{free_port()}/{SECRET}"
+@pytest.fixture
+def dead_port():
+    """Bound and not listening, so that no other server can take it meanwhile."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
+
+
+async def test_in_the_monitor_a_dead_url_holds_up_no_later_alert(monitor, dead_port):
+    phone, dead = Phone(), f"json://127.0.0.1:{dead_port}/{SECRET}"
     start = int(time.time()) // 30 * 30 - 600
     # Twice: five kicks 20 s apart, then a long movement.
     counts = ([9, *[0] * 9] * 5 + [9] * 10 + [0] * 90) * 2
