@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
-from bedside.pipeline import WHOLE, completed, made_of
+from bedside.pipeline import WHOLE, drive, made_of
 from bedside.settings import Settings
 from detectors.bed.bed import Bed
 from detectors.bed.final_pass import FinalPass
@@ -67,12 +67,8 @@ def set_by_hand(
 
 def as_found(bed: str, setup: Setup, samples: Iterable[Sample]) -> list[NightRecord]:
     """The nights in these samples, as if nobody had set their bounds."""
-    outputs = completed(made_of(Bed(bed, setup), [samples]))
+    outputs = drive(Bed(bed, setup), [samples])
     return [each for each in outputs if isinstance(each, NightRecord) and each.status == "ended"]
-
-
-def renamed(record: NightRecord, name: str) -> NightRecord:
-    return replace(record, night=name, summary=record.summary | {"night": name})
 
 
 def with_what_was_told(record: NightRecord, folders: Sequence[Path]) -> NightRecord:

@@ -74,7 +74,7 @@ class Filing:
                 from bedside import corrections  # late, as it needs the journal's libraries
 
                 if record := corrections.set_by_hand(self._bed, setup, recording, *spans):
-                    record = corrections.renamed(record, name)
+                    record = record.renamed(name)
                     NightFolders(self._root, self._report, resume=True).replace(record)
                     self._history.replace(record)
                     self._history.set_origin(self._bed, name, self._origin)

@@ -107,11 +107,8 @@ class _Neighbour(NamedTuple):
 
 
 def _kind_of(sleep: Sleep, others: Sequence[_Neighbour]) -> Kind:
-    (start_s, end_s), slept_s, is_short = (
-        sleep.span_s,
-        sleep.slept_s,
-        sleep.in_bed_h < SHORTEST_NIGHT_H,
-    )
+    (start_s, end_s), slept_s = sleep.span_s, sleep.slept_s
+    is_short = sleep.in_bed_h < SHORTEST_NIGHT_H
     was_seen = any(part["sleep"]["total_sleep_min"] for part in sleep.parts)
     if is_short and not was_seen and slept_s < _SHORTEST_NAP_S:
         return "visit"

@@ -1,7 +1,7 @@
 """The three things that a bed hands to the sinks: notices, its state, and its nights."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from hashlib import blake2b
 from typing import Literal, NamedTuple, TypeAlias
@@ -116,6 +116,9 @@ class NightRecord:
     marks: Sequence[Event]  # alerts, cycle ends, re-estimations, sensors lost and back
     methods: Mapping[str, MethodResult]  # empty until the final pass
     trend_coefficients: Sequence[float] | None  # for later nights to learn from
+
+    def renamed(self, night: str) -> "NightRecord":
+        return replace(self, night=night, summary=self.summary | {"night": night})
 
 
 Output: TypeAlias = Notice | BedState | NightRecord

@@ -141,8 +141,10 @@ class History:
 
     def store(self, record: NightRecord) -> None:
         """As `replace`, but a night whose bounds were set by hand stays as it is."""
-        stored = None if record.status == "open" else self.night(record.bed, record.night)
-        if record.status != "open" and not (stored and stored.summary.get("set_by_hand")):
+        if record.status == "open":
+            return
+        stored = self.night(record.bed, record.night)
+        if not (stored and stored.summary.get("set_by_hand")):
             self.replace(record)
 
     def replace(self, record: NightRecord) -> None:

@@ -127,10 +127,8 @@ class _Rescoring:
         if any(part.status == "paused" for part in parts):
             raise BedsideError(f"{parts[-1].night} is not over: run the monitor until it ends.")
         self._bed, self._parts, self._history = bed, parts, history
-        self._root, self._folders = (
-            settings.data_dir,
-            NightFolders(settings.data_dir, settings.report, resume=True),
-        )
+        self._root = settings.data_dir
+        self._folders = NightFolders(self._root, settings.report, resume=True)
         if parts:
             then = ScoringSettings.model_validate(parts[0].summary["settings"])
             settings = settings.model_copy(update=dict(then))
@@ -153,7 +151,7 @@ class _Rescoring:
         if record is None:
             raise self._gone
         name = first.night if first else night_name(bounds[0], self._setup)
-        self._store(corrections.renamed(record, name))
+        self._store(record.renamed(name))
         return name
 
     def undo(self) -> None:
@@ -162,7 +160,7 @@ class _Rescoring:
         if (first := next(samples, None)) is None:
             raise self._gone
         if found := corrections.as_found(self._bed, self._setup, chain([first], samples)):
-            self._store(corrections.renamed(found[0], night.night))
+            self._store(found[0].renamed(night.night))
         else:
             self._history.forget(self._bed, night.night)
             remove(night_folder(self._root, self._bed, night.night))

@@ -5,6 +5,7 @@ They are gathered until they stop coming, so that the rest of the road can have 
 
 from collections.abc import Iterable
 
+from detectors.bed.repeats import inner_minutes
 from detectors.bed.timekeeper import JUMP_S
 from detectors.samples import Sample
 
@@ -50,6 +51,4 @@ class Backlog:
 
     def clashes_with(self, earlier: Iterable[Sample]) -> bool:
         """Whether it goes over the same time again."""
-        minutes = {sample.time_s // 60 for sample in earlier}
-        inner = {minute for minute in minutes if {minute - 1, minute + 1} <= minutes}
-        return len(inner & self._late_minutes) > _SAME_MINUTES
+        return len(inner_minutes(earlier) & self._late_minutes) > _SAME_MINUTES

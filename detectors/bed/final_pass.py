@@ -76,7 +76,7 @@ class FinalPass:
             return withdrawal(self._bed, live, end._replace(reason=NO_SLEEP))
         night, naps, warnings = found
         record = self._written_up(scored, night, [*chain(*naps)], off_the_pad.warnings + warnings)
-        end_s = min(end.end_s, self._span_s(night)[1])
+        _, end_s = self._span_s(night)
         ended = NightEnded(time_s=end_s, reason=end.reason, withdrawn=False, summary=record.summary)
         others = [self._apart(scored, nap) for nap in naps if record.status == "ended"]
         return [record, Notice.of(ended, self._bed, live.name, live.setup.zone), *others]
@@ -175,12 +175,10 @@ class FinalPass:
         start_s, end_s = self._span_s(nap)
         name = night_name(start_s + (start_s == self._live.start_s), self._live.setup)
         return replace(
-            whole,
-            night=name,
+            whole.renamed(name),
             start_s=start_s,
             end_s=end_s,
             rows=whole.rows[nap[0].start : nap[-1].stop],
-            summary=whole.summary | {"night": name},
             marks=[mark for mark in whole.marks if start_s <= mark.time_s <= end_s],
             methods={},
             trend_coefficients=None,

@@ -13,6 +13,12 @@ from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, VITALS
 _KNOWN = frozenset((*VITALS, *LEG_COUNTS, *LEG_MOVEMENTS))
 
 
+def inner_minutes(samples: Iterable[Sample]) -> set[float]:
+    """The minutes that have samples, as do both of their neighbours."""
+    minutes = {sample.time_s // 60 for sample in samples}
+    return {minute for minute in minutes if {minute - 1, minute + 1} <= minutes}
+
+
 def minute_digests(samples: Iterable[Sample]) -> list[int]:
     """A checksum of each signal in each minute. The samples are in order."""
     digests: list[int] = []
@@ -46,7 +52,6 @@ class PastNight:
 
     def repeated_by(self, run: Sequence[Sample]) -> bool:
         """Whether a sorted run is this night again, rather than another with the same times."""
-        minutes = {sample.time_s // 60 for sample in run}
-        inner = {minute for minute in minutes if {minute - 1, minute + 1} <= minutes}
+        inner = inner_minutes(run)
         whole_minutes = (sample for sample in run if sample.time_s // 60 in inner)
         return set(minute_digests(whole_minutes)) <= set(self.digests())

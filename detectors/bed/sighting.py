@@ -71,8 +71,9 @@ class Lookout:
     @property
     def is_blind(self) -> bool:
         """Whether these sensors show nothing of sleep, as with ankles alone."""
-        moves = not self.day.detectors.health.state().keys().isdisjoint(("movement", "activity"))
-        return len(self._seen) >= _BLIND_EPOCHS and not moves and not any(self._seen)
+        if len(self._seen) < _BLIND_EPOCHS or any(self._seen):
+            return False
+        return self.day.detectors.health.state().keys().isdisjoint(("movement", "activity"))
 
     def serves(self, sample: Sample, gap_s: float, *, pad_says_empty: bool) -> bool:
         """Whether it can go on with this sample, or a new one has to."""

@@ -308,9 +308,8 @@ class Timekeeper:
             return True
         if self._latest_s is None and not self._expected.is_past(run.first_s):
             return len(run.samples) >= RUN_SAMPLES and span_s >= self._reorder_s
-        if len(run.samples) < RUN_SAMPLES or span_s < (
-            _REBOOT_RUN_S if self._is_reboot(run) else RUN_S
-        ):
+        least_s = _REBOOT_RUN_S if self._is_reboot(run) else RUN_S
+        if len(run.samples) < RUN_SAMPLES or span_s < least_s:
             return False
         # One sensor's batch with a wrong clock must not outvote the sensors beside it.
         recent_s = (self._latest_s or 0) - JUMP_S

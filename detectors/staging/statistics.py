@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from itertools import groupby
 
-from detectors.epochs import EPOCH_S, epoch_start, minutes_of
+from detectors.epochs import EPOCH_S, epoch_start, minutes_of, runs
 from detectors.events import SLEEP_STAGES, Json, Stage
 from detectors.staging.cycles import Cycle, cycles_of
 from detectors.staging.settings import TrendSettings
@@ -90,14 +90,11 @@ def sleep_statistics(
 
 def _cycles(stages: Sequence[Stage], up: Sequence[bool], rem_gap_min: float) -> list[Cycle]:
     """Those of each stretch in bed."""
-    spans, start = [], 0
-    for is_up, run in groupby(up):
-        end = start + len(list(run))
-        if not is_up:
-            spans += [
-                (start + c.start, start + c.end) for c in cycles_of(stages[start:end], rem_gap_min)
-            ]
-        start = end
+    spans = [
+        (run.start + cycle.start, run.start + cycle.end)
+        for run in runs(not is_up for is_up in up)
+        for cycle in cycles_of(stages[run.start : run.stop], rem_gap_min)
+    ]
     return [Cycle(number, *span) for number, span in enumerate(spans, 1)]
 
 

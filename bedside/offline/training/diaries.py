@@ -9,15 +9,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.epochs import EPOCH_S
+from detectors.epochs import EPOCH_S, Span
 from stream.files.diary import Entry
 
 _MARGIN_S = 30 * 60
 _LONGEST_DAY_S = 22 * 3600  # a longer gap between entries holds a night that was not noted
 _LONGEST_TRIP_S = 3600  # out of bed, within one night
 _SHORTEST_NIGHT_S = 3 * 3600
-
-Span = tuple[float, float]
 
 
 def places(starts_s: Sequence[float], entries: Sequence[Entry]) -> list[str | None]:

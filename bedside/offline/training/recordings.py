@@ -10,7 +10,7 @@ from bedside.offline.training import diaries
 from bedside.offline.training.degrade import Labelled
 from bedside.pipeline import WHOLE, open_recording, score
 from bedside.settings import Settings
-from detectors.epochs import EPOCH_S, Epoch
+from detectors.epochs import EPOCH_S, Epoch, Span
 from detectors.errors import BedsideError
 from detectors.samples import Sample
 from detectors.staging.panel import Staged, Staging
@@ -131,7 +131,7 @@ def _with_diary(source: Source, settings: Settings) -> list[Read]:
     return found
 
 
-def _in_epochs(spans: Sequence[diaries.Span], starts_s: Sequence[float]) -> list[range]:
+def _in_epochs(spans: Sequence[Span], starts_s: Sequence[float]) -> list[range]:
     return [
         range(*(round((time_s - starts_s[0]) / EPOCH_S) for time_s in span))
         for span in spans
