@@ -11,7 +11,8 @@ from bedside.settings import Settings
 
 _DEVICE_EXAMPLE = """\
 # [[devices]]
-# preset = "polar-sensor-logger"
+# preset = "bluetooth-heart-rate"
+# address = "A0:9E:1A:12:34:56"
 # bed = "anna"
 """
 

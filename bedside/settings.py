@@ -72,7 +72,7 @@ class Settings(ScoringSettings):
     home_assistant: HomeAssistantSettings = HomeAssistantSettings()
     notify: NotifySettings = NotifySettings()
     devices: tuple[DeviceSettings, ...] = Field(
-        (), description="Sensors with formats of their own: see docs/devices.md."
+        (), description="The sensors. `bedside setup` writes these; see docs/devices.md."
     )
 
     @field_validator("data_dir", mode="before")
@@ -108,8 +108,13 @@ def _machine_zone() -> tzinfo:
 
 def load_settings(config: Path | None = None, **flags: object) -> Settings:
     """Flags are named by their keys, with dots. One that is None was not given."""
-    path = config or _find_config()
-    merged = _read(path) if path else {}
+    path = config or find_config()
+    return settings_from(read_config(path) if path else "", path, **flags)
+
+
+def settings_from(text: str, path: Path | None, **flags: object) -> Settings:
+    """The same, from the file's text."""
+    merged = _parsed(text, path)
     origins: dict[str, str] = {}
     given = [(key, value, f"--{_flag(key)}") for key, value in flags.items() if value is not None]
     for key, value, origin in (*_variables(), *given):
@@ -132,19 +137,30 @@ def _flag(key: str) -> str:
     return short.get(key, key.rpartition(".")[2]).replace("_", "-")
 
 
-def _find_config() -> Path | None:
+def own_config() -> Path:
+    return platformdirs.user_config_path("bedside") / "config.toml"
+
+
+def find_config() -> Path | None:
     if named := os.environ.get(f"{_PREFIX}CONFIG"):
         return Path(named)
-    places = (Path("config.toml"), platformdirs.user_config_path("bedside") / "config.toml")
-    return next((path for path in places if path.is_file()), None)
+    if (here := Path("config.toml")).is_file() and not _is_a_clones_example(here):
+        return here
+    return own_config() if own_config().is_file() else None
 
 
-def _read(path: Path) -> dict[str, Any]:
+def _is_a_clones_example(path: Path) -> bool:
+    """Until somebody edits it, it must not hide the user's own settings, or take their secrets."""
+    from bedside.config_text import config_text
+
+    return Path("bedside/config_text.py").is_file() and read_config(path) == config_text()
+
+
+def read_config(path: Path) -> str:
     try:
         raw = path.read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))  # Notepad's "Unicode"
-        text = re.sub("\r\n?", "\n", raw.decode("utf-16" if wide else "utf-8-sig"))
-        content = tomllib.loads(text)
+        return re.sub("\r\n?", "\n", raw.decode("utf-16" if wide else "utf-8-sig"))
     except OSError as error:
         raise BedsideError(f"Cannot read the settings in {path}: {error.strerror}") from None
     except UnicodeDecodeError as error:
@@ -152,6 +168,11 @@ def _read(path: Path) -> dict[str, Any]:
         raise BedsideError(
             f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8."
         ) from None
+
+
+def _parsed(text: str, path: Path | None) -> dict[str, Any]:
+    try:
+        content = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise BedsideError(f"{path} is not valid TOML: {error}{_slip(text, error)}") from None
     if lost := _WINDOWS_PATH.search(text):  # C:\temp is valid TOML, but has a tab in it

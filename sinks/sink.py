@@ -38,3 +38,4 @@ class MonitorStatus:
     last_refusal: str | None
     faults: tuple[str, ...]  # what is failing now: a sink, a device, the disk
     simulated: bool = False
+    devices: tuple[str, ...] = ()  # the names of those in the settings

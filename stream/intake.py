@@ -8,6 +8,7 @@ from fnmatch import translate
 
 from stream.devices.device import Device
 from stream.devices.hub import Devices
+from stream.devices.settings import PSEUDO_TOPIC
 from stream.messages import (
     BED_NAME_RULE,
     MAX_PAYLOAD_BYTES,
@@ -19,6 +20,9 @@ from stream.messages import (
 )
 from stream.schema import BadValueError, quote
 from stream.settings import LimitSettings
+
+# A sentence from the monitor itself for a night's summary. As a message, it is in the journal.
+WARNING_TOPIC = f"{PSEUDO_TOPIC}/warning"
 
 _OWN_TOPIC = re.compile(r"bedside/([^/]*)/in(?:/|\Z)")
 _BYTES_PER_MESSAGE = 4096
@@ -61,6 +65,8 @@ class Intake:
     def decode(self, bed: str, message: Message) -> Decoded | DecodedBlock:
         if self.is_own(message):
             return decode(message, self._zone)
+        if message.topic == WARNING_TOPIC:
+            return Decoded(warnings=[message.payload.decode()])
         return self._devices.decode(bed, message)
 
     def devices_of(self, bed: str) -> list[Device]:

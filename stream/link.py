@@ -8,8 +8,8 @@ import asyncio
 import io
 import random
 import time
-from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
-from contextlib import AbstractContextManager, asynccontextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from math import inf
 from typing import Any
@@ -21,6 +21,7 @@ from stream.connection import BrokerAwayError, BrokerRefusedError, UnknownHostEr
 from stream.messages import Message
 from stream.packets import PUBACK, Packets
 from stream.settings import BrokerSettings
+from stream.tasks import first_of, tasks
 
 STATUS_TOPIC = "bedside/status"
 _BACKOFF_S = (0.25, 10.0)
@@ -98,12 +99,12 @@ class Link:
                 del self._unanswered[patience]
 
     async def _serve(self, receiver: aiomqtt.Client, filters: Sequence[str]) -> None:
-        async with _tasks() as start:
+        async with tasks() as start:
             # A backlog at QoS 0 comes ahead of the answer to our subscription, and only once. So
             # that answer may take any time, and a message is as good a sign that we are heard.
             subscribing = start(_subscribe(receiver, filters, self._heard))
             watches = [subscribing, start(_until_lost(receiver))]
-            await _first_of(*watches, start(self._heard.wait()))
+            await first_of(*watches, start(self._heard.wait()))
             self._on_change(None)
             will = aiomqtt.Will(STATUS_TOPIC, "offline", qos=1, retain=True)
             name = f"{self._client_id}-out"
@@ -116,7 +117,7 @@ class Link:
             await sender.publish(STATUS_TOPIC, "online", qos=1, retain=True)
             self._client = sender
             self._up.set()
-            await _first_of(*watches)
+            await first_of(*watches)
         finally:
             self._client = None
             self._up.clear()
@@ -125,30 +126,6 @@ class Link:
                     patience.reschedule(0)
             with suppress(aiomqtt.MqttError):  # a clean disconnect does not fire the will
                 await sender.publish(STATUS_TOPIC, "offline", 1, True, timeout=_FAREWELL_S)
-
-
-@asynccontextmanager
-async def _tasks() -> AsyncIterator[Callable[[Coroutine[Any, Any, object]], asyncio.Task[object]]]:
-    """Start tasks that end with the block."""
-    tasks: list[asyncio.Task[object]] = []
-
-    def start(job: Coroutine[Any, Any, object]) -> asyncio.Task[object]:
-        tasks.append(asyncio.create_task(job))
-        return tasks[-1]
-
-    try:
-        yield start
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-
-
-async def _first_of(*tasks: asyncio.Task[object]) -> None:
-    """Wait until one is done, and raise its error."""
-    done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    for task in done:
-        task.result()
 
 
 async def _subscribe(client: aiomqtt.Client, filters: Sequence[str], done: asyncio.Event) -> None:

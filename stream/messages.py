@@ -39,6 +39,7 @@ class Decoded:
 
     samples: list[Sample] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # for the summary of the open night
 
     def refuse(self, problem: object) -> None:
         if len(self.problems) < MAX_PROBLEMS_KEPT:
@@ -62,6 +63,7 @@ class DecodedBlock(NamedTuple):
 
     samples: Block
     problems: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 def is_bed_name(name: str) -> bool:

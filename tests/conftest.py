@@ -1,11 +1,13 @@
 import gc
 import os
+import shutil
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.bluez import BlueZ, Bus
 from tests.processes import MOSQUITTO, EmbeddedBroker, Monitor, Mosquitto, run_bedside
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line sets it
@@ -37,13 +39,17 @@ def recordings():
 
 @pytest.fixture(autouse=True)
 def own_home(tmp_path_factory, monkeypatch):
-    """Keep every test away from the user's settings, data and time zone."""
+    """Keep every test away from the user's settings, data, time zone, desktop and Bluetooth."""
     home = tmp_path_factory.mktemp("home")
     for name in [name for name in os.environ if name.startswith("BEDSIDE_")]:
         monkeypatch.delenv(name)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(home / "config"))
     monkeypatch.setenv("BEDSIDE_DATA_DIR", str(home / "data"))
     monkeypatch.setenv("TZ", "UTC")
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"):
+        monkeypatch.delenv(name, raising=False)
+    for name in ("DBUS_SYSTEM_BUS_ADDRESS", "DBUS_SESSION_BUS_ADDRESS"):
+        monkeypatch.setenv(name, f"unix:path={home}/no-bus")
 
 
 @pytest.fixture
@@ -83,6 +89,22 @@ def mosquitto(processes, tmp_path):
         return processes[-1]
 
     return start
+
+
+@pytest.fixture
+def dbus(processes, monkeypatch):
+    """A private bus, in place of the system's and the desktop's."""
+    if not shutil.which("dbus-daemon"):
+        pytest.skip("needs D-Bus: install it with `apt-get install dbus-daemon`")
+    processes.append(Bus())
+    for name in ("DBUS_SYSTEM_BUS_ADDRESS", "DBUS_SESSION_BUS_ADDRESS"):
+        monkeypatch.setenv(name, processes[-1].address)
+    return processes[-1]
+
+
+@pytest.fixture
+def bluez(dbus):
+    return BlueZ(dbus)
 
 
 @pytest.fixture

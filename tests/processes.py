@@ -125,19 +125,29 @@ class Mosquitto(Process):
 
 
 class Monitor(Process):
-    def __init__(self, folder, *args, config="", data_dir=None, env=None, wait=True, **options):
+    def __init__(
+        self,
+        folder,
+        *args,
+        config="",
+        data_dir=None,
+        env=None,
+        wait=True,
+        program=BEDSIDE,
+        **options,
+    ):
         args = [str(arg) for arg in args]
         self.data_dir = data_dir or folder / "data"
         self.log_path = folder / f"{self.data_dir.name}.log"
         self.out_path = folder / f"{self.data_dir.name}.out"
-        settings = folder / f"{self.data_dir.name}.toml"
+        self.config = settings = folder / f"{self.data_dir.name}.toml"
         settings.write_text(config)
         if "--broker" in args:
             self.port = int(args[args.index("--broker") + 1].rpartition(":")[2])
         else:
             self.port = free_port()
             args += ["--port", str(self.port)]
-        self._command = [*BEDSIDE, "run", "--config", settings, "--data-dir", self.data_dir, *args]
+        self._command = [*program, "run", "--config", settings, "--data-dir", self.data_dir, *args]
         self._options = {"env": {**os.environ, **(env or {})}, **options}
         self.log_path.touch()
         self.start(wait)

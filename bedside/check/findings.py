@@ -43,7 +43,7 @@ def computable(signals: Collection[str], method: str) -> dict[str, bool]:
 def findings(survey: Survey) -> Iterator[str]:
     """The lines of the answer. They quote input, so show them as text."""
     at_monitor = survey.at_monitor if survey.monitor_running else {}
-    direct = {each.bed for each in survey.settings.devices if each.host}
+    direct = {each.bed for each in survey.settings.devices if each.is_direct}
     # A monitor names no sensor outside a night, nor in its first seconds.
     beds = sorted({*survey.beds, *(bed for bed in direct if at_monitor.get(bed))})
     for bed in beds:
@@ -72,7 +72,7 @@ def _bed(
 ) -> Iterator[str]:
     for signal, heard in sorted(signals.items()):
         count = f"{heard.readings} reading{'s' * (heard.readings != 1)}"
-        yield f"{signal:<19}{count:>14}  {_pace(heard.pace_s):<15}latest {_shown(heard.latest)}"
+        yield f"{signal:<19}{count:>14}  {_pace(heard.pace_s):<15}latest {_shown(heard.values[-1])}"
     for signal, health in sorted(told.items()):
         yield f"{signal:<19}not heard here; the monitor reports it as {health}"
     working = {*signals, *(signal for signal, health in told.items() if health == "ok")}
@@ -131,7 +131,7 @@ def _doubts(signals: Mapping[str, Heard], settings: Settings) -> Iterator[str]:
 def _first_steps(survey: Survey) -> Iterator[str]:
     broker = survey.settings.broker
     address = broker.address()
-    yield "Publish to bedside/<bed>/in, or add a [[devices]] table to config.toml. To try it:"
+    yield "`bedside setup` connects a sensor. Or publish to bedside/<bed>/in; to try it:"
     yield f"  mosquitto_pub -h {address.host} -p {address.port} -t bedside/bed/in/heart_rate -m 58"
     yield "For a sensor that sends once a minute, use --seconds 130."
     if broker.embedded and ip_address(broker.listen).is_loopback:
@@ -146,14 +146,15 @@ def _devices(survey: Survey) -> Iterator[str]:
         mapping = each.mapping()
         if mapping.name in survey.faults:
             continue
-        if each.host and survey.monitor_running:
+        if each.is_direct and survey.monitor_running:
             state = "left to the running monitor; stop that to check the device itself"
         elif any(
             matches(wanted, topic) and wanted != mapping.availability
             for wanted in mapping.topics
             for topic in survey.topics
         ):
-            state = "heard"
+            charge = survey.devices.battery_pct(each)
+            state = "heard" if charge is None else f"heard; battery {charge}%"
         elif mapping.on_change or mapping.signals == ("in_bed",):
             state = "nothing heard; it sends on a change, so get in or out of bed meanwhile"
         else:

@@ -3,7 +3,7 @@
 import asyncio
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from contextlib import AbstractAsyncContextManager, AsyncExitStack, suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -16,28 +16,31 @@ from bedside.settings import Settings
 from detectors.samples import Value
 from stream.connection import BrokerAwayError, connect
 from stream.devices.hub import Devices
-from stream.devices.recognise import advice_for
+from stream.devices.recognise import Table, advice_for, table_for
 from stream.intake import Intake
 from stream.messages import Message, parse_json
 from stream.schema import BadValueError
+from stream.tasks import first_of, tasks
 
 MAX_BEDS = 50
 MAX_TOPICS = 200
 MAX_REFUSALS = 20
-MAX_TIMES = 2000  # for one signal's pace
+MAX_TIMES = 2000  # readings that are kept of one signal
 MAX_QUEUED = 10_000
 MAX_STRAY_BYTES = 256 * 1024
 RETAINED_WAIT_S = 0.5  # for the broker to say whether a monitor is running
+
+Job = Callable[[], Coroutine[None, None, None]]
 
 
 @dataclass(slots=True)
 class Heard:
     """One signal of one bed."""
 
-    latest: Value
     ahead_s: float = 0.0  # its latest time, less the time of arrival
     readings: int = 0
     times_s: deque[float] = field(default_factory=lambda: deque(maxlen=MAX_TIMES))
+    values: deque[Value] = field(default_factory=lambda: deque(maxlen=MAX_TIMES))
 
     @property
     def pace_s(self) -> float | None:
@@ -57,6 +60,7 @@ class Survey:
         self.topics: set[str] = set()  # of the configured devices
         self.refusals: Counter[str] = Counter()
         self.strays: dict[str, str] = {}  # topics that nothing takes, with advice if there is any
+        self.tables: list[Table] = []  # that would take some of them
         self.faults: dict[str, str] = {}
         self.cut_short: set[str] = set()  # the lists that reached their cap
         self._intake = Intake(self.devices, settings.beds, settings.zone)
@@ -75,7 +79,10 @@ class Survey:
         if others:
             self._stray(message.topic, f"the setting `beds` leaves out {others[0]}")
         elif not beds:
-            self._stray(message.topic, advice_for(message.topic, message.payload[:MAX_STRAY_BYTES]))
+            table = table_for(message.topic, message.payload[:MAX_STRAY_BYTES])
+            self._stray(message.topic, advice_for(message.topic, table))
+            if table and table not in self.tables and len(self.tables) < MAX_TOPICS:
+                self.tables.append(table)
         for bed in beds:
             self._read(bed, message)
 
@@ -122,10 +129,11 @@ class Survey:
         signals = self.beds.setdefault(bed, {})
         for time_s, values in decoded.samples:
             for signal, value in values.items():
-                heard = signals.setdefault(signal, Heard(value))
-                heard.latest, heard.ahead_s = value, time_s - message.arrived_s
+                heard = signals.setdefault(signal, Heard())
+                heard.ahead_s = time_s - message.arrived_s
                 heard.readings += 1
                 heard.times_s.append(time_s)
+                heard.values.append(value)
 
     def _refuse(self, topic: str, problem: str) -> None:
         text = f"{topic[:100]}: {problem}" if topic else problem
@@ -144,8 +152,8 @@ class Survey:
         return False
 
 
-async def listen(survey: Survey, seconds: float, started: Callable[[], None]) -> None:
-    """Listen as a guest: under a name of its own, with no will, and publishing nothing."""
+async def listen(survey: Survey, job: Job) -> None:
+    """Listen while the job runs, as a guest: under its own name, with no will, and silent."""
     broker = survey.settings.broker
 
     def join() -> AbstractAsyncContextManager[aiomqtt.Client]:
@@ -164,13 +172,23 @@ async def listen(survey: Survey, seconds: float, started: Callable[[], None]) ->
             survey.own_broker = True
             client = await stack.enter_async_context(join())
         await _subscribe(client, survey)
-        started()
-        reading = asyncio.create_task(_read_devices(survey))
-        stack.callback(reading.cancel)
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                async for each in client.messages:
-                    survey.hear(Message(each.topic.value, each.payload, time.time(), each.retain))
+        await _until_one_ends(job(), _read_broker(client, survey), _read_devices_if_free(survey))
+
+
+async def listen_to_devices(survey: Survey, job: Job) -> None:
+    """The same with no broker, for devices that are read directly."""
+    await _until_one_ends(job(), _read_devices(survey))
+
+
+async def _until_one_ends(*jobs: Coroutine[None, None, None]) -> None:
+    """The others are waited for, so that a sensor is told to stop."""
+    async with tasks() as start:
+        await first_of(*map(start, jobs))
+
+
+async def _read_broker(client: aiomqtt.Client, survey: Survey) -> None:
+    async for each in client.messages:
+        survey.hear(Message(each.topic.value, each.payload, time.time(), each.retain))
 
 
 async def _subscribe(client: aiomqtt.Client, survey: Survey) -> None:
@@ -181,8 +199,12 @@ async def _subscribe(client: aiomqtt.Client, survey: Survey) -> None:
             await client.subscribe(topic_filter)
 
 
-async def _read_devices(survey: Survey) -> None:
+async def _read_devices_if_free(survey: Survey) -> None:
     await asyncio.sleep(RETAINED_WAIT_S)
+    await _read_devices(survey)
+
+
+async def _read_devices(survey: Survey) -> None:
     await survey.devices.run(
         lambda topic, payload: survey.hear(Message(topic, payload, time.time())),
         survey.fault,

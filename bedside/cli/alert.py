@@ -2,28 +2,32 @@
 
 import asyncio
 import time
+from collections.abc import Sequence
+from datetime import tzinfo
 
 from bedside.cli import options
+from bedside.cli.console import say
+from bedside.settings import load_settings
 from detectors.errors import BedsideError
 from detectors.events import Alert
 from detectors.results import Notice
+from sinks import notify
 
 
 def alert(config: options.Config = None) -> None:
     """Send a test alert to each URL under notify in the settings, whatever the hour."""
-    from bedside.cli.console import say
-    from bedside.settings import load_settings
-    from sinks import notify
-
     settings = load_settings(config)
-    services = notify.services(settings.notify)
-    if not services:
+    if not (services := notify.services(settings.notify)):
         raise BedsideError(
             'there is nowhere to send an alert: add urls = ["ntfys://ntfy.sh/YOUR-TOPIC"] under '
-            "[notify] in config.toml, or set BEDSIDE_NOTIFY__URLS"
+            "[notify] in config.toml, or set BEDSIDE_NOTIFY__URLS, or run `bedside setup`"
         )
+    send_test(services, settings.zone)
+
+
+def send_test(services: Sequence[notify.Service], zone: tzinfo) -> None:
     event = Alert(time_s=time.time(), reason="test", message="This is a test. Alerts reach you.")
-    notice = Notice.of(event, "test", None, settings.zone)
+    notice = Notice.of(event, "test", None, zone)
 
     async def send(service: notify.Service) -> None:
         await service.handle(notice)

@@ -11,7 +11,10 @@ from bedside import __version__
 # Each with its module and function in this package.
 _COMMANDS = {
     "demo": "demo:demo",
+    "setup": "setup:setup",
     "run": "run:run",
+    "end": "morning:end",
+    "report": "morning:report",
     "check": "check:check",
     "test-alert": "alert:alert",
     "replay": "replay:replay",
@@ -55,4 +58,4 @@ def _bedside(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """A sleep and leg-movement monitor that listens over MQTT. Try `bedside demo`."""
+    """A sleep and leg-movement monitor. Begin with `bedside setup`, or try `bedside demo`."""

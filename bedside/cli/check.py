@@ -1,5 +1,6 @@
 """`bedside check`."""
 
+import asyncio
 from contextlib import suppress
 from typing import Annotated
 
@@ -29,12 +30,13 @@ def check(
     settings = load_settings(config, **{"broker.url": broker, "broker.port": port})
     survey, address = Survey(settings), settings.broker.address()
 
-    def started() -> None:
+    async def wait() -> None:
         own = " (the built-in broker, started for this check)" if survey.own_broker else ""
         warn(f"Listening on {address}{own} for {seconds:g} s")
+        await asyncio.sleep(seconds)
 
     with suppress(KeyboardInterrupt):  # what was heard so far is still worth telling
-        run_async(listen(survey, seconds, started))
+        run_async(listen(survey, wait))
     monitor = "A monitor is running" if survey.monitor_running else "No monitor is running"
     heard = f"{survey.messages} message{'s' * (survey.messages != 1)}"
     for line in (f"{heard} on {address}. {monitor} there.", *findings(survey)):

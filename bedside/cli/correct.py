@@ -10,9 +10,10 @@ from typing import Annotated
 import typer
 
 from bedside import corrections
+from bedside.beds import the_only
 from bedside.cli import options
 from bedside.cli.console import say
-from bedside.cli.nights import chosen_beds, some
+from bedside.cli.nights import no_nights_in
 from bedside.pipeline import open_recording, past_nights_in, setup_for, zone_of
 from bedside.settings import Settings, load_settings
 from detectors.bed.night import night_name
@@ -36,7 +37,7 @@ _TIME = "23:30, or 2026-03-04T23:30"
 
 
 def correct(
-    bed: Annotated[str | None, typer.Argument(help="Needed where there are several.")] = None,
+    bed: options.Bed = None,
     night: Annotated[
         str | None,
         typer.Option(help="Its date in `bedside nights`, or its folder. Default: the latest."),
@@ -60,11 +61,8 @@ def correct(
         raise BedsideError("Say what to correct: --from and --to, or --leave-out. Or only --undo.")
     settings = load_settings(config, data_dir=data_dir)
     history = History(settings.data_dir / FILE_NAME)
-    if bed is None:
-        bed, *others = beds = chosen_beds(history, None, needed=True)
-        if others:
-            raise BedsideError(f"Say whose night it is: {some(beds)}.")
     options.check_bed_name(bed)
+    bed = bed or the_only(history.beds(), no_nights_in(history))
     dated = [_dated(text, settings.zone) for text in (start, end) if text is not None]
     row = _find(read_bed(history, bed).rows, night, [s for s in dated if s is not None])
     if row is None and (len(dated) < 2 or None in dated):

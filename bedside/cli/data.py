@@ -7,8 +7,10 @@ from typing import Annotated
 
 import typer
 
+from bedside.beds import the_only
 from bedside.cli import options
 from bedside.cli.console import say, warn
+from bedside.cli.nights import no_nights_in
 from bedside.config_text import config_text
 from bedside.settings import Settings, load_settings
 from detectors.errors import BedsideError
@@ -16,13 +18,12 @@ from detectors.samples import Sample
 from sinks import history
 from stream.schema import quote
 
-BedName = Annotated[str, typer.Argument(help="The bed's name.", metavar="BED")]
 _MAX_REMEMBERED = 100_000
 
 
 def export(
-    bed: BedName,
     out_file: Annotated[Path, typer.Option("--out", help="A .jsonl file.", metavar="FILE")],
+    bed: options.Bed = None,
     night: Annotated[
         str | None, typer.Option(help="Its folder's name, or its date. Default: the latest.")
     ] = None,
@@ -37,11 +38,13 @@ def export(
     options.check_bed_name(bed)
     if out_file.suffix != ".jsonl":
         raise BedsideError(f"--out is {out_file}, but must end in .jsonl: it is JSON Lines")
-    stored = _find_night(settings, bed, night)
+    nights = history.History(settings.data_dir / history.FILE_NAME)
+    bed = bed or the_only(nights.beds(), no_nights_in(nights))
+    stored = _find_night(nights, bed, night)
     samples = _once(s for s in journaled(settings, bed) if stored.start_s <= s[0] <= stored.end_s)
     if (first := next(samples, None)) is None:
         raise BedsideError(
-            f"The journal holds no samples of {stored.night}. It keeps what came over MQTT, for "
+            f"The journal holds no samples of {stored.night}. It keeps what came live, for "
             f"{settings.journal.keep_days:g} days (journal.keep_days)."
         )
     with out_file.open("w", encoding="utf-8") as file:
@@ -50,10 +53,9 @@ def export(
     say(f"Wrote {bed}'s night {stored.night} to {out_file}")
 
 
-def _find_night(settings: Settings, bed: str, name: str | None) -> history.StoredNight:
-    nights = list(history.History(settings.data_dir / history.FILE_NAME).nights(bed))
-    if not nights:
-        raise BedsideError(f"{settings.data_dir} has no night of {bed}: see `bedside nights`")
+def _find_night(kept: history.History, bed: str, name: str | None) -> history.StoredNight:
+    if not (nights := list(kept.nights(bed))):
+        raise BedsideError(f"{kept.path.parent} has no night of {bed}: see `bedside nights`")
     if not (named := [night for night in nights if night.night.startswith(name or "")]):
         raise BedsideError(f"{bed} has no night {quote(name)}; the latest is {nights[-1].night}")
     return named[-1]
@@ -71,18 +73,19 @@ def _once(samples: Iterable[Sample]) -> Iterator[Sample]:
 
 
 def delete(
-    bed: BedName,
+    bed: options.Bed = None,
     yes: Annotated[bool, typer.Option("--yes", help="Do not ask.")] = False,
     broker: options.Broker = None,
     data_dir: options.DataDir = None,
     config: options.Config = None,
 ) -> None:
     """Delete a bed's raw samples, nights, notes and retained state. Stop the monitor first."""
-    from bedside.monitor.data_dir import delete_bed
+    from bedside.monitor.data_dir import beds_in, delete_bed
     from bedside.monitor.foreground import run_async
 
     settings = load_settings(config, data_dir=data_dir, **{"broker.url": broker})
     options.check_bed_name(bed)
+    bed = bed or the_only(beds_in(settings.data_dir), f"{settings.data_dir} holds no bed")
     if not yes:
         typer.confirm(f"Delete everything of {bed} in {settings.data_dir}?", abort=True, err=True)
     found = settings.data_dir.is_dir() and delete_bed(settings.data_dir, bed)

@@ -10,9 +10,9 @@ import typer
 from bedside.cli import options
 from bedside.cli.console import say
 from bedside.pipeline import SIMULATED_BED
+from bedside.reports import report_path
 from bedside.settings import Settings, load_settings
 from detectors.results import Notice, Output
-from sinks.files import night_folder
 from sinks.lines import night_in_a_line
 from stream.settings import BrokerSettings
 
@@ -74,7 +74,6 @@ def demo(
 
     delete_bed(settings.data_dir, SIMULATED_BED)
     run_async(monitor_in_foreground(settings, dashboard=True, simulated=True, beside=play))
-    if morning.notice and morning.notice.night:
-        folder = night_folder(settings.data_dir, SIMULATED_BED, morning.notice.night)
+    if morning.notice and morning.notice.night and not morning.notice.body["withdrawn"]:
         say(f"{night_in_a_line(morning.notice.body['summary'])}. The report:")
-        say(str((folder / "report.html").resolve()))
+        say(str(report_path(settings.data_dir, SIMULATED_BED, morning.notice.night)))

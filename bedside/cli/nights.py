@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from bedside.beds import some
 from bedside.cli import options
 from bedside.cli.console import say, show, warn
 from bedside.settings import load_settings
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from sinks.report.across.figures import BedHistory
 
 MAX_NOTE_LENGTH = 200
-MAX_BEDS_NAMED = 10
 
 
 def nights(
@@ -48,7 +48,7 @@ def nights(
     if html is not None and html.suffix.lower() not in (".html", ".htm"):
         raise BedsideError(f"--html {html}: name a file that ends in .html, such as nights.html.")
     history = History(load_settings(config, data_dir=data_dir).data_dir / FILE_NAME)
-    names = chosen_beds(history, bed, needed=bool(data_dir or html or bed) or note is not None)
+    names = _chosen_beds(history, bed, needed=bool(data_dir or html or bed) or note is not None)
     if note is not None:
         _keep_note(history, names, note, on)
     beds = [read_bed(history, name) for name in names]
@@ -66,26 +66,25 @@ def nights(
         _print(beds)
 
 
-def chosen_beds(history: History, bed: str | None, *, needed: bool) -> list[str]:
+def no_nights_in(history: History) -> str:
+    return (
+        f"There are no nights in {history.path.parent} yet. `bedside run` keeps them;"
+        " after `bedside analyze --out DIR`, use --data-dir DIR."
+    )
+
+
+def _chosen_beds(history: History, bed: str | None, *, needed: bool) -> list[str]:
     """The beds to show. An empty history is a mistake only if something in it was asked for."""
     beds = history.beds()
     if not beds:
-        message = (
-            f"There are no nights in {history.path.parent} yet. `bedside run` keeps them;"
-            " after `bedside analyze --out DIR`, use --data-dir DIR."
-        )
         if needed:
-            raise BedsideError(message)
-        warn(message)
+            raise BedsideError(no_nights_in(history))
+        warn(no_nights_in(history))
     if bed is None:
         return beds
     if bed not in beds:
         raise BedsideError(f"--bed {bed!r} has no nights. These have: {some(beds)}.")
     return [bed]
-
-
-def some(beds: list[str]) -> str:
-    return ", ".join(beds[:MAX_BEDS_NAMED]) + (", ..." if len(beds) > MAX_BEDS_NAMED else "")
 
 
 def _keep_note(history: History, beds: list[str], text: str, on: str | None) -> None:

@@ -11,6 +11,7 @@ from detectors.staging import settings as staging
 from stream.messages import BED_NAME_RULE, is_bed_name
 from stream.schema import quote
 
+Bed = Annotated[str | None, typer.Argument(help="Needed where there are several.", metavar="[BED]")]
 Config = Annotated[
     Path | None,
     typer.Option(help="The settings file. Default: ./config.toml, then the user's own."),
@@ -54,8 +55,8 @@ PlmRules = Annotated[
 ]
 
 
-def check_bed_name(name: str) -> None:
-    if not is_bed_name(name):
+def check_bed_name(name: str | None) -> None:
+    if name is not None and not is_bed_name(name):
         raise BedsideError(f"{quote(name)} is not a bed name: use {BED_NAME_RULE}")
 
 

@@ -31,8 +31,7 @@ def replay(
     flags = file_flags(column, date_order, rr_unit, timezone)
     settings = load_settings(config, **flags, **{"broker.url": broker})
     factor = options.parse_speed(speed)
-    if bed is not None:
-        options.check_bed_name(bed)
+    options.check_bed_name(bed)
     samples = open_recording(recording, settings)
     for warning in samples.warnings:
         warn(warning)

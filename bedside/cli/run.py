@@ -17,7 +17,7 @@ def run(
         bool, typer.Option("--no-dashboard", help="Print plain lines instead.")
     ] = False,
 ) -> None:
-    """Monitor every bed that publishes to bedside/<bed>/in, until Ctrl-C."""
+    """Monitor the sensors in the settings, and all on bedside/<bed>/in, until Ctrl-C."""
     from bedside.monitor.foreground import monitor_in_foreground, run_async
 
     settings = load_settings(

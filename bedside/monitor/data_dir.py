@@ -38,6 +38,26 @@ def locked(data_dir: Path) -> Iterator[None]:
         lock.release()
 
 
+def is_in_use(data_dir: Path) -> bool:
+    """Whether a monitor is running on it."""
+    if not data_dir.is_dir():
+        return False
+    try:
+        with FileLock(data_dir / "lock", timeout=0, mode=0o600):
+            return False
+    except OSError as error:
+        return isinstance(error, Timeout)
+
+
+def beds_in(data_dir: Path) -> set[str]:
+    """All of which it holds anything."""
+    beds = set(history.History(data_dir / history.FILE_NAME).beds())
+    if (data_dir / journal.FILE_NAME).exists():
+        with closing(Journal(data_dir / journal.FILE_NAME)) as raw:
+            beds.update(raw.last_ids, raw.checkpoint_ids())
+    return beds
+
+
 def open_journal(data_dir: Path) -> Journal:
     """A damaged journal is set aside, because tonight matters more than a clear error."""
     try:

@@ -7,19 +7,32 @@ import signal
 import sys
 from collections.abc import Awaitable, Callable, Coroutine, Iterator
 from contextlib import AsyncExitStack, closing, contextmanager
+from functools import partial
 from logging.handlers import RotatingFileHandler
 from typing import TextIO, TypeVar
 
 from bedside.monitor.service import Monitor, serve
 from bedside.monitor.status import Status
+from bedside.reports import latest_report, open_on_the_desktop
 from bedside.settings import Settings
+from detectors.errors import BedsideError
+from sinks.dashboard.keys import Actions
 from sinks.lines import Bell, Lines
 from sinks.sink import Sink
 from sinks.terminal import Unblocking
 
 LOG_FILE = "bedside.log"
 _LOG_BYTES = 1_000_000
-_NOISY_LIBRARIES = ("amqtt", "transitions", "mqtt", "websockets", "filelock")
+_NOISY_LIBRARIES = (
+    "amqtt",
+    "transitions",
+    "mqtt",
+    "websockets",
+    "filelock",
+    "bleak",
+    "dbus_fast",
+    "wakepy",
+)
 
 T = TypeVar("T")
 
@@ -48,6 +61,7 @@ async def monitor_in_foreground(
         stack.enter_context(_stopping_on_signals(stop))
         screen = stack.enter_context(closing(_unblocking(sys.stdout)))
         displays: dict[str, Sink] = {}
+        board = None
         if dashboard and screen.isatty():
             from sinks.dashboard.live import Dashboard
 
@@ -59,7 +73,20 @@ async def monitor_in_foreground(
             displays["bell"] = Bell(screen)
         covered = "dashboard" in displays and sys.stderr.isatty()
         stack.enter_context(_logging(settings, to_file=covered))
-        await serve(settings, status, stop, displays, beside)
+
+        def wire_the_keys(monitor: Monitor) -> None:
+            if board:
+                board.actions = Actions(monitor.end_night, partial(_show_report, settings))
+
+        await serve(settings, status, stop, displays, beside, wire_the_keys)
+
+
+def _show_report(settings: Settings, bed: str | None) -> str:
+    try:
+        path = latest_report(settings.data_dir, bed)
+    except BedsideError as error:
+        return str(error)
+    return f"Opened {path}" if open_on_the_desktop(path) else f"The report is {path}"
 
 
 def _unblocking(stream: TextIO) -> Unblocking:

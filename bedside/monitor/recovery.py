@@ -129,7 +129,7 @@ class Recovery:
         for problem in decoded.problems if entry.id > self._old_id else ():
             status.refuse(entry.message.topic, problem)
         if decoded.samples or not intake.is_own(entry.message):
-            watch.feed(entry, decoded.samples)
+            watch.feed(entry, decoded)
 
     def _hand_over(self, bed: _Missing, watch: Watch) -> None:
         for entry in bed.new:

@@ -11,6 +11,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmana
 from bedside import __version__
 from bedside.monitor.data_dir import locked, open_journal
 from bedside.monitor.delivery import FRESH_S, Delivery
+from bedside.monitor.power import keep_awake
 from bedside.monitor.snapshots import Snapshots
 from bedside.monitor.status import Status, log
 from bedside.monitor.ward import Ward
@@ -62,6 +63,7 @@ class Monitor:
         self._journal = journal
         self._reconnected = asyncio.Event()
         self._devices = Devices(settings.devices, settings.zone)
+        status.devices = tuple(each.mapping().name for each in settings.devices)
         self._intake = Intake(self._devices, settings.beds, settings.zone)
         nights = history.History(settings.data_dir / history.FILE_NAME)
         self._snapshots = snapshots = Snapshots(settings)
@@ -97,6 +99,7 @@ class Monitor:
                     self._sync(),
                     self._follow_corrections(),
                     self._recover_and_prune(stop),
+                    keep_awake(self._is_night, self.status),
                 ]
                 await stack.enter_async_context(_running(*jobs, stop=stop))
                 await self._listen(stack, stop)
@@ -154,6 +157,12 @@ class Monitor:
         finally:
             if self._journal.has_begun:
                 self.status.journaling(self._journal.commit)
+
+    def _is_night(self) -> bool:
+        return self._ward.has_open_night and not self.status.simulated
+
+    def end_night(self, bed: str) -> None:
+        self._from_device(f"bedside/{bed}/in/night", b"end")
 
     def _from_device(self, topic: str, payload: bytes) -> None:
         self._ward.receive(Message(topic, payload, time.time()))
@@ -242,6 +251,7 @@ async def serve(
     stop: asyncio.Event,
     displays: Mapping[str, Sink],
     beside: Callable[[Monitor], Awaitable[None]] | None = None,
+    made: Callable[[Monitor], None] = lambda _: None,
 ) -> None:
     """Run a monitor until `stop` is set, or until `beside`, a job that needs one, is done."""
     setup_for("", settings)  # a bad model or password file is named before anything starts
@@ -250,6 +260,7 @@ async def serve(
         monitor = Monitor(settings, journal, status)
         for name, sink in displays.items():
             monitor.delivery.add_display(name, sink)
+        made(monitor)
 
         async def job() -> None:
             await monitor.listening.wait()

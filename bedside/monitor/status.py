@@ -27,7 +27,8 @@ class Status:
         self.broker = broker
         self.connected = False
         self.messages = 0
-        self._simulated = simulated
+        self.simulated = simulated
+        self.devices: tuple[str, ...] = ()  # the names of those in the settings
         self._refused = 0
         self._last_refusal: str | None = None
         self._faults: dict[str, str] = {}
@@ -45,7 +46,8 @@ class Status:
             self._refused,
             self._last_refusal,
             faults,
-            self._simulated,
+            self.simulated,
+            self.devices,
         )
 
     def refuse(self, topic: str, problem: object) -> None:

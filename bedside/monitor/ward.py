@@ -6,10 +6,12 @@ import time
 from contextlib import suppress
 
 from bedside.monitor.clock import ListeningClock
+from bedside.monitor.power import Suspends
 from bedside.monitor.recovery import Recovery
 from bedside.monitor.status import log
 from bedside.monitor.watch import Services, Watch
 from detectors.errors import BedsideError
+from stream.intake import WARNING_TOPIC
 from stream.journal import Entry
 from stream.messages import Message
 from stream.schema import BadValueError
@@ -37,6 +39,7 @@ class Ward:
         self._ticked_s = self._clock.now_s()  # as far as the journal knows time to have passed
         self._stale_at_s = self._ticked_s + _STALE_WAIT_S
         self._started_s = time.time()
+        self._suspends = Suspends(self._started_s, services.settings.zone)
         self._listed_id = 0
         self._corrected_s: dict[str, float] = {}
 
@@ -48,6 +51,10 @@ class Ward:
         )
         return [*back, *self.recovery.missing]
 
+    @property
+    def has_open_night(self) -> bool:
+        return any(watch.bed.night for watch in self._watches.values())
+
     async def recover(self) -> None:
         await self.recovery.run()
         if self._resumed:
@@ -57,6 +64,7 @@ class Ward:
         """Never raises: the caller is the MQTT client, about to acknowledge."""
         self._status.messages += 1
         try:
+            self._notice_suspend()
             for name in self._intake.beds_for(message):
                 self._receive(name, message)
         except BadValueError as error:
@@ -67,6 +75,7 @@ class Ward:
     def beat(self) -> None:
         """Let time pass. It is journaled first, since events may follow from it."""
         journal = self._journal
+        self._notice_suspend()
         self._clock.beat(self._status.connected)
         now_s = self._clock.now_s()
         if int(now_s) > self._ticked_s:
@@ -106,6 +115,15 @@ class Ward:
         while self._watches:
             await self._watches.popitem()[1].pause(self._ticked_s)
 
+    def _notice_suspend(self) -> None:
+        """Before any reading from after it, which may end the night."""
+        if sentence := self._suspends.noticed(now_s := time.time()):
+            log.warning("%s", sentence)
+            message = Message(WARNING_TOPIC, sentence.encode(), now_s)
+            for name in [name for name, watch in self._watches.items() if watch.bed.night]:
+                with suppress(BadValueError):  # the bed is over its limit of messages
+                    self._receive(name, message)
+
     def _receive(self, name: str, message: Message) -> None:
         clock_s = self._clock.now_s()
         if name in self.recovery.missing:
@@ -118,7 +136,7 @@ class Ward:
             self._status.refuse(message.topic, problem)
         if decoded.samples or not self._intake.is_own(message):
             watch = watch or self._admit(name)
-            watch.feed(self._journaled(name, clock_s, message), decoded.samples)
+            watch.feed(self._journaled(name, clock_s, message), decoded)
 
     def _journaled(self, name: str, clock_s: float, message: Message) -> Entry:
         self._status.journaling(self._journal.append, name, clock_s, message)

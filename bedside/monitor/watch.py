@@ -25,6 +25,7 @@ from detectors.samples import Sample
 from sinks.history import History
 from stream.intake import Intake, RateLimit
 from stream.journal import Entry, Journal
+from stream.messages import Decoded, DecodedBlock
 
 _PLAUSIBLE_S = (946_684_800, 86_400)  # from the year 2000, to a day from now
 _SNAPSHOT_EVERY_S = 120  # of samples or of real time, and longer on a large ward
@@ -100,12 +101,15 @@ class Watch:
         self.heard_s = self._services.journal.stamp(checkpoint_id) or 0.0
         self._drive(partial(self.bed.resume, checkpoint), checkpoint.clock_s, self.heard_s)
 
-    def feed(self, entry: Entry, samples: Iterable[Sample]) -> None:
+    def feed(self, entry: Entry, decoded: Decoded | DecodedBlock) -> None:
         self.last_id, _, clock_s, message = entry
+        samples: Iterable[Sample] = decoded.samples
         self.heard_s, self._changed = message.arrived_s, True
         if message.retained:
             samples = self.bed.fresh(samples, self.heard_s)
         self._drive(partial(self.bed.feed, samples, clock_s, self.heard_s), clock_s, self.heard_s)
+        for sentence in decoded.warnings:
+            self._drive(partial(self.bed.warn, sentence), clock_s, self.heard_s)
 
     def tick(self, clock_s: float, made_s: float) -> None:
         self._drive(partial(self.bed.tick, clock_s), clock_s, made_s)

@@ -93,6 +93,11 @@ class Bed:
         before_s, self._retained_s = self._retained_s, time_s
         return retained if before_s is not None and 0 < abs(time_s - before_s) < stale_s else []
 
+    def warn(self, sentence: str) -> Made:
+        """Put a sentence into the summary of the open night, if there is one."""
+        night = self._nights.night
+        return self._nights.told(night.warn(sentence)) if night else []
+
     def tick(self, clock_s: float = 0.0) -> Made:
         """Let time pass, and score the epochs that have closed."""
         made = self._let_time_pass(clock_s) + self._nights.score_closed_epochs()

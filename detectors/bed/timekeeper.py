@@ -173,18 +173,24 @@ class Timekeeper:
         return passed
 
     def admit_rows(self, block: Block, clock_s: float, arrived_s: float | None) -> Block:
-        """The first rows, as far as they only carry on in small steps. `admit` decides the rest."""
+        """The first rows, as far as they only carry on in small steps. `admit` decides the rest.
+
+        They may begin a little before the clock, as when two sensors send blocks in turn.
+        """
         times_s, (_, earliest_s, past) = block.times_s, self._expected
         overlaps = past and past.start_s <= times_s[-1] and times_s[0] <= past.until_s
         if self._latest_s is None or self.is_holding or overlaps or times_s[0] < earliest_s < inf:
             return block.rows(0, 0)
         steps_s = np.diff(times_s, prepend=self._latest_s)
-        leaps = np.flatnonzero((steps_s <= 0) | (steps_s >= min(JUMP_S, self._gap_s)))
+        leaps = np.flatnonzero(abs(steps_s) >= min(JUMP_S, self._gap_s))
         marks = [row for row, values in block.others.items() if "night" in values]
         rows = block.rows(0, min([len(block), *leaps[:1].tolist(), *marks]))
         if len(rows):
-            self._latest_s, self._latest_at_s = float(rows.times_s[-1]), clock_s
-            self._is_live = arrived_s is not None and abs(self._latest_s - arrived_s) <= JUMP_S
+            last_s = float(rows.times_s[-1])
+            if last_s >= self._latest_s:
+                self._is_live = arrived_s is not None and abs(last_s - arrived_s) <= JUMP_S
+            if last_s > self._latest_s:
+                self._latest_s, self._latest_at_s = last_s, clock_s
             self._seen_s.update(rows.last_times_s())
         return rows
 

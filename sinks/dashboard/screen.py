@@ -1,5 +1,6 @@
 """Laying out the screen, at any size, for no bed, one bed or many."""
 
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -39,15 +40,17 @@ class View:
     alerts: Sequence[Notice]  # the oldest first
     status: MonitorStatus
     zone: tzinfo
+    keys: str = ""  # which there are
+    prompt: str = ""  # what the last of them led to
 
 
 def screen(view: View, width: int, height: int) -> Text:
     """Exactly `height` lines, none wider than `width`."""
     inner = max(1, width - 2)
-    foot = _foot(view.status)[: max(1, height // 5)]
+    foot = _foot(view, inner, max(1, height // 5))
     room = height - 1 - len(foot)
     if not view.beds:
-        body = _waiting(view.status)
+        body = _waiting(view.status, inner)
     elif len(view.beds) == 1:
         body = _one_bed(view, inner, room)
     else:
@@ -70,26 +73,44 @@ def _head(view: View, width: int) -> Text:
     return line.append(clock.rjust(width - line.cell_len), INK)
 
 
-def _foot(status: MonitorStatus) -> list[Text]:
+def _foot(view: View, width: int, room: int) -> list[Text]:
+    status = view.status
     mark = ("● ", GOOD) if status.connected else ("○ not connected to ", ALARM)
     line = Text.assemble(mark, (f"{status.broker}  {status.messages:,} messages", FAINT))
-    problems = [Text(printable(fault), ALARM) for fault in status.faults]
+    faults = status.faults if view.beds else ()  # until then they have the whole screen
+    problems = [(fault, ALARM) for fault in faults]
     if status.refused:
         line.append(f", {status.refused:,} skipped", WARN)
-        problems.append(Text(printable(f"skipped {status.last_refusal}"), FAINT))
-    return [line, *problems]
+        problems.append((f"skipped {status.last_refusal}", FAINT))
+    if line.cell_len + len(view.keys) < width:
+        line.append(view.keys.rjust(width - line.cell_len), FAINT)
+    whole = [part for text, style in problems for part in _wrapped(text, style, width)]
+    cut = [Text(printable(text), style) for text, style in problems]
+    prompt = _wrapped(view.prompt, WARN, width)
+    return [*(prompt or [line]), *(whole if len(whole) < room else cut)][:room]
 
 
-def _waiting(status: MonitorStatus) -> list[Text]:
+def _wrapped(text: str, style: str, width: int) -> list[Text]:
+    parts = textwrap.wrap(printable(text), width, break_on_hyphens=False)
+    return [Text(part, style) for part in parts]
+
+
+def _waiting(status: MonitorStatus, width: int) -> list[Text]:
     port = status.broker.rpartition(":")[2]
-    return [
-        Text(),
-        Text("Waiting for the first sample. Publish to bedside/<bed>/in, for example:", INK),
-        Text(),
-        Text(f"  mosquitto_pub -p {port} -t bedside/anna/in/heart_rate -m 58", FAINT),
-        Text(),
-        Text("`bedside check`, in another terminal, tells what arrives.", INK),
-    ]
+    if status.devices:
+        sensors = ", ".join(status.devices)
+        paragraphs = [
+            (f"Waiting for the first reading from {sensors}.", INK),
+            ("Put the sensors on, or get into bed: the night begins by itself.", INK),
+        ]
+    else:
+        paragraphs = [
+            ("No sensor is set up yet. Press Ctrl-C, and run `bedside setup`.", INK),
+            ("Or publish to bedside/<bed>/in; `bedside check` tells what arrives:", FAINT),
+            (f"  mosquitto_pub -p {port} -t bedside/anna/in/heart_rate -m 58", FAINT),
+        ]
+    paragraphs += [(fault, ALARM) for fault in status.faults]
+    return [line for text, style in paragraphs for line in (Text(), *_wrapped(text, style, width))]
 
 
 def _one_bed(view: View, width: int, room: int) -> list[Text]:

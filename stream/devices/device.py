@@ -15,7 +15,7 @@ from stream.devices.beat_times import BeatTimes
 from stream.devices.mapping import ABSENT, DeviceMapping, Place, matches, pick
 from stream.devices.payloads import json_or_word
 from stream.devices.settings import PSEUDO_TOPIC
-from stream.messages import MAX_BATCH, MAX_PAYLOAD_BYTES, Decoded, Message
+from stream.messages import MAX_BATCH, MAX_PAYLOAD_BYTES, Decoded, DecodedBlock, Message
 from stream.schema import MAX_BEATS_PER_READING, BadValueError, parse_time, parse_value, quote
 
 MESSAGES_REMEMBERED = 64  # to know one that is sent again
@@ -55,7 +55,7 @@ class Device:
         waited = self._unconfirmed_s is not None and now_s >= self._unconfirmed_s + CONFIRM_S
         return waited or self.holds(now_s)
 
-    def decode(self, message: Message) -> Decoded:
+    def decode(self, message: Message) -> Decoded | DecodedBlock:
         decoded = Decoded()
         try:
             if len(message.payload) > MAX_PAYLOAD_BYTES:

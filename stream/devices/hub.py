@@ -2,18 +2,19 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from datetime import tzinfo
 from functools import lru_cache, partial
 
 from detectors.errors import BedsideError
 from detectors.samples import Sample
 from detectors.signals import SIGNALS
+from stream.devices.bluetooth.device import BluetoothDevice
 from stream.devices.device import Device
 from stream.devices.mapping import disjoint
-from stream.devices.network import Pace, keep_reading, poll_emfit, read_murata
+from stream.devices.network import Deliver, Fault, Pace, keep_reading, poll_emfit, read_murata
 from stream.devices.settings import DeviceSettings
-from stream.messages import Decoded, Message
+from stream.messages import Decoded, DecodedBlock, Message
 
 # These mean the same from any device, so one can stand in for another. Movement has each device's
 # own scale, and a pad that says nothing has not failed.
@@ -21,12 +22,12 @@ INTERCHANGEABLE = tuple(name for name, signal in SIGNALS.items() if signal.is_ab
 STAND_IN_AFTER_S = 90.0  # longer than the slowest pace of a sensor, a reading a minute
 MAX_TOPICS_CACHED = 4096
 
-Deliver = Callable[[str, bytes], None]
-Fault = Callable[[str, str | None], None]
-
 
 class Devices:
-    """Where two devices give a bed the same signal, the one that is listed first gives it."""
+    """Where two devices give a bed the same signal, the one that is listed first gives it.
+
+    Polar accelerometers count as listed last, since a strap's pulse is better than a limb's.
+    """
 
     def __init__(
         self, devices: Sequence[DeviceSettings], zone: tzinfo, pace: Pace | None = None
@@ -34,13 +35,13 @@ class Devices:
         self._settings = devices
         self._pace = pace or Pace()
         self._beds: dict[str, list[Device]] = {}
-        for number, settings in enumerate(devices, 1):
-            if settings in devices[: number - 1]:
-                raise BedsideError(f"[[devices]] table {number} repeats an earlier one; remove it")
-            self._beds.setdefault(settings.bed, []).append(Device(settings.mapping(), zone))
+        _refuse_repeats(devices)
+        for settings in sorted(devices, key=lambda each: bool(each.address and each.worn_on)):
+            kind = BluetoothDevice if settings.address else Device
+            self._beds.setdefault(settings.bed, []).append(kind(settings.mapping(), zone))
         self.beds_for = lru_cache(MAX_TOPICS_CACHED)(self._beds_for)
         self.filters = disjoint(
-            topic for each in devices if not each.host for topic in each.mapping().topics
+            topic for each in devices if not each.is_direct for topic in each.mapping().topics
         )
 
     def _beds_for(self, topic: str) -> tuple[str, ...]:
@@ -48,6 +49,10 @@ class Devices:
 
     def of_bed(self, bed: str) -> list[Device]:
         return self._beds.get(bed, [])
+
+    def battery_pct(self, settings: DeviceSettings) -> int | None:
+        own = (each for each in self.of_bed(settings.bed) if isinstance(each, BluetoothDevice))
+        return next((d.battery_pct for d in own if d.mapping.name == settings.mapping().name), None)
 
     def choices(self) -> list[str]:
         """A sentence for each signal that more than one device can give a bed."""
@@ -66,7 +71,7 @@ class Devices:
                     )
         return sentences
 
-    def decode(self, bed: str, message: Message) -> Decoded:
+    def decode(self, bed: str, message: Message) -> Decoded | DecodedBlock:
         """The samples that a message gives this bed. Never raises."""
         result = Decoded()
         devices = self.of_bed(bed)
@@ -74,6 +79,10 @@ class Devices:
             if not device.takes(message.topic):
                 continue
             decoded = device.decode(message)
+            if isinstance(decoded, DecodedBlock):
+                given = (self._gives(d, s, 0) for d in devices[:rank] for s in decoded.samples.raw)
+                return result if any(given) else decoded
+            result.warnings += decoded.warnings
             for problem in decoded.problems:
                 result.refuse(f"{device.mapping.name}: {problem}")
             for time_s, values in decoded.samples:
@@ -100,8 +109,20 @@ class Devices:
             for topic, each in direct.items():
                 read = poll_emfit if each.known().link == "http" else read_murata
                 give, show = partial(deliver, topic), partial(fault, each.mapping().name)
-                tasks.create_task(keep_reading(read, each.address(), give, show, self._pace))
+                tasks.create_task(keep_reading(read, each.host_and_port(), give, show, self._pace))
+            if connect and any(each.address for each in self._settings):
+                tasks.create_task(self._read_bluetooth(deliver, fault))
             await self._pulse(deliver, fault)
+
+    async def _read_bluetooth(self, deliver: Deliver, fault: Fault) -> None:
+        from stream.devices.bluetooth.link import Link  # late, as bleak is slow to import
+        from stream.devices.bluetooth.radio import Radio
+
+        radio = Radio(self._pace)
+        async with asyncio.TaskGroup() as tasks:
+            for address in dict.fromkeys(each.address for each in self._settings if each.address):
+                mappings = [each.mapping() for each in self._settings if each.address == address]
+                tasks.create_task(Link(mappings, radio, deliver, fault, self._pace).run())
 
     async def _pulse(self, deliver: Deliver, fault: Fault) -> None:
         shown: set[str] = set()
@@ -116,3 +137,16 @@ class Devices:
             for name in offline ^ shown:
                 fault(name, "it is offline" if name in offline else None)
             shown = offline
+
+
+def _refuse_repeats(devices: Sequence[DeviceSettings]) -> None:
+    sensors: set[tuple[str, str]] = set()
+    for number, each in enumerate(devices, 1):
+        if each in devices[: number - 1]:
+            raise BedsideError(f"[[devices]] table {number} repeats an earlier one; remove it")
+        if each.address and (each.preset, each.address) in sensors:
+            raise BedsideError(
+                f"[[devices]] table {number} has the address of an earlier one, {each.address}. "
+                "A sensor is in one place: give each table its own"
+            )
+        sensors.add((each.preset, each.address))

@@ -16,6 +16,8 @@ MAX_READ_BYTES = 64 * 1024
 _CONTENT_LENGTH = re.compile(rb"^content-length:\s*(\d{1,12})\s*$", re.IGNORECASE | re.MULTILINE)
 
 Give = Callable[[bytes], None]
+Deliver = Callable[[str, bytes], None]  # a topic and a payload
+Fault = Callable[[str, str | None], None]  # what is failing and how; None once it works again
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,12 @@ class Pace:
     first_retry_s: float = 1.0
     longest_retry_s: float = 15.0
     pulse_s: float = 5.0
+
+    # Bluetooth. A strap sends each second, and an ankle that lies still every few.
+    scan_s: float = 6.0
+    connect_s: float = 20.0
+    silence_s: float = 20.0
+    looks_per_battery: int = 12  # there are four looks to `silence_s`
 
 
 class WrongAnswerError(Exception):

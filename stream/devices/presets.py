@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from stream.devices import payloads
+from stream.devices.bluetooth.topics import FRAMES, HEART_RATE
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -21,7 +22,8 @@ class Preset:
     on_change: bool = False
 
     example: str = 'topic = "home/bed"'  # the line to add, where no default can be right
-    link: Literal["mqtt", "http", "tcp"] = "mqtt"
+    link: Literal["mqtt", "http", "tcp", "bluetooth"] = "mqtt"
+    places: tuple[str, ...] = ()  # what `worn_on` may be, where it is needed
     port: int = 0
     parse: Callable[[bytes], object] = payloads.json_or_word
     sender: str = ""  # the field that tells two devices on one topic apart
@@ -32,9 +34,21 @@ class Preset:
 
 
 LIMB_WORN_ON = {"left-ankle": "leg_left", "right-ankle": "leg_right", "wrist": "wrist"}
+_ADDRESS = 'address = "A0:9E:1A:12:34:56" (`bedside setup` finds it)'
 
 # "RR" is the beat interval on Polar, but the breathing rate on Emfit and Murata.
 PRESETS: Mapping[str, Preset] = {
+    "bluetooth-heart-rate": Preset(
+        example=_ADDRESS,
+        link="bluetooth",
+        fields={"heart_rate": HEART_RATE, "rr_interval": HEART_RATE},
+    ),
+    "polar-accelerometer": Preset(
+        example=_ADDRESS,
+        link="bluetooth",
+        places=tuple(LIMB_WORN_ON),
+        fields={"heart_rate": FRAMES, "rr_interval": FRAMES},  # from the optical ones
+    ),
     "polar-sensor-logger": Preset(
         topic="psl/hr",
         fields={"heart_rate": "hr", "rr_interval": "rr"},
@@ -44,6 +58,7 @@ PRESETS: Mapping[str, Preset] = {
     ),
     "sensor-logger": Preset(
         topic="sensor-logger",
+        places=(*LIMB_WORN_ON, "mattress"),
         fields={"heart_rate": "values.bpm"},
         rows="payload",
         time="time",
@@ -92,7 +107,10 @@ PRESETS: Mapping[str, Preset] = {
 
 
 def worn(preset: Preset, worn_on: str) -> Preset:
-    """Sensor Logger's preset for a phone in this place."""
+    """The preset for a sensor in this place."""
+    if preset.link == "bluetooth":
+        axes = {f"{LIMB_WORN_ON[worn_on]}_{axis}": FRAMES for axis in "xyz"}
+        return replace(preset, fields={**axes, **preset.fields})
     if worn_on not in LIMB_WORN_ON:
         fields = {"movement": "shake", **preset.fields}
         return replace(preset, fields=fields, parse=payloads.mattress_batch)

@@ -3,6 +3,7 @@
 import json
 import re
 from itertools import chain
+from typing import TypeAlias
 
 from detectors.signals import SIGNALS, Signal
 from stream.devices.mapping import ABSENT, Place, keys_of, pick
@@ -12,6 +13,8 @@ from stream.schema import BadValueError
 
 MAX_KEYS = 100
 
+Table: TypeAlias = dict[str, object]
+
 # Usual names, beyond those in the table. "rr" is left out: makers use it for two different things.
 _NAMES = {
     "heart_rate": re.compile(r"hr|bpm|pulse|.*heart.?(rate|beat)"),
@@ -20,39 +23,56 @@ _NAMES = {
 }
 
 
-def advice_for(topic: str, payload: bytes) -> str:
-    """What to do to have this message taken; empty if it does not look like a sleep sensor's.
+def table_for(topic: str, payload: bytes) -> Table:
+    """The `[[devices]]` table that would take this message; empty if it is no sleep sensor's.
 
-    Names of fields may be quoted, but never values: other topics may carry secrets.
-
-    >>> print(advice_for("mat", b'{"pulse": 58}'))
-    may be a sensor; if so, add
-    [[devices]]
-    topic = "mat"
-    fields = { heart_rate = "pulse" }
+    It may hold names of fields, but never values: other topics may carry secrets.
     """
     try:
         content = json_or_word(payload)
     except BadValueError:
         content = None
-    if topic.lower().strip("/ ").startswith("bedside"):
-        return "the monitor takes only bedside/<bed>/in and bedside/<bed>/in/<signal>"
+    if _is_meant_for_us(topic):
+        return {}
     if found := _preset(topic, content):
         preset, own_topic = found
-        lines = [f"looks like {preset}; add", "[[devices]]", f'preset = "{preset}"']
-        if own_topic != PRESETS[preset].topic:
-            lines.append(f"topic = {_toml(own_topic)}")
-        if preset == "sensor-logger":
-            lines.append('worn_on = "left-ankle"  # or "right-ankle", "wrist", "mattress"')
-        return "\n".join(lines)
+        return {"preset": preset} | (
+            {} if own_topic == PRESETS[preset].topic else {"topic": own_topic}
+        )
     if isinstance(content, dict):
         places = {_signal(key): key for key in list(content)[:MAX_KEYS] if key.isidentifier()}
     else:
         places = {_signal(topic.removesuffix("/state").rpartition("/")[2]): "."}
-    if fields := ", ".join(f"{s} = {_toml(place)}" for s, place in places.items() if s):
-        table = f"[[devices]]\ntopic = {_toml(topic)}\nfields = {{ {fields} }}"
-        return f"may be a sensor; if so, add\n{table}"
-    return ""
+    fields = {signal: place for signal, place in places.items() if signal}
+    return {"topic": topic, "fields": fields} if fields else {}
+
+
+def advice_for(topic: str, table: Table) -> str:
+    """What to do to have a message on this topic taken.
+
+    >>> print(advice_for("mat", table_for("mat", b'{"pulse": 58}')))
+    may be a sensor; if so, add
+    [[devices]]
+    topic = "mat"
+    fields = { heart_rate = "pulse" }
+    """
+    if _is_meant_for_us(topic):
+        return "the monitor takes only bedside/<bed>/in and bedside/<bed>/in/<signal>"
+    if not table:
+        return ""
+    preset = table.get("preset")
+    lines = [
+        f"looks like {preset}; add" if preset else "may be a sensor; if so, add",
+        "[[devices]]",
+    ]
+    lines += [f"{key} = {_toml(value)}" for key, value in table.items()]
+    if preset == "sensor-logger":
+        lines.append('worn_on = "left-ankle"  # or "right-ankle", "wrist", "mattress"')
+    return "\n".join(lines)
+
+
+def _is_meant_for_us(topic: str) -> bool:
+    return topic.lower().strip("/ ").startswith("bedside")
 
 
 def _preset(topic: str, content: object) -> tuple[str, str] | None:
@@ -92,5 +112,7 @@ def _is_named(signal: Signal, text: str) -> bool:
     return text == signal.name or text.replace("_", "") in signal.other_names.split()
 
 
-def _toml(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_toml(each)}' for key, each in value.items())} }}"
+    return json.dumps(value, ensure_ascii=False)

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from detectors.settings import Section
 from detectors.signals import NUMBERS, SIGNALS
@@ -23,6 +23,9 @@ _HOST = re.compile(
     r"(?::(?P<port>\d{1,5}))?",
     re.ASCII,
 )
+# macOS hides a sensor's address behind a UUID of its own.
+_ADDRESS = re.compile(r"[0-9A-F]{2}(:[0-9A-F]{2}){5}|[0-9A-F]{8}(-[0-9A-F]{4}){3}-[0-9A-F]{12}")
+_BLUETOOTH_KEYS = ("preset", "bed", "address", "worn_on", "ignore")
 
 
 class DeviceSettings(Section):
@@ -32,8 +35,9 @@ class DeviceSettings(Section):
     bed: str = Field("bed", description="The bed that it feeds.")
     topic: str = Field("", description="The MQTT topic it publishes to; + is any one level.")
     host: str = Field("", description="The name or address[:port] of an Emfit or Murata sensor.")
+    address: str = Field("", description="A Bluetooth sensor's, such as A0:9E:1A:12:34:56.")
     worn_on: Literal["", "left-ankle", "right-ankle", "wrist", "mattress"] = Field(
-        "", description="Where a phone that runs Sensor Logger is."
+        "", description="Where a Polar accelerometer, or a phone with Sensor Logger, is."
     )
     fields: dict[str, str] = Field(
         {}, description='Where each signal is, such as { heart_rate = "vitals.hr" }.'
@@ -54,6 +58,15 @@ class DeviceSettings(Section):
         if isinstance(table, dict):
             _known("a device", map(str, table), cls.model_fields)
         return table
+
+    @field_validator("address")
+    @classmethod
+    def _as_bluetooth_writes_it(cls, text: str) -> str:
+        address = text.strip().upper()
+        address = address.replace("-", ":") if address.count("-") == 5 else address
+        if address and not _ADDRESS.fullmatch(address):
+            raise ValueError("must be like A0:9E:1A:12:34:56; `bedside setup` finds it")
+        return address
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -82,32 +95,33 @@ class DeviceSettings(Section):
         mapping = self.mapping()
         if mapping.on_change and mapping.time:
             raise ValueError("on_change goes by the time of arrival; remove time or on_change")
-        for topic in () if self.host else mapping.topics:
+        for topic in () if self.is_direct else mapping.topics:
             _check_topic(topic)
         return self
 
+    @property
+    def is_direct(self) -> bool:
+        """Whether the monitor connects to it, rather than it to the broker."""
+        return bool(self.host or self.address)
+
     def known(self) -> Preset:
         """The preset, or an empty one for a table that is a mapping of its own."""
-        if self.worn_on and self.preset != "sensor-logger":
-            raise ValueError('worn_on is only for preset = "sensor-logger"')
-        if not self.preset:
-            if not self.fields:
-                raise ValueError(
-                    f"a device needs a preset ({', '.join(PRESETS)}), or a topic and "
-                    'fields = { heart_rate = "hr" }'
-                )
-            return Preset()
-        _known("preset", [self.preset], PRESETS)
-        if self.preset != "sensor-logger":
-            return PRESETS[self.preset]
-        if not self.worn_on:
+        if self.preset:
+            _known("preset", [self.preset], PRESETS)
+        elif not self.fields:
             raise ValueError(
-                'sensor-logger needs worn_on = "left-ankle", "right-ankle", "wrist" or "mattress"'
+                f"a device needs a preset ({', '.join(PRESETS)}), or a topic and "
+                'fields = { heart_rate = "hr" }'
             )
-        return worn(PRESETS[self.preset], self.worn_on)
+        preset = PRESETS.get(self.preset, Preset())
+        if self.worn_on and not preset.places:
+            takers = _either(name for name, each in PRESETS.items() if each.places)
+            raise ValueError(f"worn_on is only for preset = {takers}")
+        if preset.places and self.worn_on not in preset.places:
+            raise ValueError(f"{self.preset} needs worn_on = {_either(preset.places)}")
+        return worn(preset, self.worn_on) if self.worn_on else preset
 
-    def address(self) -> tuple[str, int]:
-        """The host and port of a device that is read directly."""
+    def host_and_port(self) -> tuple[str, int]:
         match = _HOST.fullmatch(self.host)
         if not match or not 0 < (port := int(match["port"] or self.known().port)) < 2**16:
             # Not quoted: a URL pasted here may hold a password.
@@ -117,7 +131,8 @@ class DeviceSettings(Section):
     def mapping(self) -> DeviceMapping:
         preset = self.known()
         where = self._where(preset)
-        topic = f"{PSEUDO_TOPIC}/{self.preset}/{where}" if self.host else where
+        kind = "bluetooth" if self.address else self.preset  # two presets may share one sensor
+        topic = f"{PSEUDO_TOPIC}/{kind}/{where}" if self.is_direct else where
         availability = self.availability or preset.availability
         return DeviceMapping(
             name=f"{self.preset or 'device'} at {where}",
@@ -140,7 +155,12 @@ class DeviceSettings(Section):
 
     def _where(self, preset: Preset) -> str:
         name = self.preset or "a device with no preset"
-        if preset.link == "mqtt":
+        if preset.link == "bluetooth":
+            _known(name, self.model_dump(exclude_defaults=True), _BLUETOOTH_KEYS)
+            where = self.address
+        elif self.address:
+            raise ValueError(f"{name} is no Bluetooth sensor, so it takes no address")
+        elif preset.link == "mqtt":
             if self.host:
                 raise ValueError(f"{name} publishes to the broker, so it takes a topic, not a host")
             where = self.topic or preset.topic
@@ -151,7 +171,7 @@ class DeviceSettings(Section):
         if not where:
             raise ValueError(f"{name} needs a line such as {preset.example}")
         if self.host:
-            self.address()
+            self.host_and_port()
         return where
 
 
@@ -162,6 +182,11 @@ def _known(key: str, names: Iterable[str], allowed: Iterable[str]) -> None:
             near = difflib.get_close_matches(name[:40].lower(), choices, n=1, cutoff=0.7)
             fix = f"did you mean {near[0]}?" if near else f"it takes {', '.join(choices) or 'none'}"
             raise ValueError(f"{key} cannot {verb} {quote(name)}; {fix}")
+
+
+def _either(words: Iterable[str]) -> str:
+    *others, last = (f'"{word}"' for word in words)
+    return f"{', '.join(others)} or {last}"
 
 
 def _check_topic(topic: str) -> None:

@@ -207,7 +207,7 @@ async def test_a_broker_that_forbids_the_wildcard_is_asked_for_our_topics_only()
     async with serving(as_broker) as host:
         devices = [{"preset": "polar-sensor-logger"}]
         survey = Survey(Settings(broker={"url": f"mqtt://{host}"}, devices=devices))
-        await listen(survey, 0.05, lambda: None)
+        await listen(survey, lambda: asyncio.sleep(0.05))
         await until(lambda: len(asked) > 3)
     assert asked == ["#", "bedside/#", "psl/hr", 0xE0]  # then DISCONNECT, and nothing published
     assert "does not let this user see every topic" in "".join(findings(survey))

@@ -58,6 +58,31 @@ def test_blocks_of_any_size_give_the_same_night(size):
     assert run.events("leg_movement")
 
 
+@pytest.mark.parametrize("sizes", [(18, 26), (100, 7)])
+def test_two_sensors_whose_blocks_overlap_give_the_same_night(sizes, monkeypatch):
+    sent = []
+    for leg, size in zip(("left", "right"), sizes, strict=True):
+        axes = [f"leg_{leg}_{axis}" for axis in "xyz"]
+        own = [each for each in ragged()[:12_000] if each.values.keys() >= set(axes)]
+        for chunk in chunks(own, size):
+            raw = {axis: np.array([each.values[axis] for each in chunk]) for axis in axes}
+            sent.append(Block(np.array([each.time_s for each in chunk]), raw, {}))
+    sent.sort(key=lambda block: block.times_s[-1])
+    single, together, taken_apart = Run(), Run(), []
+
+    def play(run, form):
+        for block in sent:
+            arrived_s = block.times_s[-1]
+            run.wait(arrived_s - START - run.clock_s).feed(form(block), arrived_s)
+        return run.finish().events()
+
+    expected, one_at_a_time = play(single, list), Block.__iter__
+    monkeypatch.setattr(Block, "__iter__", lambda b: taken_apart.append(b) or one_at_a_time(b))
+    assert play(together, lambda block: block) == expected
+    assert together.events("leg_movement")
+    assert len(taken_apart) < len(sent) / 20
+
+
 ODD = st.sampled_from(
     [None, True, "0.5", "x", 99, float("nan"), 10**400, [1], 0, -1.5, START * 1e3]
 )

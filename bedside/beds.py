@@ -1,0 +1,22 @@
+"""Which bed a command means. With one bed, none needs its name."""
+
+from collections.abc import Collection
+
+from detectors.errors import BedsideError
+
+MAX_BEDS_NAMED = 10
+
+
+def some(beds: Collection[str]) -> str:
+    names = sorted(beds)
+    return ", ".join(names[:MAX_BEDS_NAMED]) + (", ..." if len(names) > MAX_BEDS_NAMED else "")
+
+
+def the_only(beds: Collection[str], if_none: str) -> str:
+    """
+    >>> the_only(["anna"], "There is no bed yet.")
+    'anna'
+    """
+    if len(beds) != 1:
+        raise BedsideError(f"Say which bed you mean: {some(beds)}." if beds else if_none)
+    return min(beds)

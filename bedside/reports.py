@@ -1,0 +1,70 @@
+"""Finding a bed's latest morning report, and showing it."""
+
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from bedside.beds import some, the_only
+from detectors.errors import BedsideError
+from sinks.files import night_folder
+from sinks.history import FILE_NAME, History, StoredNight
+
+_TAIL_S = 900  # too short for a nap
+_RIGHT_AFTER_S = 300
+_OPENS_IN_S = 1.0
+
+
+def report_path(data_dir: Path, bed: str, night: str) -> Path:
+    return (night_folder(data_dir, bed, night) / "report.html").resolve()
+
+
+def latest_report(data_dir: Path, bed: str | None) -> Path:
+    history = History(data_dir / FILE_NAME)
+    beds = history.beds()
+    nothing = (
+        f"There is no report in {data_dir} yet. A night gets one when it ends: by itself, or by "
+        "`bedside end`."
+    )
+    bed = bed or the_only(beds, nothing)
+    paths = (report_path(data_dir, bed, each.night) for each in reversed(_nights(history, bed)))
+    if path := next(filter(Path.is_file, paths), None):
+        return path
+    if bed in beds:
+        raise BedsideError(f"No night of {bed} in {data_dir} has its report.html.")
+    raise BedsideError(f"{bed} has no report. These have: {some(beds)}." if beds else nothing)
+
+
+def _nights(history: History, bed: str) -> list[StoredNight]:
+    """Without the few minutes for which a sensor went on sending after its night was ended."""
+    kept: list[StoredNight] = []
+    for night in history.nights(bed):
+        is_brief = night.end_s - night.start_s < _TAIL_S
+        follows = kept and abs(night.start_s - kept[-1].end_s) < _RIGHT_AFTER_S
+        if not (is_brief and follows and kept[-1].end_s - kept[-1].start_s >= _TAIL_S):
+            kept.append(night)
+    return kept
+
+
+def open_on_the_desktop(path: Path) -> bool:
+    """Whether there is a desktop, and its browser has not failed at once."""
+    env = {name: value for name, value in os.environ.items() if name != "TERM"}  # no text browser
+    if sys.platform not in ("darwin", "win32") and not any(
+        env.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY")
+    ):
+        return False
+    # In a process of its own, so that the browser cannot write on our terminal or hold us up.
+    code = "import sys, webbrowser; sys.exit(not webbrowser.open(sys.argv[1]))"
+    nowhere = subprocess.DEVNULL
+    opener = subprocess.Popen(
+        [sys.executable, "-I", "-c", code, path.as_uri()],
+        stdin=nowhere,
+        stdout=nowhere,
+        stderr=nowhere,
+        env=env,
+        start_new_session=True,
+    )
+    with suppress(subprocess.TimeoutExpired):
+        return opener.wait(_OPENS_IN_S) == 0
+    return True

@@ -1,0 +1,159 @@
+"""config.toml while it is being changed. What is there stays, with its comments."""
+
+import os
+import stat
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from difflib import ndiff
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+from pydantic import ValidationError
+from tomlkit.items import Array
+
+from bedside.settings import CONFIG_FORMAT, read_config, settings_from
+from detectors.errors import BedsideError
+from detectors.text import printable
+from sinks.files import write_whole
+from stream.devices.hub import Devices
+from stream.devices.settings import DeviceSettings
+
+_NEW = f"# Settings for bedside. `bedside config` prints them all.\nformat = {CONFIG_FORMAT}\n"
+_NAMED = "# named "  # begins a comment of ours
+
+
+def device_of(table: Mapping[str, object]) -> DeviceSettings:
+    try:
+        return DeviceSettings.model_validate(table)
+    except ValidationError as error:
+        (first, *_) = error.errors()
+        key = "".join(f"{part} " for part in first["loc"][:1])
+        raise BedsideError(key + first["msg"].removeprefix("Value error, ")) from None
+
+
+class Draft:
+    """A change that would not be valid raises BedsideError, and is not made."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.absolute()
+        self._text = self._was = read_config(path) if path.exists() else _NEW
+        self.settings = self.saved = settings_from(self._text, path)
+        self.added: list[DeviceSettings] = []
+        nearest = next(each for each in self.path.resolve().parents if each.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):  # before any question
+            raise BedsideError(f"Cannot write {self.path}. Choose another with --config.")
+
+    @property
+    def has_changed(self) -> bool:
+        return self._text != self._was
+
+    def set(self, section: str, **values: object) -> None:
+        with self._editing() as document:
+            table = document.setdefault(section, tomlkit.table())
+            for key, value in values.items():
+                if table.get(key) != value:
+                    table[key] = value
+
+    def add_notify_url(self, url: str) -> None:
+        with self._editing() as document:
+            table = document.setdefault("notify", tomlkit.table())
+            if isinstance(urls := table.setdefault("urls", []), str):
+                table["urls"] = urls.split()
+            if url not in table["urls"]:
+                table["urls"].append(url)
+
+    def put(self, device: DeviceSettings, name: str = "") -> None:
+        """Add a sensor, or put it in the table of the one that it replaces. `name` is a comment."""
+        self.remove(lambda other: _is_the_same(device, other) and not _takes_over(device, other))
+        devices = self.settings.devices
+        place = next((at for at, other in enumerate(devices) if _takes_over(device, other)), None)
+        keys = device.model_dump(exclude_defaults=True) | {"bed": device.bed}
+        with self._editing() as document:
+            tables = document.setdefault("devices", tomlkit.aot())
+            if place is None:
+                tables.append(_table_of(keys, name, inline=isinstance(tables, Array)))
+            else:
+                _update(tables[place], devices[place], keys, name)
+            wanted = self.settings.beds
+            if (
+                "beds" in document
+                and wanted
+                and not any(fnmatchcase(device.bed, b) for b in wanted)
+            ):
+                document["beds"].append(device.bed)
+        self.added.append(device)
+
+    def remove(self, is_meant: Callable[[DeviceSettings], bool]) -> int:
+        """How many sensors that were."""
+        places = [at for at, device in enumerate(self.settings.devices) if is_meant(device)]
+        before = self._text
+        for place in reversed(places):
+            with self._editing() as document:
+                del document["devices"][place]
+        # tomlkit counts the comments below a table as its own, though they head the next one.
+        changes = ndiff(before.splitlines(True), self._text.splitlines(True))
+        self._text = "".join(c[2:] for c in changes if c[0] in " +" or c.startswith("- #"))
+        return len(places)
+
+    def save(self) -> None:
+        """In one step. A file with a secret in it is for its owner alone."""
+        path, broker = self.path.resolve(), self.settings.broker
+        mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else 0o600
+        if broker.password or "@" in broker.url.get_secret_value() or self.settings.notify.urls:
+            mode &= 0o700
+        if self.has_changed or not path.exists():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_whole(path, self._text)
+        if mode != stat.S_IMODE(path.stat().st_mode):
+            path.chmod(mode)
+
+    @contextmanager
+    def _editing(self) -> Iterator[Any]:
+        document = tomlkit.parse(self._text if self._text.endswith("\n") else self._text + "\n")
+        yield document
+        settings = settings_from(text := document.as_string(), self.path)
+        Devices(settings.devices, settings.zone)
+        self._text, self.settings = text, settings
+
+
+def _is_the_same(device: DeviceSettings, other: DeviceSettings) -> bool:
+    return device.mapping().topic == other.mapping().topic and (
+        device.is_direct or (device.bed, device.fields) == (other.bed, other.fields)
+    )
+
+
+def _takes_over(device: DeviceSettings, other: DeviceSettings) -> bool:
+    """A bed has one Bluetooth strap, and one sensor for each limb."""
+    is_alike = all(getattr(device, k) == getattr(other, k) for k in ("bed", "preset", "worn_on"))
+    return is_alike and bool(device.address or device.worn_on or _is_the_same(device, other))
+
+
+def _table_of(keys: Mapping[str, object], name: str, *, inline: bool) -> Any:
+    table = tomlkit.inline_table() if inline else tomlkit.table()
+    for key, value in keys.items():
+        table[key] = _inline(value) if isinstance(value, dict) else value
+    if not inline:
+        _name(table, name)
+    return table
+
+
+def _update(table: Any, was: DeviceSettings, keys: Mapping[str, object], name: str) -> None:
+    for key, value in keys.items():
+        if getattr(was, key) != value:
+            table[key] = value
+            if key == "address" and table[key].trivia.comment.startswith(_NAMED):
+                table[key].trivia.comment = ""
+                _name(table, name)
+
+
+def _name(table: Any, name: str) -> None:
+    if name:
+        table["address"].comment(f"{_NAMED}{printable(name)}")
+
+
+def _inline(values: Mapping[str, object]) -> object:
+    table = tomlkit.inline_table()
+    table.update(values)
+    return table

@@ -1,0 +1,163 @@
+"""One sensor, kept connected for ever. Each packet is handed on as it came."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Collection, Sequence
+from contextlib import AsyncExitStack, suppress
+from itertools import count
+from typing import NoReturn
+
+from bleak import BleakClient
+from bleak.exc import BleakError
+from bleak.uuids import normalize_uuid_str
+
+from detectors.signals import ACCELERATION
+from detectors.text import printable
+from stream.devices.bluetooth import topics
+from stream.devices.bluetooth.frames import Stream, stream_of
+from stream.devices.bluetooth.heart_rate import is_off_the_skin
+from stream.devices.bluetooth.polar import Streams
+from stream.devices.bluetooth.radio import Radio
+from stream.devices.bluetooth.troubles import Trouble, TroubleError, in_words, trouble_of
+from stream.devices.mapping import DeviceMapping
+from stream.devices.network import Deliver, Fault, Pace
+
+COMPUTER = "Bluetooth"  # the name of a fault that is no one sensor's
+
+_HEART_RATE = normalize_uuid_str("2a37")
+_BATTERY = normalize_uuid_str("2a19")
+_OFF_THE_SKIN_PACKETS = 5  # in a row, before it is said: a turn in bed may lift a strap
+_NO_PULSE = "it refuses to give pulse intervals; the acceleration comes all the same"
+
+log = logging.getLogger("bedside")
+
+
+class Link:
+    def __init__(
+        self,
+        mappings: Sequence[DeviceMapping],  # of the tables that name this sensor
+        radio: Radio,
+        deliver: Deliver,
+        fault: Fault,
+        pace: Pace,
+    ) -> None:
+        self._topic, self._name = mappings[0].topic, mappings[0].name
+        self._address = self._topic.rpartition("/")[2]
+        self._wants_heart_rate = bool(_signals(mappings, topics.HEART_RATE))
+        self._from_frames = _signals(mappings, topics.FRAMES)
+        self._radio, self._deliver, self._fault, self._pace = radio, deliver, fault, pace
+        self._failures = 0  # tries since the last link that held
+        self._greeting = ""  # for the log, once a new link brings readings
+        self._heard_s = 0.0
+        self._off_the_skin = 0
+        self._battery_pct: int | None = None
+
+    async def run(self) -> NoReturn:
+        while True:
+            try:
+                await self._read()
+            except Exception as error:  # whatever it is, the night goes on and a next try may work
+                trouble = trouble_of(error)
+                ours = not (trouble and trouble.is_the_computers)
+                self._fault(self._name if ours else COMPUTER, in_words(error))
+                if ours:
+                    self._fault(COMPUTER, None)
+            pause_s = self._pace.first_retry_s * 2 ** min(self._failures, 10)
+            self._failures += 1
+            await asyncio.sleep(min(pause_s, self._pace.longest_retry_s))
+
+    async def _read(self) -> None:
+        """Ends only by an error."""
+        ended: asyncio.Queue[Trouble] = asyncio.Queue()
+        self._greeting = ""
+
+        def end(trouble: Trouble) -> Callable[[], None]:
+            return lambda: ended.put_nowait(trouble)
+
+        async with AsyncExitStack() as stack:
+            # Only every other time: after a crash of BlueZ, bleak lists links that are long gone.
+            may_be_kept = self._failures % 2 == 0
+            client = await stack.enter_async_context(
+                self._radio.connected(self._address, end(Trouble.DROPPED), may_be_kept=may_be_kept)
+            )
+            while not ended.empty():  # of a first try that bleak made again by itself
+                ended.get_nowait()
+            async with asyncio.timeout(4 * self._pace.timeout_s):
+                await self._subscribe(client, stack, end(Trouble.SILENT))
+            await self._watch(client, ended)
+
+    async def _subscribe(
+        self, client: BleakClient, stack: AsyncExitStack, on_end: Callable[[], None]
+    ) -> None:
+        if self._wants_heart_rate:
+            if not client.services.get_characteristic(_HEART_RATE):
+                raise TroubleError(Trouble.NO_HEART_RATE)
+            await client.start_notify(_HEART_RATE, lambda _, p: self._take_heart_rate(bytes(p)))
+        if self._from_frames:
+            streams = Streams(client, self._take_frame, on_end, self._pace.timeout_s)
+            with_pulse = not set(self._from_frames) <= set(ACCELERATION)
+            refused = await stack.enter_async_context(streams.started(with_pulse=with_pulse))
+            self._fault(f"the pulse of {self._address}", _NO_PULSE if refused else None)
+        await self._read_battery(client)
+        with suppress(BleakError):  # not every sensor tells of its battery by itself
+            await client.start_notify(_BATTERY, lambda _, p: self._take_battery(bytes(p)))
+
+    async def _watch(self, client: BleakClient, ended: asyncio.Queue[Trouble]) -> None:
+        pace = self._pace
+        self._heard_s = began_s = time.monotonic()
+        charge = "" if self._battery_pct is None else f", battery {self._battery_pct}%"
+        self._greeting = f"Connected to {printable(client.name)} ({self._address}){charge}"
+        for look in count(1):
+            with suppress(TimeoutError):
+                async with asyncio.timeout(pace.silence_s / 4):
+                    trouble = await ended.get()
+                raise TroubleError(trouble)
+            if time.monotonic() - self._heard_s > pace.silence_s:
+                raise TroubleError(Trouble.SILENT)
+            if self._heard_s > began_s:
+                self._failures = 0
+            if look % pace.looks_per_battery == 0:
+                await self._read_battery(client)
+
+    async def _read_battery(self, client: BleakClient) -> None:
+        with suppress(BleakError, TimeoutError):
+            async with asyncio.timeout(self._pace.timeout_s):
+                self._take_battery(bytes(await client.read_gatt_char(_BATTERY)))
+
+    def _take_heart_rate(self, packet: bytes) -> None:
+        self._deliver(self._topic + topics.HEART_RATE, packet)
+        self._off_the_skin = self._off_the_skin + 1 if is_off_the_skin(packet) else 0
+        if not self._from_frames:
+            self._heard()
+
+    def _take_frame(self, payload: bytes) -> None:
+        self._deliver(self._topic + topics.FRAMES, payload)
+        if stream_of(payload[topics.FRAME_HEAD.size :]) == Stream.ACCELERATION:
+            self._heard()
+
+    def _heard(self) -> None:
+        self._heard_s = time.monotonic()
+        if self._greeting:
+            log.info("%s", self._greeting)
+            self._greeting = ""
+        is_off = self._off_the_skin >= _OFF_THE_SKIN_PACKETS
+        self._fault(COMPUTER, None)
+        self._fault(self._name, Trouble.OFF_THE_SKIN.value if is_off else None)
+
+    def _take_battery(self, packet: bytes) -> None:
+        if not packet or (pct := packet[0]) > 100:
+            return
+        is_low = pct <= topics.LOW_BATTERY_PCT
+        if is_low or pct != self._battery_pct:  # each night is to hear of a low one
+            self._deliver(self._topic + topics.BATTERY, packet[:1])
+        self._battery_pct = pct
+        if is_low:
+            advice = "it is low. Charge or replace it before the next night"
+            self._fault(f"the battery of {self._address}", advice)
+        elif pct > 2 * topics.LOW_BATTERY_PCT:  # a level that wavers is not news
+            self._fault(f"the battery of {self._address}", None)
+
+
+def _signals(mappings: Sequence[DeviceMapping], ending: str) -> Collection[str]:
+    return [s for each in mappings for s in each.signals if each.places[s].subtopic == ending]
