@@ -40,11 +40,14 @@ def _nights(history: History, bed: str) -> list[StoredNight]:
     """Without the few minutes for which a sensor went on sending after its night was ended."""
     kept: list[StoredNight] = []
     for night in history.nights(bed):
-        is_brief = night.end_s - night.start_s < _TAIL_S
-        follows = kept and abs(night.start_s - kept[-1].end_s) < _RIGHT_AFTER_S
-        if not (is_brief and follows and kept[-1].end_s - kept[-1].start_s >= _TAIL_S):
+        if not (kept and _is_a_tail(night, kept[-1])):
             kept.append(night)
     return kept
+
+
+def _is_a_tail(night: StoredNight, before: StoredNight) -> bool:
+    is_brief = night.end_s - night.start_s < min(_TAIL_S, (before.end_s - before.start_s) / 2)
+    return is_brief and abs(night.start_s - before.end_s) < _RIGHT_AFTER_S
 
 
 def open_on_the_desktop(path: Path) -> bool:

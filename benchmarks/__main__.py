@@ -16,6 +16,7 @@ with tempfile.TemporaryDirectory() as home:
         "report",
         "files",
         "acceleration",
+        "bluetooth",
         "monitor",
         "ward",
         "baselines",

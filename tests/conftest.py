@@ -9,6 +9,7 @@ from hypothesis import HealthCheck, settings
 
 from tests.bluez import BlueZ, Bus
 from tests.processes import MOSQUITTO, EmbeddedBroker, Monitor, Mosquitto, run_bedside
+from tests.terminal import Terminal
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line sets it
 
@@ -69,6 +70,36 @@ def processes():
     yield started
     for process in reversed(started):
         process.kill()
+
+
+@pytest.fixture
+def terminal(processes, tmp_path, monkeypatch):
+    """Starts a command on a terminal of its own."""
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setenv("PYTHONUTF8", "1")
+
+    def start(*args):
+        processes.append(Terminal(*args, cwd=tmp_path))
+        return processes[-1]
+
+    return start
+
+
+@pytest.fixture
+def programs(tmp_path, monkeypatch):
+    """Puts stand-ins for programs on the PATH, and gives a function for the calls that they get."""
+    folder, calls = tmp_path / "bin", tmp_path / "calls"
+    folder.mkdir()
+    calls.touch()
+    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
+
+    def stand_in(*names, status=0):
+        for name in names:
+            (folder / name).write_text(f'#!/bin/sh\necho {name} "$@" >> {calls}\nexit {status}\n')
+            (folder / name).chmod(0o700)
+        return lambda: calls.read_text().splitlines()
+
+    return stand_in
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from detectors.errors import BedsideError
 from sinks.notify import SEND_TIMEOUT_S, Service
 
 _WAYS = (
-    "The free app ntfy, through the public server ntfy.sh, which sees the name and the alerts",
-    "A URL of your own: ntfy at home, Pushover, Telegram, a webhook (docs/phone.md)",
+    "The free app ntfy. Its public server, ntfy.sh, sees the name and the alerts",
+    "A URL of your own: ntfy at home, Pushover, Telegram or a webhook",
 )
 
 
@@ -50,7 +50,7 @@ def _service(url: str) -> Service:
 
 def _ntfy_topic() -> str:
     topic = f"bedside-{new_secret()}"
+    show_code(f"https://ntfy.sh/{topic}")
     tell("Install ntfy on the phone, and subscribe to this topic. Whoever knows it can read along.")
     say(f"  {topic}")
-    show_code(f"https://ntfy.sh/{topic}")
     return f"ntfys://ntfy.sh/{topic}"

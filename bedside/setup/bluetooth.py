@@ -15,7 +15,7 @@ from stream.devices.bluetooth.troubles import in_words, trouble_of
 from stream.devices.network import Pace
 from stream.devices.settings import DeviceSettings
 
-_SHAKE_S = 30.0
+_STILL_S, _SHAKE_S = 10.0, 30.0
 _ANKLES = ("left-ankle", "right-ankle")
 
 
@@ -57,6 +57,8 @@ def add_ankles(draft: Draft, bed: str) -> None:
     shaken: list[int | None] = [None]
 
     async def ask_for_a_shake(trial: Trial) -> None:
+        tell("Keep both feet still.")
+        await trial.stillness(_STILL_S)
         tell("Now shake your LEFT foot, and keep the right one still.")
         shaken[0] = await trial.shaken(_SHAKE_S)
 
@@ -89,7 +91,7 @@ def _chosen(draft: Draft, question: str, *, polar: bool = False, most: int = 1) 
         try:
             found = [f for f in scan() if f.address not in placed and (f.is_polar or not polar)]
         except BedsideError as error:
-            tell(f"{error}.")
+            say(f"  {error}.")
         else:
             if not found:
                 say("  None was found.")

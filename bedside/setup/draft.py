@@ -49,6 +49,15 @@ class Draft:
     def has_changed(self) -> bool:
         return self._text != self._was
 
+    def undo_point(self) -> Callable[[], None]:
+        """A function that takes back all changes from now on."""
+        text, settings = self._text, self.settings
+
+        def undo() -> None:
+            self._text, self.settings = text, settings
+
+        return undo
+
     def set(self, section: str, **values: object) -> None:
         with self._editing() as document:
             table = document.setdefault(section, tomlkit.table())
@@ -88,13 +97,9 @@ class Draft:
     def remove(self, is_meant: Callable[[DeviceSettings], bool]) -> int:
         """How many sensors that were."""
         places = [at for at, device in enumerate(self.settings.devices) if is_meant(device)]
-        before = self._text
         for place in reversed(places):
             with self._editing() as document:
                 del document["devices"][place]
-        # tomlkit counts the comments below a table as its own, though they head the next one.
-        changes = ndiff(before.splitlines(True), self._text.splitlines(True))
-        self._text = "".join(c[2:] for c in changes if c[0] in " +" or c.startswith("- #"))
         return len(places)
 
     def save(self) -> None:
@@ -113,9 +118,24 @@ class Draft:
     def _editing(self) -> Iterator[Any]:
         document = tomlkit.parse(self._text if self._text.endswith("\n") else self._text + "\n")
         yield document
-        settings = settings_from(text := document.as_string(), self.path)
+        text = _tidied(document.as_string(), self._text)
+        settings = settings_from(text, self.path)
         Devices(settings.devices, settings.zone)
         self._text, self.settings = text, settings
+
+
+def _tidied(text: str, before: str) -> str:
+    """With an empty line above each new table, and with all lines that were comments.
+
+    tomlkit removes the comments below a table with it, though they may head the next one.
+    """
+    lines: list[str] = []
+    for change in ndiff(before.splitlines(True), text.splitlines(True)):
+        if change.startswith("+ [") and lines and lines[-1].strip():
+            lines.append("\n")
+        if change[0] in " +" or change.startswith("- #"):
+            lines.append(change[2:])
+    return "".join(lines)
 
 
 def _is_the_same(device: DeviceSettings, other: DeviceSettings) -> bool:

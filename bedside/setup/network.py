@@ -2,10 +2,12 @@
 
 import socket
 from contextlib import suppress
+from functools import partial
 from ipaddress import ip_address
 from itertools import count
 from urllib.parse import quote
 
+from bedside.check.survey import Survey
 from bedside.cli.console import say
 from bedside.monitor.data_dir import is_in_use
 from bedside.setup import proof
@@ -35,10 +37,13 @@ _MORE_S = 3.0  # for others, once one has been heard
 def add_phone(draft: Draft, bed: str) -> None:
     tell("Which app, and where is the phone?")
     for place in choose("A number:", list(PHONES.values())):
+        undo = draft.undo_point()
         device = phone(draft, bed, list(PHONES)[place])
         show_login(draft, device)
         if _waits_for_a_restart(draft) or proof.is_wanted(draft, [(device, "The phone")], _PHONE_S):
             draft.put(device)
+        else:
+            undo()  # no need to open the broker
 
 
 def phone(draft: Draft, bed: str, place: str) -> DeviceSettings:
@@ -71,6 +76,9 @@ def show_login(draft: Draft, device: DeviceSettings | None = None) -> None:
         lines["port"] += f", or {broker.websocket_port} for WebSocket"
     if broker.embedded and username and password:
         lines |= {"user name": username, "password": password}
+    if device:
+        login = f"{quote(username or '', safe='')}:{quote(password or '', safe='')}@"
+        show_code(str(address).replace("//", f"//{login * broker.embedded}"))
     tell(f"Turn on MQTT in the {'app' if device else 'sensor'}, and give it these:")
     for name, value in lines.items():
         say(f"  {name:<11}{value}")
@@ -78,24 +86,13 @@ def show_login(draft: Draft, device: DeviceSettings | None = None) -> None:
         say("  Turn its accelerometer on, at 25 Hz or more, and start a recording.")
     if not broker.embedded:
         say("  It needs a login of your broker, if that asks for one.")
-    if device:
-        login = f"{quote(username or '', safe='')}:{quote(password or '', safe='')}@"
-        show_code(str(address).replace("//", f"//{login * broker.embedded}"))
 
 
 def add_mqtt_devices(draft: Draft, bed: str) -> None:
-    _choose_the_broker(draft)
-    if _waits_for_a_restart(draft):
-        say("  Then run `bedside setup` again, to find the sensor.")
-        return
-    while not (tables := _heard(draft)) and agrees("Listen again?", default=True):
-        pass
-    choices = [f"{each.get('preset', 'a sensor')} at {_topic(each)}" for each in tables]
-    for at in (
-        choose(f"Which are {bed}'s?", choices, "1" * (len(tables) == 1), len(tables))
-        if tables
-        else ()
-    ):
+    tables = _found_on_a_broker(draft)
+    names = [f"{each.get('preset', 'a sensor')} at {_topic(each)}" for each in tables]
+    default = "1" if len(tables) == 1 else ""
+    for at in choose(f"Which are {bed}'s?", names, default, len(names)) if names else ():
         table = tables[at] | {"bed": bed}
         if table.get("preset") == "sensor-logger":
             places = PRESETS["sensor-logger"].places
@@ -107,7 +104,7 @@ def add_mqtt_devices(draft: Draft, bed: str) -> None:
         except BedsideError as error:
             say(f"  {error}")
             continue
-        if proof.is_wanted(draft, [(device, choices[at])], _LISTEN_S):
+        if proof.is_wanted(draft, [(device, names[at])], _LISTEN_S):
             draft.put(device)
 
 
@@ -148,28 +145,40 @@ def _choose_the_broker(draft: Draft) -> None:
         draft.set("broker", username=name, password=ask_secret("Its password (not shown):"))
 
 
+def _found_on_a_broker(draft: Draft) -> list[Table]:
+    undo = draft.undo_point()
+    while True:
+        _choose_the_broker(draft)
+        if _waits_for_a_restart(draft):
+            say("Then run `bedside setup` again, to find the sensor.")
+            return []
+        try:
+            return _heard(draft)
+        except BedsideError as error:
+            say(f"  {error}")
+            undo()  # the monitor would not start on that broker
+        if not agrees("Try again?", default=True):
+            return []
+
+
 def _heard(draft: Draft) -> list[Table]:
     """Tables for the sensors that publish. Those that need none are only named."""
-    tell("Listening. For a pad or a radar, get into bed and out again. Enter stops the wait.")
-    survey = (trial := Trial(draft.settings, [])).survey
+    while True:
+        tell("Listening. For a pad or a radar, get into bed and out again. Enter stops the wait.")
+        trial = Trial(draft.settings, [])
+        trial.run(partial(_listen, survey := trial.survey))
+        for bed, signals in survey.beds.items():
+            say(f"  {bed} sends {', '.join(signals)} in bedside's own format, and needs no more.")
+        if survey.tables or survey.beds:
+            return survey.tables
+        say(f"  No sleep sensor was among {survey.messages} messages.")
+        if not agrees("Listen again?", default=True):
+            return []
 
-    async def listen() -> None:
-        await wait(_LISTEN_S, lambda: bool(survey.tables or survey.beds))
-        await wait(_MORE_S if survey.tables else 0, lambda: False)
 
-    try:
-        trial.run(listen)
-    except BedsideError as error:
-        say(f"  {error}")
-        if not draft.settings.broker.embedded and agrees("Change the broker?", default=True):
-            draft.set("broker", url="")
-            _choose_the_broker(draft)
-        return []
-    for bed, signals in survey.beds.items():
-        say(f"  {bed} sends {', '.join(signals)} in bedside's own format: no setup needed.")
-    if not survey.tables:
-        say(f"  No other sleep sensor was among {survey.messages} messages.")
-    return survey.tables
+async def _listen(survey: Survey) -> None:
+    await wait(_LISTEN_S, lambda: bool(survey.tables or survey.beds))
+    await wait(_MORE_S if survey.tables or survey.beds else 0, lambda: False)
 
 
 def _topic(table: Table) -> object:

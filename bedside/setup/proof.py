@@ -64,7 +64,7 @@ def is_wanted(
         tell("Waiting for readings. Enter stops the wait.")
         if works(draft, devices, seconds, lambda: agrees("Pair it now?", default=True), then):
             return True
-        if not agrees("No readings came. Try again?", default=True):
+        if not agrees("Readings are missing. Try again?", default=True):
             return agrees("Keep it in the settings all the same?", default=False)
 
 

@@ -73,6 +73,7 @@ def show_code(text: str) -> None:
     if (sys.stdout.encoding or "").lower().startswith("utf"):
         drawn = io.StringIO()
         segno.make(text, micro=False).terminal(drawn, border=2, compact=True)
+        show()
         show(Text(drawn.getvalue().rstrip("\n"), "bright_white on black", no_wrap=True))
 
 

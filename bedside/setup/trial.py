@@ -63,21 +63,27 @@ class Trial:
             if self.works:
                 await self._watch(live, lambda: False, _PROOF_S)
 
-    async def shaken(self, seconds: float) -> int | None:
-        """The place of the one that is shaken from now on, while the other lies still."""
-        since_s, found = time.time(), []
+    async def stillness(self, seconds: float) -> None:
+        """Or a strap that is still being pulled tight would count as the shake."""
+        await wait(seconds, lambda: max(self._spreads_g(0), default=0) < SHAKEN_G)
 
-        def is_told() -> bool:
-            spreads = [_spread_g(self._heard(at), since_s) for at in range(len(self._devices))]
-            if len(known := sorted(each for each in spreads if each is not None)) == len(spreads):
-                *others, most = known
-                if most > max(SHAKEN_G, _STILLER * others[-1]):
-                    found.append(spreads.index(most))
-            return bool(found)
+    async def shaken(self, seconds: float) -> int | None:
+        """The place of the one of two that is shaken from now on, while the other lies still."""
+        since_s = time.time()
+
+        def which() -> int | None:
+            spreads = self._spreads_g(since_s)
+            if len(spreads) == 2 and max(spreads) > max(SHAKEN_G, _STILLER * min(spreads)):
+                return spreads.index(max(spreads))
+            return None
 
         with self._live() as live:
-            await self._watch(live, is_told, seconds)
-        return found[0] if found else None
+            await self._watch(live, lambda: which() is not None, seconds)
+        return which()
+
+    def _spreads_g(self, since_s: float) -> list[float]:
+        spreads = (_spread_g(self._heard(at), since_s) for at in range(len(self._devices)))
+        return [each for each in spreads if each is not None]
 
     def _live(self) -> Live:
         return Live(console=Console(markup=False, highlight=False), auto_refresh=False)
@@ -96,11 +102,12 @@ class Trial:
     def _line(self, at: int) -> str:
         survey, heard, device = self.survey, self._heard(at), self._apart[at]
         name = device.mapping().name
-        parts = [
-            _reading(signal, each) for signal, each in heard.items() if signal not in ACCELERATION
-        ]
+        parts = [_reading(s, heard[s]) for s in SIGNALS if s in heard and s not in ACCELERATION]
         if (spread_g := _spread_g(heard, 0)) is not None:
-            parts.insert(0, f"{'moving' if spread_g > SHAKEN_G else 'still'} ({spread_g:.2f} g)")
+            parts = [
+                f"{'moving' if spread_g > SHAKEN_G else 'still'} ({spread_g:.2f} g)",
+                *parts[:1],
+            ]
         if parts and (charge := survey.devices.battery_pct(device)) is not None:
             parts.append(f"battery {charge}%")
         if COMPUTER in survey.faults:
@@ -123,12 +130,9 @@ def _reading(signal: str, heard: Heard) -> str:
     value, about = heard.values[-1], SIGNALS[signal]
     if isinstance(value, bool):
         return "in bed" if value else "not in bed"
-    number = value[-1] if isinstance(value, tuple) else value
-    return (
-        f"{about.label} {number:.0f}{' ms' * (about.unit == 'ms')}"
-        if isinstance(number, float)
-        else number
-    )
+    if isinstance(value, tuple):
+        return f"{about.label} {value[-1]:.0f} {about.unit}"
+    return f"{about.label} {value:.0f}" if isinstance(value, float) else f"{about.label} {value}"
 
 
 def _spread_g(heard: dict[str, Heard], since_s: float) -> float | None:

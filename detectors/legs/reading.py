@@ -26,6 +26,7 @@ _CAUTION = "Nights differ much, so look at several. This is not a diagnosis."
 _ONE_LEG = "one leg alone can miss most periodic movements"
 _WORTH_TELLING_S = 60.0
 _SHORTEST_READ_S = 3600.0
+_LONGEST_MOTIONLESS_S = 3 * 3600.0
 
 
 def plain_reading(
@@ -67,6 +68,16 @@ def leg_warnings(source: Input, observed_s: float, by_leg_s: Mapping[str, float]
         f"the other was scored alone: {_ONE_LEG}."
         for leg, seconds in by_leg_s.items()
         if observed_s - seconds >= _WORTH_TELLING_S
+    ]
+
+
+def unworn_warnings(motionless_s: Mapping[str, float]) -> list[str]:
+    """For legs with no movement at all. A sensor on the nightstand sends as steadily as any."""
+    return [
+        f"The {leg} leg's sensor showed no movement at all in {seconds / 3600:.0f} h, so it was "
+        "most likely not worn. If so, the figures say nothing about that leg."
+        for leg, seconds in motionless_s.items()
+        if seconds >= _LONGEST_MOTIONLESS_S
     ]
 
 

@@ -10,7 +10,7 @@ from detectors.legs.associations import Episodes, mark_arousals, mark_respirator
 from detectors.legs.channel import BOTH, LEFT, LEG_NAMES, RIGHT, Announcer, Context, Input
 from detectors.legs.counts import CountScoring
 from detectors.legs.grid import RECENT_EPOCHS, EpochGrid, Scoring
-from detectors.legs.reading import leg_warnings, pace_warnings, plain_reading
+from detectors.legs.reading import leg_warnings, pace_warnings, plain_reading, unworn_warnings
 from detectors.legs.results import LegResult, LegState
 from detectors.legs.settings import COUNT_PRESETS, PlmSettings
 from detectors.legs.statistics import Night, Scored, Spans, per_hour
@@ -337,6 +337,8 @@ class LegScorer:
         ]
         if self._grid and source == "counts":
             warnings += pace_warnings(self._grid.other_pace_s(), settings.epoch_s)
+        if source == "acceleration":
+            warnings += unworn_warnings({n: s.seconds for n, s in legs.items() if not s.movements})
         if self._counts and source == "acceleration":
             warnings.append(
                 "The counts were made from raw acceleration. The threshold was published for an "

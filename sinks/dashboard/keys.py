@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 
 from detectors.results import BedState
 
-HINT = "e end the night  r report"
+HINT = "e: end night  r: report"
 _YES, _NEXT = "yY\r\n", "\t "
 
 

@@ -82,7 +82,7 @@ def _foot(view: View, width: int, room: int) -> list[Text]:
     if status.refused:
         line.append(f", {status.refused:,} skipped", WARN)
         problems.append((f"skipped {status.last_refusal}", FAINT))
-    if line.cell_len + len(view.keys) < width:
+    if line.cell_len + len(view.keys) + 2 <= width:
         line.append(view.keys.rjust(width - line.cell_len), FAINT)
     whole = [part for text, style in problems for part in _wrapped(text, style, width)]
     cut = [Text(printable(text), style) for text, style in problems]

@@ -1,0 +1,344 @@
+"""`bedside setup`: on a real terminal, and with flags."""
+
+import json
+import math
+import os
+import shutil
+import socket
+import subprocess
+import threading
+import time
+import tomllib
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from bedside.config_text import config_text
+from bedside.settings import load_settings, own_config
+from bedside.setup.bluetooth import sensor
+from bedside.setup.draft import Draft
+from stream.broker import free_port
+from tests.bluez import Polar, Strap
+from tests.processes import ROOT, Client, is_listening, wait_for
+
+A, B, C = (f"A0:9E:1A:00:00:0{number}" for number in (1, 2, 3))
+MINE = f"""# my own settings
+timezone = "Europe/Berlin"  # home
+
+[[devices]]
+preset = "bluetooth-heart-rate"  # the old strap
+bed = "anna"
+address = "{C}"
+
+# Not at night, please.
+[alerts]
+quiet_hours = ["01:00", "05:00"]
+"""
+
+
+@pytest.fixture(autouse=True)
+def own_port_and_no_systemd(monkeypatch, programs):
+    monkeypatch.setenv("BEDSIDE_PORT", str(free_port()))
+    programs("systemctl", "loginctl", status=1)
+
+
+@pytest.fixture
+def phone():
+    """A webhook, and what it is sent."""
+    bodies = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(200)
+            self.end_headers()
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"json://127.0.0.1:{server.server_port}/secret", bodies
+        server.shutdown()
+
+
+def sensors(path=None):
+    devices = load_settings(path).devices
+    return [(each.bed, each.address or each.mapping().topic, each.worn_on) for each in devices]
+
+
+def begin(setup, name, numbers):
+    setup.answer("Who sleeps here?", name)
+    setup.answer("or 0 for nothing new", numbers)
+
+
+def finish(setup):
+    for question in ("anybody else", "alerts to a phone?", "Set that up?"):
+        setup.answer(question)
+    assert setup.ended() == 0
+
+
+def test_from_the_box_to_a_first_night(bluez, terminal, phone, processes):
+    url, bodies = phone
+    strap = bluez.add(Strap(A, "Strap \x1b[2J[red]\n", strength=-40))
+    right, left = bluez.add(Polar(B, "Polar Sense B")), bluez.add(Polar(C, "Polar H10 C"))
+    right.wants_pairing = True
+    setup = terminal("setup")
+    setup.answer("Who sleeps here?", "../anna")
+    setup.sees("is not a bed name")
+    begin(setup, "Zoë", "2, 1")
+    setup.answer("Which is it?", "4")
+    setup.answer("from 1 to 3", "1")
+    setup.sees(r"heart rate 60, beat interval \d+ ms, battery 80%")
+    setup.answer("Which are on the ankles?")
+    setup.answer("Pair it now?")
+    setup.sees("shake your LEFT foot")
+    left.motion = lambda time_s: 0.5 * math.sin(12 * time_s)
+    setup.sees("Left ankle: Polar H10 C")
+    setup.answer("anybody else")
+    setup.answer("alerts to a phone?", "y")
+    setup.answer("How?", "2")
+    setup.answer("The URL:", "my phone")
+    setup.answer("The URL:", url)
+    setup.answer("Send a test now?")
+    setup.answer("Did it arrive?")
+    assert not own_config().exists()
+    setup.answer("Set that up?")
+    assert setup.ended() == 0
+    assert "Tonight: bedside run\r" in setup.shown
+    assert "\x1b[2J" not in setup.shown
+    assert sensors() == [("Zoë", A, ""), ("Zoë", C, "left-ankle"), ("Zoë", B, "right-ankle")]
+    assert "This is a test" in bodies[0]["message"]
+    assert own_config().stat().st_mode & 0o777 == 0o600
+    assert [each.commands[-1][0] for each in (left, right)] == [3, 3], "their streams are stopped"
+    assert not any(each.is_connected for each in (strap, left, right))
+
+    terminal("run").sees(r"heart  \S*60 /min")
+
+
+def test_ctrl_c_changes_nothing_and_lets_the_sensor_go(bluez, terminal, tmp_path):
+    (config := tmp_path / "config.toml").write_text(MINE)
+    ankle = bluez.add(Polar(B))
+    ankle.beating = False
+    setup = terminal("setup")
+    setup.answer("Remove any?", "1")
+    begin(setup, "", "2")
+    setup.answer("Which are on the ankles?")
+    setup.answer("Which ankle is it on?", "2")
+    wait_for(lambda: ankle.streams)
+    setup.press("\x03")
+    assert setup.ended() == 130
+    assert "Nothing was changed" in setup.shown
+    assert "Traceback" not in setup.shown
+    assert (config.read_text(), ankle.streams, ankle.is_connected) == (MINE, set(), False)
+
+
+def test_without_bluetooth_it_says_what_to_do_and_goes_on(terminal):
+    setup = terminal("setup")
+    begin(setup, "anna", "")
+    setup.sees("sudo systemctl enable --now bluetooth")
+    setup.answer("Look again?", "n")
+    finish(setup)
+    assert sensors() == []
+
+
+def test_a_phone_gets_a_password_and_is_seen_to_work(terminal):
+    setup = terminal("setup")
+    begin(setup, "anna", "4")
+    setup.answer("A number:", "5")
+    setup.sees("▄▄▄▄▄")
+    password = setup.sees(r"topic +psl\s+user name +bedside\s+password +(\w+)\r")[1]
+    port = load_settings().broker.port
+    wait_for(lambda: is_listening(port))
+    with Client(port, login=("bedside", password)) as app:
+        for _ in range(10):
+            app.publish(
+                "psl/hr", {"timeStamp": time.time() * 1000, "hr": 57, "rr": [1050]}, wait=False
+            )
+            time.sleep(0.1)
+        setup.sees("heart rate 57")
+    finish(setup)
+    broker = load_settings().broker
+    assert (broker.listen, broker.credentials()) == ("0.0.0.0", ("bedside", password))
+    assert sensors() == [("anna", "psl/hr", "")]
+
+
+def test_a_phone_that_is_given_up_leaves_the_broker_closed(terminal):
+    setup = terminal("setup")
+    begin(setup, "anna", "4")
+    setup.answer("A number:", "1")
+    setup.answer("The phone: waiting for it")
+    setup.answer("Try again?", "n")
+    setup.answer("all the same?")
+    finish(setup)
+    assert tomllib.loads(own_config().read_text()) == {"format": 1}
+
+
+def test_a_pad_is_found_on_the_homes_own_broker(terminal, mosquitto):
+    broker = mosquitto()
+    with Client(broker.port) as home:
+        home.publish("zigbee2mqtt/bed_pad", {"occupancy": False}, retain=True)
+        home.publish("zigbee2mqtt/lamp", {"state": "ON"}, retain=True)
+    setup = terminal("setup")
+    begin(setup, "anna", "5")
+    for port in (free_port(), broker.port):
+        setup.answer("Does yours?")
+        setup.answer("if it is not 1883", f"127.0.0.1:{port}")
+        setup.answer("Enter for none")
+        if port != broker.port:
+            setup.answer("Try again?")
+    setup.answer("Which are anna's?")
+    setup.sees("zigbee2mqtt-pad at zigbee2mqtt/bed_pad: not in bed")
+    finish(setup)
+    assert sensors() == [("anna", "zigbee2mqtt/bed_pad", "")]
+    assert load_settings().broker.address().port == broker.port
+
+
+def test_flags_do_the_same_with_no_terminal(bluez, cli, phone, tmp_path):
+    (config := tmp_path / "config.toml").write_text(MINE)
+    config.chmod(0o644)
+    bluez.add(Strap(A, "Chest")), bluez.add(Polar(B))
+    assert cli("setup", "--scan").out.split()[:2] == [A, "Chest"]
+    flags = ("--heart-rate", A.lower(), "--left-ankle", B, "--notify", phone[0])
+    done = cli("setup", *flags)
+    assert (done.code, done.err, len(phone[1])) == (0, "", 1)
+    assert "heart rate 60" in done.out
+    assert "secret" not in done.out
+    assert sensors(config) == [("anna", A, ""), ("anna", B, "left-ankle")]
+    assert set(MINE.replace(C, A).splitlines()) <= set((text := config.read_text()).splitlines())
+    assert config.stat().st_mode & 0o777 == 0o600
+    assert "Nothing was new" in cli("setup", *flags, "--seconds", 0).out
+    assert config.read_text() == text
+
+
+def test_a_sensor_that_is_away_is_kept_with_a_warning(bluez, cli):
+    done = cli("setup", "--wrist", A, "--seconds", 1)
+    assert (done.code, sensors()) == (0, [("bed", A, "wrist")])
+    assert "Not all gave readings" in done.err
+
+
+def test_a_running_monitor_keeps_its_sensor(bluez, cli, monitor):
+    strap = bluez.add(Strap(C))
+    running = monitor(config=MINE, data_dir=Path(os.environ["BEDSIDE_DATA_DIR"]))
+    wait_for(lambda: "Connected to" in running.log)
+    out = cli("setup", "--config", running.config, "--heart-rate", C, "--bed", "ben").out
+    assert "holds this sensor" in out
+    assert "Stop it first" in out
+    assert (strap.is_connected, strap.connections) == (True, 1)
+    assert sensors(running.config) == [("ben", C, "")]
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ((), "There is no terminal"),
+        (("--heart-rate", "Polar H10"), "address must be like"),
+        (("--heart-rate", ""), "needs a line such as address"),
+        (("--left-ankle", A, "--right-ankle", A), "given twice"),
+        (("--bed", "a/b", "--heart-rate", A), "not a bed name"),
+        (("--phone", "pocket"), "left-ankle, right-ankle"),
+        (("--device", "emfit=host"), "did you mean emfit-qs"),
+        (("--device", "esphome-radar"), "needs a line such as topic"),
+        (("--remove", A), "no sensor has"),
+        (("--broker", "http://a"), "must be a broker address"),
+        (("--heart-rate", A, "--notify", "nowhere"), "not one URL"),
+        (("--heart-rate", A, "--config", "config.toml/a.toml"), "Cannot write"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_changes_nothing(cli, tmp_path, flags, words):
+    (config := tmp_path / "config.toml").write_text(MINE)
+    done = cli("setup", *flags)
+    assert (done.code, len(done.err.splitlines()), config.read_text()) == (2, 1, MINE)
+    assert words in done.err
+
+
+def test_each_phone_gets_a_topic_of_its_own_and_the_password_stays(cli):
+    shown = cli("setup", "--phone", "left-ankle").out
+    assert cli("setup", "--phone", "right-ankle", "--phone", "left-ankle").code == 0
+    assert [topic for _, topic, _ in sensors()] == ["sensor-logger", "sensor-logger-2"]
+    assert f"password   {load_settings().broker.credentials()[1]}\n" in shown
+
+
+def test_a_port_that_is_taken_is_given_up(cli, monkeypatch, tmp_path):
+    monkeypatch.delenv("BEDSIDE_PORT")
+    with socket.create_server(("127.0.0.1", 0)) as other:
+        (config := tmp_path / "config.toml").write_text(f"broker.port = {other.getsockname()[1]}")
+        assert "Another program has port" in cli("setup", "--heart-rate", A, "--seconds", 0).out
+        assert load_settings(config).broker.port > other.getsockname()[1]
+
+
+def test_in_a_clone_the_example_settings_take_no_secret_until_they_are_edited(cli, tmp_path):
+    (tmp_path / "bedside").mkdir()
+    for name in ("config.toml", "bedside/config_text.py"):
+        shutil.copy(ROOT / name, tmp_path / name)
+    assert f"Wrote {own_config()}" in cli("setup", "--phone", "wrist").out
+    assert "sensor-logger" in cli("check", "--seconds", 0.1).out
+    (tmp_path / "config.toml").write_text(config_text() + "# mine now")
+    assert "sensor-logger" not in cli("check", "--seconds", 0.1).out
+
+
+def test_the_service_is_written_and_started(cli, programs, tmp_path):
+    calls = programs("systemctl", "loginctl")
+    config = tmp_path / 'a "b" 100% $HOME' / "config.toml"
+    out = cli("setup", "--service", "--config", config).out
+    assert "runs in the background" in out
+    assert "will not see BEDSIDE_DATA_DIR" in out
+    assert calls()[-3:] == [
+        "systemctl --user enable bedside.service",
+        "systemctl --user restart bedside.service",
+        "loginctl enable-linger",
+    ]
+    cli("setup", "--heart-rate", A, "--seconds", 0, "--config", config)
+    assert calls()[-1] == "systemctl --user restart bedside.service"
+    unit = own_config().parent.parent / "systemd/user/bedside.service"
+    assert '/a \\"b\\" 100%% $$HOME/config.toml"\n' in unit.read_text()
+    if shutil.which("systemd-analyze"):
+        verified = subprocess.run(
+            ["systemd-analyze", "verify", unit], capture_output=True, text=True
+        )
+        assert (verified.returncode, "bedside" in verified.stderr) == (0, False)
+
+
+def test_a_service_that_cannot_be_started_from_here_says_how(cli):
+    out = cli("setup", "--service").out
+    assert "  systemctl --user enable bedside.service\n" in out
+    assert "runs in the background" not in out
+
+
+FILES = [
+    "",
+    MINE,
+    MINE.replace("\n", "\r\n").rstrip(),
+    config_text(),
+    'beds = ["ward-*"] # mine\nbroker.port = 1999\nnotify.urls = "json://a json://b"',
+    f'devices = [{{ preset = "bluetooth-heart-rate", address = "{A}" }}] # mine\nbroker = {{}}',
+    'devices = []\n[notify]\nurls = [\n  "json://a", # mine\n]\n# the end',
+    MINE + f'[[devices]] # apart\npreset = "bluetooth-heart-rate"\naddress = "{B}"\n',
+]
+PLACES = st.tuples(
+    st.sampled_from(["anna", "ben"]),
+    st.sampled_from([A, B, C]),
+    st.sampled_from(["", "left-ankle", "right-ankle"]),
+)
+
+
+@given(st.sampled_from(FILES), st.lists(PLACES, min_size=1, max_size=4), st.text(max_size=9))
+def test_any_changes_keep_the_rest_of_any_file(tmp_path_factory, text, places, name):
+    (path := tmp_path_factory.mktemp("draft") / "config.toml").write_text(text, newline="")
+    before, expected, draft = load_settings(path), sensors(path), Draft(path)
+    for bed, address, worn_on in places:
+        draft.put(sensor(bed, address, worn_on), name)
+        others = (each for each in expected if each[1] != address and each[::2] != (bed, worn_on))
+        expected = [*others, (bed, address, worn_on)]
+    draft.set("broker", username="me")
+    draft.add_notify_url("json://c")
+    draft.save()
+    after = load_settings(path)
+    assert sorted(sensors(path)) == sorted(expected)
+    assert after.notify.urls[:-1] == before.notify.urls
+    assert after.broker == before.broker.model_copy(update={"username": "me"})
+    changed = {"devices", "notify", "broker", "beds"}
+    assert after.model_dump(exclude=changed) == before.model_dump(exclude=changed)
+    assert not after.beds or {bed for bed, *_ in places} <= set(after.beds)
+    comments = [line for line in text.splitlines() if line.startswith("#") or "# mine" in line]
+    assert all(line[line.index("#") :] in path.read_text() for line in comments)
