@@ -381,7 +381,8 @@ def test_a_repeated_table_is_refused():
 
 
 def test_the_manual_has_a_working_table_for_every_preset():
-    text = (Path(__file__).parents[3] / "docs/devices.md").read_text(encoding="utf-8")
+    docs = Path(__file__).parents[3] / "docs"
+    text = "".join((docs / name).read_text("utf-8") for name in ("devices.md", "bluetooth.md"))
     blocks = [tomllib.loads(block) for block in re.findall(r"```toml\n(.*?)```", text, re.S)]
     tables = [DeviceSettings(**table) for block in blocks for table in block.get("devices", [])]
     assert {table.preset for table in tables} == {"", *PRESETS}
