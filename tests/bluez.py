@@ -293,6 +293,7 @@ class Polar(Strap):
         self.is_optical = "Sense" in name
         self.rate_hz = 52 if self.is_optical else 50
         self.is_charging = False
+        self.has_pulse = True
         self.motion = lambda time_s: 0.0  # in g, on the first axis
         self.commands = []
 
@@ -362,4 +363,5 @@ class Polar(Strap):
     async def _pulse(self):
         while True:
             await asyncio.sleep(3)
-            self._notify(DATA, packets.pulses([(66, ms, 6) for ms in (990, 1000, 1010)]))
+            if self.has_pulse:
+                self._notify(DATA, packets.pulses([(66, ms, 6) for ms in (990, 1000, 1010)]))

@@ -76,17 +76,19 @@ async def monitor_in_foreground(
 
         def wire_the_keys(monitor: Monitor) -> None:
             if board:
-                board.actions = Actions(monitor.end_night, partial(_show_report, settings))
+                board.actions = Actions(monitor.end_night, partial(_show_report, monitor, settings))
 
         await serve(settings, status, stop, displays, beside, wire_the_keys)
 
 
-def _show_report(settings: Settings, bed: str | None) -> str:
+async def _show_report(monitor: Monitor, settings: Settings, bed: str | None) -> str:
+    await monitor.all_filed()
     try:
-        path = latest_report(settings.data_dir, bed)
-    except BedsideError as error:
+        path = await asyncio.to_thread(latest_report, settings.data_dir, bed)
+        is_open = await asyncio.to_thread(open_on_the_desktop, path)
+    except (BedsideError, OSError) as error:
         return str(error)
-    return f"Opened {path}" if open_on_the_desktop(path) else f"The report is {path}"
+    return f"Opened {path}" if is_open else f"The report is {path}"
 
 
 def _unblocking(stream: TextIO) -> Unblocking:

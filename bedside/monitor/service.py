@@ -164,6 +164,11 @@ class Monitor:
     def end_night(self, bed: str) -> None:
         self._from_device(f"bedside/{bed}/in/night", b"end")
 
+    async def all_filed(self) -> None:
+        """Wait a little for the files of nights that have just ended."""
+        await self._ward.final_passes_done()
+        await self.delivery.stored(None, _LAST_FILES_S)
+
     def _from_device(self, topic: str, payload: bytes) -> None:
         self._ward.receive(Message(topic, payload, time.time()))
 

@@ -97,6 +97,10 @@ class Ward:
                 await asyncio.sleep(min(_REST * worked_s, 0.05))
                 began_s = time.monotonic()
 
+    async def final_passes_done(self) -> None:
+        for watch in list(self._watches.values()):
+            await watch.all_sent()
+
     def refresh_states(self) -> None:
         for watch in self._watches.values():
             watch.refresh_state()

@@ -123,6 +123,9 @@ class Watch:
     def refresh_state(self) -> None:
         self._changed, self._state_s = True, -inf
 
+    async def all_sent(self) -> None:
+        await self._outbox.emptied()
+
     async def pause(self, clock_s: float) -> None:
         """Leave whole files for an open night. It stays open in the journal, and may go on."""
         delivery = self._services.delivery

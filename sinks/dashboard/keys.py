@@ -4,7 +4,7 @@ import os
 import select
 import signal
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Literal, NamedTuple
 
@@ -16,7 +16,7 @@ _YES, _NEXT = "yY\r\n", "\t "
 
 class Actions(NamedTuple):
     end_night: Callable[[str], None]
-    show_report: Callable[[str | None], str]  # may block; gives a sentence about what it did
+    show_report: Callable[[str | None], Awaitable[str]]  # gives a sentence about what it did
 
 
 class Question(NamedTuple):

@@ -105,4 +105,4 @@ class Dashboard:
         if choice.action == "end" and choice.bed:
             self.actions.end_night(choice.bed)
             return f"Ended the night of {choice.bed}. r opens its report."
-        return await asyncio.to_thread(self.actions.show_report, choice.bed)
+        return await self.actions.show_report(choice.bed)

@@ -2,8 +2,9 @@
 
 import pytest
 
+from detectors.samples import Sample
 from stream.broker import free_port
-from tests.made_up import HOUR, START, night, publish, write_recording
+from tests.made_up import HOUR, START, Run, night, publish, write_recording
 from tests.processes import Client, ended_nights, wait_for
 
 DAY = 24 * HOUR
@@ -76,7 +77,19 @@ def test_the_report_is_the_latest_nights_and_opens_on_a_desktop(cli, programs, t
     assert wait_for(calls) == [f"xdg-open {report.as_uri()}"]
 
 
-def test_the_dashboard_says_what_to_do_and_has_keys(terminal, cli, tmp_path):
+@pytest.mark.parametrize(
+    ("hours", "turns_every_s", "nights"), [(0.5, HOUR, 1), (5, HOUR, 1), (5, 600, 2)]
+)
+def test_ankles_that_are_left_running_after_the_end_make_no_night(hours, turns_every_s, nights):
+    after = [
+        Sample(START + HOUR + second, {"leg_left": 9.0 * (second % turns_every_s == 20)})
+        for second in range(2, int(hours * HOUR), 2)
+    ]
+    run = Run().feed([*night(HOUR), Sample(START + HOUR, {"night": "end"})]).feed(after).finish()
+    assert len(run.nights) == nights
+
+
+def test_the_dashboard_says_what_to_do_and_has_keys(terminal, tmp_path):
     board = terminal("run", "--port", port := free_port(), "--data-dir", tmp_path)
     board.sees("run `bedside setup`")
     board.sees("● .*e: end night  r: report")
@@ -90,11 +103,8 @@ def test_the_dashboard_says_what_to_do_and_has_keys(terminal, cli, tmp_path):
     board.sees("e: end night")
     board.press("e\t")
     board.sees("End the night of ben")
-    board.press("y")
-    (ended,) = wait_for(lambda: ended_nights(tmp_path))
-    assert ended.summary["bed"] == "ben"
-    wait_for(lambda: cli("report", "ben", "--data-dir", tmp_path).code == 0)
-    board.press("r\t\r")
-    board.sees(f"{ended.path.name}/report.html")
+    board.press("yr\t\r")  # the report is waited for
+    board.sees("ben/2025-12-21_230000/report.html")
+    assert [each.summary["bed"] for each in ended_nights(tmp_path)] == ["ben"]
     board.press("\x03")
     assert board.ended() == 0

@@ -45,8 +45,8 @@ class Pulse(NamedTuple):
     knows_contact: bool
 
 
-def stream_of(packet: bytes) -> int | None:
-    return packet[0] & _STREAM_BITS if packet else None
+def stream_of(packet: bytes) -> Stream | None:
+    return next((each for each in Stream if packet and packet[0] & _STREAM_BITS == each), None)
 
 
 def frame_of(packet: bytes) -> Frame:

@@ -12,6 +12,7 @@ from bleak import BleakClient
 from bleak.exc import BleakError
 from bleak.uuids import normalize_uuid_str
 
+from detectors.errors import BedsideError
 from detectors.signals import ACCELERATION
 from detectors.text import printable
 from stream.devices.bluetooth import topics
@@ -28,6 +29,7 @@ COMPUTER = "Bluetooth"  # the name of a fault that is no one sensor's
 _HEART_RATE = normalize_uuid_str("2a37")
 _BATTERY = normalize_uuid_str("2a19")
 _OFF_THE_SKIN_PACKETS = 5  # in a row, before it is said: a turn in bed may lift a strap
+_LONGER_FOR_OTHERS = 6  # times `silence_s`: an optical sensor gives no pulse while it is moved
 _NO_PULSE = "it refuses to give pulse intervals; the acceleration comes all the same"
 
 log = logging.getLogger("bedside")
@@ -49,7 +51,8 @@ class Link:
         self._radio, self._deliver, self._fault, self._pace = radio, deliver, fault, pace
         self._failures = 0  # tries since the last link that held
         self._greeting = ""  # for the log, once a new link brings readings
-        self._heard_s = 0.0
+        self._heard_s: dict[Stream | None, float] = {}  # on this link; None is the heart rate
+        self._main: Stream | None = None  # the one that must never pause
         self._off_the_skin = 0
         self._battery_pct: int | None = None
 
@@ -58,6 +61,8 @@ class Link:
             try:
                 await self._read()
             except Exception as error:  # whatever it is, the night goes on and a next try may work
+                if (task := asyncio.current_task()) and task.cancelling():
+                    raise asyncio.CancelledError from error  # a failed clean-up has taken its place
                 trouble = trouble_of(error)
                 ours = not (trouble and trouble.is_the_computers)
                 self._fault(self._name if ours else COMPUTER, in_words(error))
@@ -70,7 +75,7 @@ class Link:
     async def _read(self) -> None:
         """Ends only by an error."""
         ended: asyncio.Queue[Trouble] = asyncio.Queue()
-        self._greeting = ""
+        self._greeting, self._heard_s, self._main = "", {}, None
 
         def end(trouble: Trouble) -> Callable[[], None]:
             return lambda: ended.put_nowait(trouble)
@@ -95,17 +100,28 @@ class Link:
                 raise TroubleError(Trouble.NO_HEART_RATE)
             await client.start_notify(_HEART_RATE, lambda _, p: self._take_heart_rate(bytes(p)))
         if self._from_frames:
-            streams = Streams(client, self._take_frame, on_end, self._pace.timeout_s)
-            with_pulse = not set(self._from_frames) <= set(ACCELERATION)
-            refused = await stack.enter_async_context(streams.started(with_pulse=with_pulse))
-            self._fault(f"the pulse of {self._address}", _NO_PULSE if refused else None)
+            try:
+                await self._start_streams(client, stack, on_end)
+            except (BleakError, BedsideError) as error:
+                if not (self._wants_heart_rate and client.is_connected):
+                    raise
+                self._fault(f"the streams of {self._address}", in_words(error))
         await self._read_battery(client)
         with suppress(BleakError):  # not every sensor tells of its battery by itself
             await client.start_notify(_BATTERY, lambda _, p: self._take_battery(bytes(p)))
 
+    async def _start_streams(
+        self, client: BleakClient, stack: AsyncExitStack, on_end: Callable[[], None]
+    ) -> None:
+        streams = Streams(client, self._take_frame, on_end, self._pace.timeout_s)
+        with_pulse = not set(self._from_frames) <= set(ACCELERATION)
+        refused = await stack.enter_async_context(streams.started(with_pulse=with_pulse))
+        self._main = Stream.ACCELERATION
+        self._fault(f"the streams of {self._address}", _NO_PULSE if refused else None)
+
     async def _watch(self, client: BleakClient, ended: asyncio.Queue[Trouble]) -> None:
         pace = self._pace
-        self._heard_s = began_s = time.monotonic()
+        self._heard_s[self._main] = began_s = time.monotonic()
         charge = "" if self._battery_pct is None else f", battery {self._battery_pct}%"
         self._greeting = f"Connected to {printable(client.name)} ({self._address}){charge}"
         for look in count(1):
@@ -113,9 +129,11 @@ class Link:
                 async with asyncio.timeout(pace.silence_s / 4):
                     trouble = await ended.get()
                 raise TroubleError(trouble)
-            if time.monotonic() - self._heard_s > pace.silence_s:
-                raise TroubleError(Trouble.SILENT)
-            if self._heard_s > began_s:
+            for stream, heard_s in self._heard_s.items():
+                limit_s = pace.silence_s * (1 if stream == self._main else _LONGER_FOR_OTHERS)
+                if time.monotonic() - heard_s > limit_s:
+                    raise TroubleError(Trouble.SILENT)
+            if self._heard_s[self._main] > began_s:
                 self._failures = 0
             if look % pace.looks_per_battery == 0:
                 await self._read_battery(client)
@@ -128,16 +146,17 @@ class Link:
     def _take_heart_rate(self, packet: bytes) -> None:
         self._deliver(self._topic + topics.HEART_RATE, packet)
         self._off_the_skin = self._off_the_skin + 1 if is_off_the_skin(packet) else 0
-        if not self._from_frames:
-            self._heard()
+        self._heard(None)
 
     def _take_frame(self, payload: bytes) -> None:
         self._deliver(self._topic + topics.FRAMES, payload)
-        if stream_of(payload[topics.FRAME_HEAD.size :]) == Stream.ACCELERATION:
-            self._heard()
+        if stream := stream_of(payload[topics.FRAME_HEAD.size :]):
+            self._heard(stream)
 
-    def _heard(self) -> None:
-        self._heard_s = time.monotonic()
+    def _heard(self, stream: Stream | None) -> None:
+        self._heard_s[stream] = time.monotonic()
+        if stream != self._main:
+            return
         if self._greeting:
             log.info("%s", self._greeting)
             self._greeting = ""

@@ -135,6 +135,8 @@ class Streams:
             if (await self._command(_START, Stream.PULSE)).status in (_DONE, _ALREADY_SO):
                 return True
         self._running.pop()
+        if not self._client.is_connected:
+            raise TroubleError(Trouble.DROPPED)
         return False
 
     async def _command(self, command: int, stream: Stream, settings: bytes = b"") -> Reply:

@@ -74,7 +74,8 @@ class Radio:
 
         async with BleakScanner(see):
             with suppress(TimeoutError):
-                await asyncio.wait_for(found.wait(), self._pace.scan_s)
+                async with asyncio.timeout(self._pace.scan_s):
+                    await found.wait()
         return found.is_set()
 
 

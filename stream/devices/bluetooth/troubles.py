@@ -74,6 +74,7 @@ _BY_DBUS_WORDS = {
     "NotAuthorized": Trouble.WANTS_PAIRING,
     "Authentication": Trouble.WANTS_PAIRING,
     "Not connected": Trouble.DROPPED,
+    "UnknownObject": Trouble.AWAY,  # BlueZ has forgotten it
 }
 _TOO_LITTLE_SECURITY = (5, 8, 12, 15)  # the attribute protocol's codes
 

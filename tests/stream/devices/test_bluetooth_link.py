@@ -94,6 +94,33 @@ async def test_one_sensor_serves_both_presets_over_one_link(bluez):
     assert both.connections == 1
 
 
+async def test_its_heart_rate_goes_on_if_it_refuses_the_acceleration(bluez):
+    (both := bluez.add(Polar(A))).is_charging = True
+    async with reading(strap(A), ankle(A)) as heard:
+        await heard.afresh("heart_rate")
+        await heard.afresh("heart_rate")
+    assert (both.connections, ["charger" in text for text in heard.said]) == (1, [True])
+
+
+async def test_a_pulse_that_falls_silent_beside_the_acceleration_is_started_anew(bluez):
+    sensor = bluez.add(Polar(A, "Polar Sense 1"))
+    async with reading(ankle(), pace=replace(QUICK, silence_s=2)) as heard:
+        await heard.afresh("rr_interval")
+        sensor.has_pulse = False
+        await until(lambda: sensor.commands.count(b"\2\3") > 1)
+
+
+async def test_it_stops_when_told_even_if_bluez_fails_at_that_moment(bluez):
+    async with (
+        asyncio.timeout(PATIENCE_S),
+        reading(strap(), pace=replace(QUICK, scan_s=1e3)) as heard,
+    ):
+        await until(lambda: bluez.is_scanning)
+        await asyncio.sleep(0.1)
+        bluez.denies = True
+    assert not heard.said
+
+
 async def test_a_sensor_that_is_away_is_waited_for_and_holds_up_no_other(bluez):
     away, near = bluez.add(Polar(A)), bluez.add(Strap(B))
     away.is_near = False

@@ -200,6 +200,20 @@ def test_a_night_of_frames_stays_on_the_computers_clock(drift):
     assert np.median(errors_s) < 0.05
 
 
+@pytest.mark.parametrize("stall_s", [5, 20, 40, 120])
+@pytest.mark.parametrize("lost", [None, 0, 2])
+def test_frames_that_were_held_up_keep_their_times(stall_s, lost):
+    """If the very first is lost, nothing tells a stall from a new clock, until the lag stays."""
+    times, errors_s = FrameTimes(), {}
+    for true_s in (each for each in range(1, 600) if each - 100 != lost):
+        arrived_s = 100 + stall_s if 100 <= true_s < 100 + stall_s else true_s
+        if len(times_s := times.of(true_s, 50, 50, START + arrived_s)):
+            errors_s[true_s] = abs(times_s[-1] - START - true_s)
+    settled_s = 100 + stall_s + 12 if lost == 0 else 0
+    assert max(error_s for true_s, error_s in errors_s.items() if true_s > settled_s) < 0.2
+    assert len(errors_s) >= 598 - stall_s * (lost == 0)
+
+
 @pytest.mark.parametrize("set_by_s", [-HOUR, HOUR])
 def test_frames_follow_a_computers_clock_that_is_set(set_by_s):
     times = FrameTimes()
