@@ -85,6 +85,10 @@ class BrokerSettings(Section):
     def embedded(self) -> bool:
         return not self.url
 
+    @property
+    def serves_the_network(self) -> bool:
+        return self.embedded and not ipaddress.ip_address(self.listen).is_loopback
+
     def address(self) -> Address:
         """Where a client connects. It holds no secret."""
         if self.url:

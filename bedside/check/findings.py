@@ -1,7 +1,6 @@
 """What a survey means, in a newcomer's words."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from ipaddress import ip_address
 
 from bedside.check.survey import Heard, Survey
 from bedside.settings import Settings
@@ -134,7 +133,7 @@ def _first_steps(survey: Survey) -> Iterator[str]:
     yield "`bedside setup` connects a sensor. Or publish to bedside/<bed>/in; to try it:"
     yield f"  mosquitto_pub -h {address.host} -p {address.port} -t bedside/bed/in/heart_rate -m 58"
     yield "For a sensor that sends once a minute, use --seconds 130."
-    if broker.embedded and ip_address(broker.listen).is_loopback:
+    if broker.embedded and not broker.serves_the_network:
         yield (
             "Only this computer can reach the built-in broker. For a phone or a sensor, set "
             'broker.listen = "0.0.0.0" and a password.'

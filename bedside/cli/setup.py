@@ -1,9 +1,7 @@
 """`bedside setup`."""
 
-import shlex
 import sys
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -11,9 +9,6 @@ from bedside.cli import options
 from bedside.cli.console import say, warn
 from bedside.settings import find_config, own_config
 from detectors.errors import BedsideError
-
-if TYPE_CHECKING:
-    from bedside.setup.draft import Draft
 
 
 def _address(what: str) -> object:
@@ -64,9 +59,9 @@ def setup(
     config: options.Config = None,
 ) -> None:
     """Find your sensors, see them work, and write the settings. With flags, it asks nothing."""
-    from bedside.setup import bluetooth, conversation, flags, network
+    from bedside.setup import bluetooth, conversation, ending, flags
+    from bedside.setup.broker import find_a_port
     from bedside.setup.draft import Draft
-    from bedside.setup.service import unit_for
 
     if scan:
         for line in list(map(bluetooth.described, bluetooth.scan())) or ["None was found."]:
@@ -90,37 +85,9 @@ def setup(
             flags.apply(draft, wishes, seconds)
         else:
             service = conversation.converse(draft, bed)
-        network.find_a_port(draft)
+        find_a_port(draft)
     except (KeyboardInterrupt, EOFError):
         warn("")
         warn("Stopped. Nothing was changed.")
         raise typer.Exit(130) from None
-    _finish(draft, unit_for(draft.path) if service else None)
-
-
-def _finish(draft: "Draft", unit: str | None) -> None:
-    from bedside.monitor.data_dir import is_in_use
-    from bedside.setup import conversation, service
-
-    draft.save()
-    say("")
-    say(f"Wrote {draft.path}" if draft.has_changed else f"Nothing was new for {draft.path}")
-    for device in draft.settings.devices:
-        say(f"  {conversation.described(device)}")
-    flag = "" if _is_found(draft.path) else f" --config {shlex.quote(str(draft.path))}"
-    in_background = service.runs_on(draft.path)
-    if not in_background and is_in_use(draft.settings.data_dir):
-        say("A monitor is running on the earlier settings. Stop it first; an open night goes on.")
-    if unit:
-        in_background = service.install(unit)
-    elif in_background and draft.has_changed:
-        service.restart()
-    if in_background:
-        say("The monitor runs in the background. Put the sensors on, and go to bed.")
-    else:
-        say(f"Tonight: bedside run{flag}")
-    say(f"In the morning: bedside end{flag}, then bedside report{flag}")
-
-
-def _is_found(path: Path) -> bool:
-    return (found := find_config()) is not None and found.resolve() == path.resolve()
+    ending.finish(draft, with_service=service)

@@ -45,7 +45,7 @@ def reaches(draft: Draft, url: str) -> bool:
 
 
 def _service(url: str) -> Service:
-    return Service(url, "the URL", SEND_TIMEOUT_S)
+    return Service(url, "the new URL", SEND_TIMEOUT_S)
 
 
 def _ntfy_topic() -> str:

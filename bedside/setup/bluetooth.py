@@ -63,15 +63,18 @@ def add_ankles(draft: Draft, bed: str) -> None:
         shaken[0] = await trial.shaken(_SHAKE_S)
 
     both = [(sensor(bed, each.address, _ANKLES[0]), _label(each)) for each in found]
-    if not proof.is_wanted(draft, both, then=ask_for_a_shake):
+    if any(proof.is_held(draft, device) for device, _ in both):
+        tell("A running monitor holds them. With that stopped, a shake would tell them apart.")
+    elif not proof.is_wanted(draft, both, then=ask_for_a_shake):
         return
     if (left := shaken[0]) is None:
-        tell("No shake told them apart. A Polar's name ends in the number that is printed on it.")
+        tell("Tell them apart by name: a Polar's ends in the number that is printed on it.")
         if not (said := choose("Which is on the LEFT ankle?", list(map(_label, found)))):
             return
         left = said[0]
-    for each, side in zip((found[left], found[1 - left]), _ANKLES, strict=True):
-        draft.put(sensor(bed, each.address, side), each.name)
+    sides = list(zip((found[left], found[1 - left]), _ANKLES, strict=True))
+    draft.put(*(sensor(bed, each.address, side) for each, side in sides), names=_names(found))
+    for each, side in sides:
         say(f"  {side.replace('-', ' ').capitalize()}: {_label(each)}")
     say("  Mark the left one, so that they go on the same way each night.")
 
@@ -80,12 +83,13 @@ def _add_one(draft: Draft, bed: str, found: Sequence[Nearby], worn_on: str) -> N
     for each in found:
         device = sensor(bed, each.address, worn_on)
         if proof.is_wanted(draft, [(device, _label(each))]):
-            draft.put(device, each.name)
+            draft.put(device, names=_names(found))
 
 
 def _chosen(draft: Draft, question: str, *, polar: bool = False, most: int = 1) -> list[Nearby]:
     """Those that this conversation has already given a place are not offered again."""
-    placed = {each.address for each in draft.added}
+    now = {(each.bed, each.address) for each in draft.settings.devices}
+    placed = {each.address for each in draft.added if (each.bed, each.address) in now}
     while True:
         say("Looking for Bluetooth sensors...")
         try:
@@ -108,6 +112,10 @@ def _chosen(draft: Draft, question: str, *, polar: bool = False, most: int = 1) 
 def _use_of(draft: Draft, found: Nearby) -> str:
     uses = (each for each in draft.settings.devices if each.address == found.address)
     return "".join(f", now {each.bed}'s {each.worn_on or 'strap'}" for each in uses)
+
+
+def _names(found: Sequence[Nearby]) -> dict[str, str]:
+    return {each.address: each.name for each in found}
 
 
 def _label(found: Nearby) -> str:

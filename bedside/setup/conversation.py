@@ -5,7 +5,6 @@ from bedside.cli.options import check_bed_name
 from bedside.setup import alerts, bluetooth, network, service
 from bedside.setup.draft import Draft
 from bedside.setup.talk import agrees, ask, choose, tell
-from sinks.history import FILE_NAME, History
 from stream.devices.settings import DeviceSettings
 
 _SENSORS = {
@@ -25,8 +24,7 @@ def converse(draft: Draft, bed: str | None) -> bool:
         tell("These sensors are set up. They stay, unless you remove or replace them.")
         chosen = choose("Remove any?", list(map(described, devices)), "0", len(devices))
         draft.remove(lambda each: devices.index(each) in chosen)
-    known = [each.bed for each in devices] or History(draft.settings.data_dir / FILE_NAME).beds()
-    _ask_for_a_sleeper(draft, bed or [*known, "bed"][0])
+    _ask_for_a_sleeper(draft, bed or [*(each.bed for each in devices), *draft.beds(), "bed"][0])
     while agrees("Does anybody else sleep here?", default=False):
         _ask_for_a_sleeper(draft, "")
     alerts.offer_alerts(draft)
@@ -44,9 +42,7 @@ def described(device: DeviceSettings) -> str:
 def _ask_for_a_sleeper(draft: Draft, default: str) -> None:
     def name(text: str) -> str:
         check_bed_name(text)
-        # Or one sleeper would have two histories.
-        known = (each.bed for each in draft.settings.devices)
-        return next((bed for bed in known if bed.casefold() == text.casefold()), text)
+        return draft.bed_named(text)
 
     say("")
     bed = ask("Who sleeps here? A first name will do:", name, default)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from difflib import ndiff
 from fnmatch import fnmatchcase
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from bedside.settings import CONFIG_FORMAT, read_config, settings_from
 from detectors.errors import BedsideError
 from detectors.text import printable
 from sinks.files import write_whole
+from sinks.history import FILE_NAME, History
 from stream.devices.hub import Devices
 from stream.devices.settings import DeviceSettings
 
@@ -73,26 +75,28 @@ class Draft:
             if url not in table["urls"]:
                 table["urls"].append(url)
 
-    def put(self, device: DeviceSettings, name: str = "") -> None:
-        """Add a sensor, or put it in the table of the one that it replaces. `name` is a comment."""
-        self.remove(lambda other: _is_the_same(device, other) and not _takes_over(device, other))
-        devices = self.settings.devices
-        place = next((at for at, other in enumerate(devices) if _takes_over(device, other)), None)
-        keys = device.model_dump(exclude_defaults=True) | {"bed": device.bed}
-        with self._editing() as document:
-            tables = document.setdefault("devices", tomlkit.aot())
-            if place is None:
-                tables.append(_table_of(keys, name, inline=isinstance(tables, Array)))
-            else:
-                _update(tables[place], devices[place], keys, name)
-            wanted = self.settings.beds
-            if (
-                "beds" in document
-                and wanted
-                and not any(fnmatchcase(device.bed, b) for b in wanted)
-            ):
-                document["beds"].append(device.bed)
-        self.added.append(device)
+    def bed_named(self, name: str) -> str:
+        """In the spelling that it has, or one sleeper would get two histories."""
+        alike = (bed for bed in self.beds() if bed.casefold() == name.casefold())
+        return name if name in self.beds() else next(alike, name)
+
+    def beds(self) -> list[str]:
+        filed = History(self.saved.data_dir / FILE_NAME).beds()
+        return list(dict.fromkeys([*(each.bed for each in self.settings.devices), *filed]))
+
+    def put(self, *devices: DeviceSettings, names: Mapping[str, str] = {}) -> None:
+        """Each keeps the table that it has, or takes that of the sensor which it replaces.
+
+        `names` are by address, and become comments.
+        """
+        for device in devices:  # first all moves, so that two may change places
+            if (at := self._place(device, _is_the_same)) is not None:
+                self._write(device, at, "")
+        for device in devices:
+            if self._place(device, _is_the_same) is None:
+                self._write(device, self._place(device, _takes_over), names.get(device.address, ""))
+            self.remove(partial(_gives_way, device))
+        self.added += devices
 
     def remove(self, is_meant: Callable[[DeviceSettings], bool]) -> int:
         """How many sensors that were."""
@@ -100,6 +104,8 @@ class Draft:
         for place in reversed(places):
             with self._editing() as document:
                 del document["devices"][place]
+                if not document["devices"]:
+                    del document["devices"]
         return len(places)
 
     def save(self) -> None:
@@ -110,9 +116,32 @@ class Draft:
             mode &= 0o700
         if self.has_changed or not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)
-            write_whole(path, self._text)
+            newline = "\r\n" if path.exists() and b"\r\n" in path.read_bytes() else "\n"
+            write_whole(path, self._text.replace("\n", newline))
         if mode != stat.S_IMODE(path.stat().st_mode):
             path.chmod(mode)
+
+    def _place(
+        self, device: DeviceSettings, fits: Callable[[DeviceSettings, DeviceSettings], bool]
+    ) -> int | None:
+        tables = enumerate(self.settings.devices)
+        return next((at for at, t in tables if t.preset == device.preset and fits(device, t)), None)
+
+    def _write(self, device: DeviceSettings, place: int | None, name: str) -> None:
+        keys = device.model_dump(exclude_defaults=True) | {"bed": device.bed}
+        with self._editing() as document:
+            tables = document.setdefault("devices", tomlkit.aot())
+            if place is None:
+                tables.append(_table_of(keys, name, inline=isinstance(tables, Array)))
+            else:
+                _update(tables[place], self.settings.devices[place], keys, name)
+            wanted = self.settings.beds
+            if (
+                "beds" in document
+                and wanted
+                and not any(fnmatchcase(device.bed, b) for b in wanted)
+            ):
+                document["beds"].append(device.bed)
 
     @contextmanager
     def _editing(self) -> Iterator[Any]:
@@ -133,7 +162,7 @@ def _tidied(text: str, before: str) -> str:
     for change in ndiff(before.splitlines(True), text.splitlines(True)):
         if change.startswith("+ [") and lines and lines[-1].strip():
             lines.append("\n")
-        if change[0] in " +" or change.startswith("- #"):
+        if change[0] in " +" or (change[0] == "-" and change[1:].lstrip().startswith("#")):
             lines.append(change[2:])
     return "".join(lines)
 
@@ -148,6 +177,11 @@ def _takes_over(device: DeviceSettings, other: DeviceSettings) -> bool:
     """A bed has one Bluetooth strap, and one sensor for each limb."""
     is_alike = all(getattr(device, k) == getattr(other, k) for k in ("bed", "preset", "worn_on"))
     return is_alike and bool(device.address or device.worn_on or _is_the_same(device, other))
+
+
+def _gives_way(device: DeviceSettings, other: DeviceSettings) -> bool:
+    """It is the same sensor in another place, or another in this one's."""
+    return _is_the_same(device, other) != _takes_over(device, other)
 
 
 def _table_of(keys: Mapping[str, object], name: str, *, inline: bool) -> Any:

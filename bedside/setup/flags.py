@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from bedside.beds import the_only
 from bedside.cli.console import say, warn
-from bedside.setup import alerts, bluetooth, network, proof
+from bedside.setup import alerts, bluetooth, broker, network, proof
 from bedside.setup.draft import Draft, device_of
 from detectors.errors import BedsideError
 from stream.devices.presets import PRESETS
@@ -27,12 +27,14 @@ def apply(draft: Draft, wishes: Wishes, seconds: float) -> None:
     """A sensor that gives no readings is kept, as it may be away just now."""
     urls = list(map(alerts.usable, wishes.notify))
     if wishes.broker is not None:
-        draft.set("broker", url=wishes.broker)
+        broker.move_to(draft, wishes.broker)
+        if seconds and wishes.broker and not broker.answers(draft):
+            warn("The broker is kept all the same; `bedside check` tries it again.")
     for where in wishes.remove:
         _remove(draft, where)
     if wishes.addresses or wishes.phones or wishes.devices:
         beds = {each.bed for each in draft.settings.devices} or {"bed"}
-        _add_sensors(draft, wishes.bed or the_only(beds, ""), wishes, seconds)
+        _add_sensors(draft, draft.bed_named(wishes.bed or the_only(beds, "")), wishes, seconds)
     for url in urls:
         draft.add_notify_url(url)
         if seconds and not alerts.reaches(draft, url):
@@ -44,11 +46,10 @@ def _add_sensors(draft: Draft, bed: str, wishes: Wishes, seconds: float) -> None
     if len({each.address for each in worn}) < len(worn):
         raise BedsideError("One address is given twice, but a sensor is in one place.")
     devices = [*worn, *(_device(bed, text) for text in wishes.devices)]
-    for device in devices:
-        draft.put(device)
+    draft.put(*devices)
     for place in wishes.phones:
         draft.put(phone := network.phone(draft, bed, place))
-        network.show_login(draft, phone)
+        broker.show_login(draft, phone)
     for is_direct in (True, False) if seconds else ():
         if tried := [(d, d.mapping().name) for d in devices if d.is_direct == is_direct]:
             say(f"Waiting up to {seconds:g} s for readings.")

@@ -34,6 +34,7 @@ bed = "anna"
 address = "{C}"
 
 # Not at night, please.
+  # Really.
 [alerts]
 quiet_hours = ["01:00", "05:00"]
 """
@@ -223,8 +224,9 @@ def test_a_running_monitor_keeps_its_sensor(bluez, cli, monitor):
     wait_for(lambda: "Connected to" in running.log)
     out = cli("setup", "--config", running.config, "--heart-rate", C, "--bed", "ben").out
     assert "holds this sensor" in out
-    assert "Stop it first" in out
+    assert "Stop it, and start it again" in out
     assert (strap.is_connected, strap.connections) == (True, 1)
+    assert f"no longer: anna: bluetooth-heart-rate at {C}" in out
     assert sensors(running.config) == [("ben", C, "")]
 
 
@@ -257,6 +259,60 @@ def test_each_phone_gets_a_topic_of_its_own_and_the_password_stays(cli):
     assert cli("setup", "--phone", "right-ankle", "--phone", "left-ankle").code == 0
     assert [topic for _, topic, _ in sensors()] == ["sensor-logger", "sensor-logger-2"]
     assert f"password   {load_settings().broker.credentials()[1]}\n" in shown
+
+
+def test_swapped_ankles_keep_their_own_lines_and_a_name_its_spelling(cli, tmp_path):
+    def table(address, side):
+        return (
+            f'[[devices]]\r\npreset = "polar-accelerometer"\r\nbed = "anna"\r\n'
+            f'ignore = ["heart_rate"]\r\naddress = "{address}"  # band {address[-1]}\r\n'
+            f'worn_on = "{side}-ankle"\r\n'
+        )
+
+    (config := tmp_path / "config.toml").write_text(
+        table(A, "left") + table(B, "right"), newline=""
+    )
+    cli("setup", "--bed", "ANNA", "--left-ankle", B, "--right-ankle", A, "--seconds", 0)
+    assert config.read_bytes().decode() == table(A, "right") + table(B, "left")
+    cli("setup", "--remove", A, "--remove", B.lower())
+    assert "devices" not in config.read_text()
+
+
+def test_a_password_stays_with_its_own_broker(cli):
+    cli("setup", "--phone", "wrist")
+    moved = cli("setup", "--broker", f"mqtt://127.0.0.1:{free_port()}")
+    assert "must be given the new broker's address and login: sensor-logger" in moved.out
+    assert "No broker answers" in moved.out
+    assert load_settings().broker.credentials() == (None, None)
+    own_config().write_text(own_config().read_text().replace('password = ""', 'password = "mine"'))
+    assert "mine" not in cli("setup", "--broker", "", "--phone", "wrist").out
+    assert load_settings().broker.serves_the_network
+
+
+def test_a_broker_that_was_opened_for_nothing_is_closed_again(terminal):
+    setup = terminal("setup")
+    begin(setup, "anna", "5")
+    setup.answer("Does yours?", "n")
+    setup.answer("Enter stops the wait")
+    setup.answer("Listen again?", "n")
+    setup.answer("Keep this broker")
+    finish(setup)
+    assert tomllib.loads(own_config().read_text()) == {"format": 1}
+
+
+def test_a_saved_broker_that_does_not_answer_can_be_put_right(terminal, mosquitto, tmp_path):
+    (tmp_path / "config.toml").write_text(f'broker.url = "mqtt://127.0.0.1:{free_port()}"')
+    with Client((broker := mosquitto()).port) as home:
+        home.publish("bedside/anna/in/in_bed", "true", retain=True)
+    setup = terminal("setup")
+    begin(setup, "anna", "5")
+    setup.answer("if it is not 1883", broker.url)
+    setup.answer("Enter for none", "me")
+    setup.answer("Its password", "s3cret")
+    setup.sees("anna sends in_bed")
+    finish(setup)
+    assert "s3cret" not in setup.shown
+    assert load_settings(tmp_path / "config.toml").broker.credentials() == ("me", "s3cret")
 
 
 def test_a_port_that_is_taken_is_given_up(cli, monkeypatch, tmp_path):
@@ -327,7 +383,7 @@ def test_any_changes_keep_the_rest_of_any_file(tmp_path_factory, text, places, n
     (path := tmp_path_factory.mktemp("draft") / "config.toml").write_text(text, newline="")
     before, expected, draft = load_settings(path), sensors(path), Draft(path)
     for bed, address, worn_on in places:
-        draft.put(sensor(bed, address, worn_on), name)
+        draft.put(sensor(bed, address, worn_on), names={address: name})
         others = (each for each in expected if each[1] != address and each[::2] != (bed, worn_on))
         expected = [*others, (bed, address, worn_on)]
     draft.set("broker", username="me")
@@ -340,5 +396,7 @@ def test_any_changes_keep_the_rest_of_any_file(tmp_path_factory, text, places, n
     changed = {"devices", "notify", "broker", "beds"}
     assert after.model_dump(exclude=changed) == before.model_dump(exclude=changed)
     assert not after.beds or {bed for bed, *_ in places} <= set(after.beds)
-    comments = [line for line in text.splitlines() if line.startswith("#") or "# mine" in line]
+    comments = [
+        line for line in text.splitlines() if line.lstrip().startswith("#") or "# mine" in line
+    ]
     assert all(line[line.index("#") :] in path.read_text() for line in comments)
