@@ -10,8 +10,9 @@ unexport PYTHONDONTWRITEBYTECODE
 demo: .venv/has-run
 	$(BIN)/bedside demo
 
+# More workers than a small machine has cores: many tests wait for a sensor's pace.
 test: .venv/has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest -q -n 5 --dist worksteal
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
