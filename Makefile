@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e
 
 # The tests start the program hundreds of times, and it should not be compiled for each.
 unexport PYTHONDONTWRITEBYTECODE
@@ -12,7 +12,7 @@ demo: .venv/has-run
 
 # More workers than a small machine has cores: many tests wait for a sensor's pace.
 test: .venv/has-test
-	$(BIN)/pytest -q -n 5 --dist worksteal
+	$(BIN)/pytest -q -n 4 --dist worksteal
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

@@ -29,6 +29,12 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: "is_rebuilt" not in item.name)
 
 
+def pytest_collection_finish():
+    """As the command line sets it."""
+    gc.freeze()
+    gc.set_threshold(10_000)
+
+
 @pytest.fixture(scope="session")
 def recordings():
     """The folder of public recordings, which the repository does not hold."""

@@ -1,5 +1,6 @@
 """Long offline work on every core, with its progress shown."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -31,6 +32,7 @@ def workers(jobs: int) -> Iterator[Callable[..., Iterator[Any]]]:
 def _start_worker() -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(10_000)  # as in the parent
 
     def follow_parent() -> None:
         if parent := multiprocessing.parent_process():

@@ -135,12 +135,8 @@ class Draft:
                 tables.append(_table_of(keys, name, inline=isinstance(tables, Array)))
             else:
                 _update(tables[place], self.settings.devices[place], keys, name)
-            wanted = self.settings.beds
-            if (
-                "beds" in document
-                and wanted
-                and not any(fnmatchcase(device.bed, b) for b in wanted)
-            ):
+            is_followed = any(fnmatchcase(device.bed, each) for each in self.settings.beds)
+            if document.get("beds") and not is_followed:
                 document["beds"].append(device.bed)
 
     @contextmanager

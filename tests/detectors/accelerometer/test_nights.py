@@ -111,13 +111,14 @@ def test_acceleration_that_is_too_sparse_is_named_as_the_cause(cli, tmp_path):
     assert result.err.count("at least 10 readings a second") == 1
 
 
-def test_a_sensor_that_lay_on_the_nightstand_is_not_passed_off_as_a_still_leg():
-    since_s = np.arange(0, 3.1 * 3600, 0.1)
+def test_a_sensor_that_lay_on_the_nightstand_is_not_passed_off_as_a_still_leg(monkeypatch):
+    monkeypatch.setattr("detectors.legs.reading._LONGEST_MOTIONLESS_S", 1800)  # to save time
+    since_s = np.arange(0, 2000, 0.1)
     lying = 1 + np.random.default_rng(0).normal(0, 0.002, len(since_s))
-    turning = lying + 0.3 * np.sin(9 * since_s) * (since_s % 3000 < 3)
+    turning = lying + 0.3 * np.sin(9 * since_s) * (since_s % 900 < 3)
     raw = {"leg_left_z": lying, "leg_right_z": turning}
     run = Run().feed(Block(TONIGHT_S + since_s, raw, {})).finish()
     unworn = [text for text in run.only.summary["plm"]["warnings"] if "not worn" in text]
     assert [text.partition(",")[0] for text in unworn] == [
-        "The left leg's sensor showed no movement at all in 3 h"
+        "The left leg's sensor showed no movement at all in 1 h"
     ]
