@@ -32,7 +32,6 @@ class Pace:
     scan_s: float = 6.0
     connect_s: float = 20.0
     silence_s: float = 20.0
-    looks_per_battery: int = 12  # there are four looks to `silence_s`
 
 
 class WrongAnswerError(Exception):

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections.abc import Callable, Collection, Sequence
 from contextlib import AsyncExitStack, suppress
 from itertools import count
@@ -29,7 +28,9 @@ COMPUTER = "Bluetooth"  # the name of a fault that is no one sensor's
 _HEART_RATE = normalize_uuid_str("2a37")
 _BATTERY = normalize_uuid_str("2a19")
 _OFF_THE_SKIN_PACKETS = 5  # in a row, before it is said: a turn in bed may lift a strap
-_LONGER_FOR_OTHERS = 6  # times `silence_s`: an optical sensor gives no pulse while it is moved
+_LOOKS = 4  # in `silence_s`
+_LOOKS_FOR_OTHERS = 24  # an optical sensor gives no pulse while it is moved
+_LOOKS_PER_BATTERY = 12
 _NO_PULSE = "it refuses to give pulse intervals; the acceleration comes all the same"
 
 log = logging.getLogger("bedside")
@@ -51,7 +52,9 @@ class Link:
         self._radio, self._deliver, self._fault, self._pace = radio, deliver, fault, pace
         self._failures = 0  # tries since the last link that held
         self._greeting = ""  # for the log, once a new link brings readings
-        self._heard_s: dict[Stream | None, float] = {}  # on this link; None is the heart rate
+        # Looks since each was heard on this link; None is the heart rate. Counting looks, and not
+        # seconds, keeps a stall of our own from passing for the sensor's silence.
+        self._quiet: dict[Stream | None, int] = {}
         self._main: Stream | None = None  # the one that must never pause
         self._off_the_skin = 0
         self._battery_pct: int | None = None
@@ -75,7 +78,7 @@ class Link:
     async def _read(self) -> None:
         """Ends only by an error."""
         ended: asyncio.Queue[Trouble] = asyncio.Queue()
-        self._greeting, self._heard_s, self._main = "", {}, None
+        self._greeting, self._quiet, self._main = "", {}, None
 
         def end(trouble: Trouble) -> Callable[[], None]:
             return lambda: ended.put_nowait(trouble)
@@ -121,21 +124,21 @@ class Link:
 
     async def _watch(self, client: BleakClient, ended: asyncio.Queue[Trouble]) -> None:
         pace = self._pace
-        self._heard_s[self._main] = began_s = time.monotonic()
+        self._quiet[self._main] = 1
         charge = "" if self._battery_pct is None else f", battery {self._battery_pct}%"
         self._greeting = f"Connected to {printable(client.name)} ({self._address}){charge}"
         for look in count(1):
             with suppress(TimeoutError):
-                async with asyncio.timeout(pace.silence_s / 4):
+                async with asyncio.timeout(pace.silence_s / _LOOKS):
                     trouble = await ended.get()
                 raise TroubleError(trouble)
-            for stream, heard_s in self._heard_s.items():
-                limit_s = pace.silence_s * (1 if stream == self._main else _LONGER_FOR_OTHERS)
-                if time.monotonic() - heard_s > limit_s:
-                    raise TroubleError(Trouble.SILENT)
-            if self._heard_s[self._main] > began_s:
+            if not self._quiet[self._main]:
                 self._failures = 0
-            if look % pace.looks_per_battery == 0:
+            for stream, looks in self._quiet.items():
+                if looks >= (_LOOKS if stream == self._main else _LOOKS_FOR_OTHERS):
+                    raise TroubleError(Trouble.SILENT)
+                self._quiet[stream] += 1
+            if look % _LOOKS_PER_BATTERY == 0:
                 await self._read_battery(client)
 
     async def _read_battery(self, client: BleakClient) -> None:
@@ -154,7 +157,7 @@ class Link:
             self._heard(stream)
 
     def _heard(self, stream: Stream | None) -> None:
-        self._heard_s[stream] = time.monotonic()
+        self._quiet[stream] = 0
         if stream != self._main:
             return
         if self._greeting:

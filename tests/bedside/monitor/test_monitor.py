@@ -78,8 +78,9 @@ def test_mosquittos_own_clients_send_a_burst_and_see_the_alert(kind, mosquitto, 
 
 def test_state_and_status_are_retained_and_files_are_readable_during_the_night(monitor):
     running = monitor()
-    with Client(running.port) as client:
+    with Client(running.port, "bedside/+/state") as client:
         publish(client, "anna", night(1500))
+        wait_for(lambda: client.heard)  # or the first state might reach the next client live
 
     def rows_so_far():
         files = list(running.data_dir.glob("nights/anna/*/hypnogram.csv"))

@@ -1,6 +1,7 @@
 """Keeping sensors connected: unchanged bleak, against a stand-in for BlueZ."""
 
 import asyncio
+import time
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from datetime import UTC
@@ -153,6 +154,17 @@ async def test_it_comes_back_after_each_kind_of_loss(bluez):
             await until(lambda words=words: words in "".join(heard.said))
             sensor.is_near = sensor.beating = True
         await heard.afresh("leg_left_x")
+
+
+async def test_a_stall_of_our_own_is_not_taken_for_the_sensors_silence(bluez):
+    sensor = bluez.add(Strap(A))
+    async with reading(strap(), pace=replace(QUICK, silence_s=3)) as heard:
+        await heard.afresh("heart_rate")
+        sensor.beating = False
+        time.sleep(3.5)
+        sensor.beating = True
+        await heard.afresh("heart_rate")
+    assert (heard.said, sensor.connections) == ([], 1)
 
 
 async def test_the_pauses_between_tries_grow_to_a_limit(bluez, monkeypatch):
