@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,10 +15,21 @@ from sinks.history import FILE_NAME, History, StoredNight
 _TAIL_S = 900  # too short for a nap
 _RIGHT_AFTER_S = 300
 _OPENS_IN_S = 1.0
+_WRITTEN_IN_S = 60
 
 
 def report_path(data_dir: Path, bed: str, night: str) -> Path:
     return (night_folder(data_dir, bed, night) / "report.html").resolve()
+
+
+def is_written(report: Path) -> bool:
+    """Waits for the report of a night that has just ended, if this data folder has that night."""
+    events, until_s = report.with_name("events.jsonl"), time.monotonic() + _WRITTEN_IN_S
+    with suppress(OSError):
+        # That event is filed last. A report from a pause in the night may be there before it.
+        while b'"night_ended"' not in events.read_bytes() and time.monotonic() < until_s:
+            time.sleep(0.2)
+    return report.is_file()
 
 
 def latest_report(data_dir: Path, bed: str | None) -> Path:

@@ -2,7 +2,7 @@
 
 from bedside.cli import options
 from bedside.cli.console import say
-from bedside.reports import latest_report, open_on_the_desktop, report_path
+from bedside.reports import is_written, latest_report, open_on_the_desktop, report_path
 from bedside.settings import load_settings
 from sinks.lines import night_in_a_line
 
@@ -29,7 +29,7 @@ def end(
         say(f"Ended {ended.bed}'s recording. It held no night, so it has no report.")
         return
     say(f"Ended {ended.bed}'s night: {night_in_a_line(ended.body['summary'])}")
-    if (path := report_path(settings.data_dir, ended.bed, ended.night or "")).is_file():
+    if is_written(path := report_path(settings.data_dir, ended.bed, ended.night or "")):
         say(str(path))
 
 
