@@ -8,12 +8,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from bedside.beds import some, the_only
+from detectors.bed.verdict import RIGHT_AFTER_S
+from detectors.epochs import EPOCH_S
 from detectors.errors import BedsideError
+from detectors.staging.up_and_about import NAP_EPOCHS
 from sinks.files import night_folder
 from sinks.history import FILE_NAME, History, StoredNight
 
-_TAIL_S = 900  # too short for a nap
-_RIGHT_AFTER_S = 300
+_TAIL_S = NAP_EPOCHS * EPOCH_S  # too short for a nap
 _OPENS_IN_S = 1.0
 _WRITTEN_IN_S = 60
 
@@ -59,7 +61,7 @@ def _nights(history: History, bed: str) -> list[StoredNight]:
 
 def _is_a_tail(night: StoredNight, before: StoredNight) -> bool:
     is_brief = night.end_s - night.start_s < min(_TAIL_S, (before.end_s - before.start_s) / 2)
-    return is_brief and abs(night.start_s - before.end_s) < _RIGHT_AFTER_S
+    return is_brief and abs(night.start_s - before.end_s) < RIGHT_AFTER_S
 
 
 def open_on_the_desktop(path: Path) -> bool:

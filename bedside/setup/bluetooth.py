@@ -87,26 +87,30 @@ def _add_one(draft: Draft, bed: str, found: Sequence[Nearby], worn_on: str) -> N
 
 
 def _chosen(draft: Draft, question: str, *, polar: bool = False, most: int = 1) -> list[Nearby]:
-    """Those that this conversation has already given a place are not offered again."""
-    now = {(each.bed, each.address) for each in draft.settings.devices}
-    placed = {each.address for each in draft.added if (each.bed, each.address) in now}
     while True:
-        say("Looking for Bluetooth sensors...")
-        try:
-            found = [f for f in scan() if f.address not in placed and (f.is_polar or not polar)]
-        except BedsideError as error:
-            say(f"  {error}.")
-        else:
-            if not found:
-                say("  None was found.")
-            else:
-                # With more than are needed, the nearest may well be the partner's.
-                default = " ".join(map(str, range(1, len(found) + 1))) * (len(found) <= most)
-                choices = [described(each) + _use_of(draft, each) for each in found]
-                if places := choose(f"{question} (0: not listed)", choices, default, most):
-                    return [found[place] for place in places]
+        if found := _on_offer(draft, polar=polar):
+            # With more than are needed, the nearest may well be the partner's.
+            default = " ".join(map(str, range(1, len(found) + 1))) * (len(found) <= most)
+            choices = [described(each) + _use_of(draft, each) for each in found]
+            if places := choose(f"{question} (0: not listed)", choices, default, most):
+                return [found[place] for place in places]
         if not agrees("Look again?", default=True):
             return []
+
+
+def _on_offer(draft: Draft, *, polar: bool) -> list[Nearby]:
+    """Without those that this conversation has already given a place. If none, it says why."""
+    now = {(each.bed, each.address) for each in draft.settings.devices}
+    placed = {each.address for each in draft.added if (each.bed, each.address) in now}
+    say("Looking for Bluetooth sensors...")
+    try:
+        found = [f for f in scan() if f.address not in placed and (f.is_polar or not polar)]
+    except BedsideError as error:
+        say(f"  {error}.")
+        return []
+    if not found:
+        say("  None was found.")
+    return found
 
 
 def _use_of(draft: Draft, found: Nearby) -> str:

@@ -77,8 +77,8 @@ class Draft:
 
     def bed_named(self, name: str) -> str:
         """In the spelling that it has, or one sleeper would get two histories."""
-        alike = (bed for bed in self.beds() if bed.casefold() == name.casefold())
-        return name if name in self.beds() else next(alike, name)
+        alike = [bed for bed in self.beds() if bed.casefold() == name.casefold()]
+        return alike[0] if alike and name not in alike else name
 
     def beds(self) -> list[str]:
         filed = History(self.saved.data_dir / FILE_NAME).beds()

@@ -1,6 +1,6 @@
 """Proof that a sensor works, before it goes into the settings."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from functools import partial
 
 from bedside.cli.console import say
@@ -8,7 +8,7 @@ from bedside.monitor.data_dir import is_in_use
 from bedside.monitor.foreground import run_async
 from bedside.setup.draft import Draft
 from bedside.setup.talk import agrees, tell
-from bedside.setup.trial import Trial
+from bedside.setup.trial import Labelled, Trial
 from detectors.errors import BedsideError
 from stream.devices.bluetooth import radio
 from stream.devices.bluetooth.troubles import in_words
@@ -17,7 +17,6 @@ from stream.devices.settings import DeviceSettings
 
 WAIT_S = 45.0
 
-Labelled = Sequence[tuple[DeviceSettings, str]]
 Then = Callable[[Trial], Awaitable[None]]
 
 

@@ -26,17 +26,19 @@ _PROOF_S = 2.0  # for which readings are shown
 _LOOK_S = 0.2
 _WINDOW_S = 2.0
 
+Labelled = Sequence[tuple[DeviceSettings, str]]  # each with what to call it
+
 
 class Trial:
     """The devices are all read directly, or all through the broker."""
 
-    def __init__(self, settings: Settings, devices: Sequence[tuple[DeviceSettings, str]]) -> None:
-        """Each device comes with what to call it."""
-        self._devices, self._labels = [d for d, _ in devices], [label for _, label in devices]
+    def __init__(self, settings: Settings, devices: Labelled) -> None:
+        self._labels = [label for _, label in devices]
         # A bed of its own for each, so that its readings stay apart.
-        apart = [each.model_copy(update={"bed": str(at)}) for at, each in enumerate(self._devices)]
-        self.survey = Survey(settings.model_copy(update={"devices": tuple(apart), "beds": ()}))
-        self._apart = apart
+        self._devices = tuple(
+            device.model_copy(update={"bed": str(at)}) for at, (device, _) in enumerate(devices)
+        )
+        self.survey = Survey(settings.model_copy(update={"devices": self._devices, "beds": ()}))
 
     def run(self, job: Job) -> None:
         is_direct = self._devices and all(each.is_direct for each in self._devices)
@@ -100,7 +102,7 @@ class Trial:
         return self.survey.beds.get(str(at), {})
 
     def _line(self, at: int) -> str:
-        survey, heard, device = self.survey, self._heard(at), self._apart[at]
+        survey, heard, device = self.survey, self._heard(at), self._devices[at]
         name = device.mapping().name
         parts = [_reading(s, heard[s]) for s in SIGNALS if s in heard and s not in ACCELERATION]
         if (spread_g := _spread_g(heard, 0)) is not None:

@@ -14,7 +14,7 @@ from detectors.staging.stager import Seen
 from detectors.staging.up_and_about import NAP_EPOCHS, count
 
 _LONGEST_TRIAL_S = 3600
-_RIGHT_AFTER_S = 300
+RIGHT_AFTER_S = 300  # a recording that begins this soon after a night is of sensors left on
 _TAKING_OFF = 10  # movements at most; a night of worn ankles has many more
 _LEAST_DAYS_SPREAD = 1.5  # beats a minute: nobody is up and about with so even a pulse
 _STAGED_FROM = ("heart_rate", "rr_interval", "movement", "activity")
@@ -70,10 +70,13 @@ def verdict(case: Case, settings: NightSettings) -> Verdict | None:
     naps = [other for other in others if _asleep(seen, other) >= NAP_EPOCHS]
     is_long = night and sum(map(len, night)) * EPOCH_S >= settings.shortest_h * 3600
     is_given = night and phase in (Phase.IN_BED, Phase.WINDOW)
-    is_long = is_long and not _is_left_running(case)
-    if _asleep(seen, night) >= NAP_EPOCHS or is_long or is_given:
+    if _asleep(seen, night) >= NAP_EPOCHS or is_given:
         return Verdict(night, naps, warnings)
-    if phase is not Phase.FIRST_SAMPLE or _is_a_stray_end(case) or _is_left_running(case):
+    if _is_left_running(case):
+        return None
+    if is_long:
+        return Verdict(night, naps, warnings)
+    if phase is not Phase.FIRST_SAMPLE or _is_a_stray_end(case):
         return None
     if night != whole and case.legs and case.legs.series:
         return Verdict(whole, [], [*warnings, _LEGS_WITHOUT_SLEEP])
@@ -112,7 +115,7 @@ def _is_a_stray_end(case: Case) -> bool:
 def _is_left_running(case: Case) -> bool:
     """Ankle sensors that went on sending from the nightstand, once their night had been ended."""
     is_idle = case.legs and case.legs.movements <= _TAKING_OFF and not case.legs.series
-    follows = case.phase is Phase.FIRST_SAMPLE and abs(case.since_vitals_s) < _RIGHT_AFTER_S
+    follows = case.phase is Phase.FIRST_SAMPLE and abs(case.since_vitals_s) < RIGHT_AFTER_S
     return bool(is_idle and follows and len(case.witnesses.seen) >= NAP_EPOCHS)
 
 

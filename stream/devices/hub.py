@@ -52,7 +52,7 @@ class Devices:
 
     def battery_pct(self, settings: DeviceSettings) -> int | None:
         own = (each for each in self.of_bed(settings.bed) if isinstance(each, BluetoothDevice))
-        return next((d.battery_pct for d in own if d.mapping.name == settings.mapping().name), None)
+        return next((d.battery_pct for d in own if d.mapping.address == settings.address), None)
 
     def choices(self) -> list[str]:
         """A sentence for each signal that more than one device can give a bed."""

@@ -137,6 +137,7 @@ class DeviceSettings(Section):
         return DeviceMapping(
             name=f"{self.preset or 'device'} at {where}",
             topic=topic,
+            address=self.address,
             parse=preset.parse,
             places={s: Place.parse(text) for s, text in {**preset.fields, **self.fields}.items()},
             scale={**preset.scale, **self.scale},

@@ -102,10 +102,9 @@ class BluetoothDevice(Device):
     def _read_battery(self, packet: bytes, decoded: Decoded) -> None:
         self.battery_pct = packet[0]
         if self.battery_pct <= topics.LOW_BATTERY_PCT:
-            address = self.mapping.topic.rpartition("/")[2]
             decoded.warnings.append(
-                f"The battery of the Bluetooth sensor {address} was low. Charge or replace it "
-                "before the next night."
+                f"The battery of the Bluetooth sensor {self.mapping.address} was low. Charge or "
+                "replace it before the next night."
             )
 
     def _give_possible(self, decoded: Decoded, time_s: float, signal: str, raw: object) -> None:

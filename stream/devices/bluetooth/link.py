@@ -46,7 +46,7 @@ class Link:
         pace: Pace,
     ) -> None:
         self._topic, self._name = mappings[0].topic, mappings[0].name
-        self._address = self._topic.rpartition("/")[2]
+        self._address = mappings[0].address
         self._wants_heart_rate = bool(_signals(mappings, topics.HEART_RATE))
         self._from_frames = _signals(mappings, topics.FRAMES)
         self._radio, self._deliver, self._fault, self._pace = radio, deliver, fault, pace

@@ -118,9 +118,7 @@ class Streams:
         wanted = b"".join(bytes([s, 1]) + struct.pack(_FORMS[s], v) for s, v in settings.items())
         self._running.append(stream)
         reply = await self._command(_START, stream, wanted)
-        if (
-            reply.status == _ALREADY_SO
-        ):  # left running by a crash, and only a start tells the factor
+        if reply.status == _ALREADY_SO:  # after a crash; only a start tells the factor
             await self._command(_STOP, stream)
             self._early.clear()
             reply = await self._command(_START, stream, wanted)
