@@ -34,7 +34,7 @@ def _table(model: type[BaseModel], name: str) -> Iterator[str]:
             yield from _comment(field.description)
             yield f"# {key} =" if default is None else f"{key} = {_toml(default)}"
     yield ""
-    for key in sorted(sections, key=lambda key: key != "broker"):
+    for key in sorted(sections, key=lambda key: key not in ("broker", "web")):
         yield from _table(sections[key], f"{name}.{key}".lstrip("."))
 
 

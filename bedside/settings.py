@@ -16,6 +16,7 @@ import platformdirs
 from pydantic import BaseModel, Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
+from bedside.web.settings import WebSettings
 from detectors.bed.settings import ScoringSettings
 from detectors.errors import BedsideError
 from sinks.home_assistant import HomeAssistantSettings
@@ -33,6 +34,7 @@ _PREFIX = "BEDSIDE_"
 _SHORT_NAMES = {
     "broker": "broker.url",
     "port": "broker.port",
+    "web_port": "web.port",
     "method": "staging.method",
     "plm_rules": "plm.rules",
 }
@@ -65,6 +67,7 @@ class Settings(ScoringSettings):
         (), description='Follow only these, such as ["anna", "ward-a-*"]. Empty: all.'
     )
     broker: BrokerSettings = BrokerSettings()
+    web: WebSettings = WebSettings()
     journal: JournalSettings = JournalSettings()
     limits: LimitSettings = LimitSettings()
     files: FileSettings = FileSettings()

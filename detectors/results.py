@@ -67,6 +67,7 @@ class BedState:
     sensors: Mapping[str, SensorHealth]
     last_night: Json | None  # the main figures of the latest night, its parts added up
     doubt: Doubt | None = None  # why the stage does not go by the pulse
+    marks: Sequence[Event] = ()  # of the open night, its alerts among them
 
 
 class EpochRow(NamedTuple):

@@ -22,6 +22,7 @@ FORMAT = 2
 FILE_NAME = "history.sqlite"
 APPLICATION_ID = 0x42454448  # "BEDH": tells a history from any other SQLite file
 BUSY_TIMEOUT_S = 10.0  # the monitor and `bedside nights` may write at the same moment
+MAX_NOTE_LENGTH = 200
 
 _LETTERS: Mapping[Stage, str] = {
     "wake": "w",
@@ -123,6 +124,14 @@ class Note:
     bed: str
     date: date  # of the evening
     text: str
+
+
+def as_note(text: str) -> str:
+    """On one line. Bytes that were not UTF-8 on the command line cannot be stored as they are."""
+    text = " ".join(text.encode(errors="replace").decode().split())
+    if len(text) > MAX_NOTE_LENGTH:
+        raise BedsideError(f"The note has {len(text)} characters; keep it to {MAX_NOTE_LENGTH}.")
+    return text
 
 
 class History:

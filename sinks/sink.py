@@ -39,3 +39,4 @@ class MonitorStatus:
     faults: tuple[str, ...]  # what is failing now: a sink, a device, the disk
     simulated: bool = False
     devices: tuple[str, ...] = ()  # the names of those in the settings
+    page: str = ""  # the web page's address

@@ -10,15 +10,15 @@ from stream.devices.device import Device
 from stream.devices.hub import Devices
 from stream.devices.settings import PSEUDO_TOPIC
 from stream.messages import (
-    BED_NAME_RULE,
     MAX_PAYLOAD_BYTES,
     Decoded,
     DecodedBlock,
     Message,
+    check_bed_name,
     decode,
     is_bed_name,
 )
-from stream.schema import BadValueError, quote
+from stream.schema import BadValueError
 from stream.settings import LimitSettings
 
 # A sentence from the monitor itself for a night's summary. As a message, it is in the journal.
@@ -27,6 +27,10 @@ WARNING_TOPIC = f"{PSEUDO_TOPIC}/warning"
 _OWN_TOPIC = re.compile(r"bedside/([^/]*)/in(?:/|\Z)")
 _BYTES_PER_MESSAGE = 4096
 _MAX_ROUTES = 50_000
+
+
+class TooManyError(BadValueError):
+    """Over a limit on messages or beds. The same message may be taken later."""
 
 
 class Intake:
@@ -69,6 +73,12 @@ class Intake:
             return Decoded(warnings=[message.payload.decode()])
         return self._devices.decode(bed, message)
 
+    def preview(self, message: Message) -> Decoded | DecodedBlock:
+        """What one that came by HTTP holds. No device remembers it."""
+        if self.is_own(message):
+            return decode(message, self._zone)
+        return self._devices.stranger(message).decode(message)
+
     def devices_of(self, bed: str) -> list[Device]:
         """They remember earlier messages. The list is the bed's own, and may be refilled."""
         return self._devices.of_bed(bed)
@@ -77,8 +87,7 @@ class Intake:
         own = _OWN_TOPIC.match(topic)
         beds = tuple(filter(self.follows, own.groups() if own else self._devices.beds_for(topic)))
         for bed in beds:
-            if not is_bed_name(bed):
-                raise BadValueError(f"{quote(bed)} is not a bed name: use {BED_NAME_RULE}")
+            check_bed_name(bed)
         return beds
 
 
@@ -95,7 +104,7 @@ class RateLimit:
         self.used = max(0.0, self.used - (now_s - self.at_s) * limits.messages_per_s)
         self.at_s = now_s
         if self.used + 1 > limits.burst:
-            raise BadValueError(
+            raise TooManyError(
                 f"over {limits.messages_per_s:g} messages a second for too long "
                 "(limits.messages_per_s): send samples in batches"
             )

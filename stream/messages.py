@@ -77,6 +77,11 @@ def is_bed_name(name: str) -> bool:
     return _BED_NAME.fullmatch("".join("_" if _is_mark(c) else c for c in name)) is not None
 
 
+def check_bed_name(name: str | None) -> None:
+    if name is not None and not is_bed_name(name):
+        raise BadValueError(f"{quote(name)} is not a bed name: use {BED_NAME_RULE}")
+
+
 def _is_mark(char: str) -> bool:
     """An accent or a vowel sign: part of a letter, though not to a regular expression."""
     return unicodedata.category(char).startswith("M")

@@ -21,7 +21,7 @@ from sinks.files import night_folder
 from sinks.history import FILE_NAME, History, Origin
 from sinks.lines import night_in_a_line
 from stream.files.recording import checksum
-from stream.messages import as_bed_name
+from stream.messages import as_bed_name, check_bed_name
 
 
 def analyze(
@@ -44,7 +44,7 @@ def analyze(
     flags = file_flags(column, date_order, rr_unit, timezone)
     settings = load_settings(config, **flags, **{"staging.method": method, "plm.rules": plm_rules})
     if bed is not None:
-        options.check_bed_name(bed)
+        check_bed_name(bed)
     job = _Job(settings, out_dir, report=not no_report)
     failures: list[str] = []
     for path in recordings:  # one bad file does not cost the others

@@ -31,6 +31,7 @@ from sinks.lines import night_in_a_line
 from sinks.report.across.figures import NightRow, read_bed
 from stream.files.dates import split_moment
 from stream.files.recording import checksum
+from stream.messages import check_bed_name
 from stream.schema import quote
 
 _TIME = "23:30, or 2026-03-04T23:30"
@@ -61,7 +62,7 @@ def correct(
         raise BedsideError("Say what to correct: --from and --to, or --leave-out. Or only --undo.")
     settings = load_settings(config, data_dir=data_dir)
     history = History(settings.data_dir / FILE_NAME)
-    options.check_bed_name(bed)
+    check_bed_name(bed)
     bed = bed or the_only(history.beds(), no_nights_in(history))
     dated = [_dated(text, settings.zone) for text in (start, end) if text is not None]
     row = _find(read_bed(history, bed).rows, night, [s for s in dated if s is not None])

@@ -16,6 +16,7 @@ from bedside.settings import Settings, load_settings
 from detectors.errors import BedsideError
 from detectors.samples import Sample
 from sinks import history
+from stream.messages import check_bed_name
 from stream.schema import quote
 
 _MAX_REMEMBERED = 100_000
@@ -35,7 +36,7 @@ def export(
     from stream.replay import as_json
 
     settings = load_settings(config, data_dir=data_dir)
-    options.check_bed_name(bed)
+    check_bed_name(bed)
     if out_file.suffix != ".jsonl":
         raise BedsideError(f"--out is {out_file}, but must end in .jsonl: it is JSON Lines")
     nights = history.History(settings.data_dir / history.FILE_NAME)
@@ -84,7 +85,7 @@ def delete(
     from bedside.monitor.foreground import run_async
 
     settings = load_settings(config, data_dir=data_dir, **{"broker.url": broker})
-    options.check_bed_name(bed)
+    check_bed_name(bed)
     bed = bed or the_only(beds_in(settings.data_dir), f"{settings.data_dir} holds no bed")
     if not yes:
         typer.confirm(f"Delete everything of {bed} in {settings.data_dir}?", abort=True, err=True)

@@ -12,6 +12,7 @@ from bedside.cli.console import say
 from bedside.pipeline import SIMULATED_BED
 from bedside.reports import report_path
 from bedside.settings import Settings, load_settings
+from bedside.web.settings import WebSettings
 from detectors.results import Notice, Output
 from sinks.lines import night_in_a_line
 from stream.settings import BrokerSettings
@@ -40,9 +41,10 @@ class _Morning:
 
 def demo(
     speed: Annotated[str, typer.Option(help="Times real time, or max.", metavar="N")] = "500",
+    web_port: options.WebPort = None,
     data_dir: options.DataDir = None,
 ) -> None:
-    """Watch a simulated night, sped up, go through a real broker to the dashboard."""
+    """Watch a simulated night, sped up, go through a real broker to the dashboard and page."""
     from bedside.monitor.data_dir import delete_bed
     from bedside.monitor.foreground import monitor_in_foreground, run_async
     from stream.broker import free_port
@@ -51,13 +53,15 @@ def demo(
     from stream.simulation.night import simulated_night
 
     factor = options.parse_speed(speed)
-    own = load_settings()
+    own = load_settings(None, **{"web.port": web_port})
     # None of the user's devices, phones or broker, and none of their real nights.
     settings = Settings(
         data_dir=data_dir or own.data_dir / "demo",
         timezone=own.timezone,
         beds=(SIMULATED_BED,),
         broker=BrokerSettings(port=free_port()),
+        # The user's own port is for their monitor, which may be running.
+        web=WebSettings(port=own.web.port) if web_port or not own.web.port else WebSettings(),
     )
     yesterday = datetime.now(settings.zone).date() - timedelta(days=1)
     start_s = datetime.combine(yesterday, _BEDTIME, settings.zone).timestamp()

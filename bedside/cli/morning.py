@@ -5,6 +5,7 @@ from bedside.cli.console import say
 from bedside.reports import is_written, latest_report, open_on_the_desktop, report_path
 from bedside.settings import load_settings
 from sinks.lines import night_in_a_line
+from stream.messages import check_bed_name
 
 
 def end(
@@ -21,7 +22,7 @@ def end(
     settings = load_settings(
         config, data_dir=data_dir, **{"broker.url": broker, "broker.port": port}
     )
-    options.check_bed_name(bed)
+    check_bed_name(bed)
     ended = run_async(
         end_night(settings.broker if broker or port else broker_in_use(settings), bed)
     )
@@ -38,7 +39,7 @@ def report(
 ) -> None:
     """Print where the latest morning report is, and open it where there is a desktop."""
     settings = load_settings(config, data_dir=data_dir)
-    options.check_bed_name(bed)
+    check_bed_name(bed)
     path = latest_report(settings.data_dir, bed)
     say(str(path))
     open_on_the_desktop(path)

@@ -13,12 +13,10 @@ from bedside.cli.console import say, show, warn
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
 from sinks.files import write_whole
-from sinks.history import FILE_NAME, History, Note
+from sinks.history import FILE_NAME, History, Note, as_note
 
 if TYPE_CHECKING:
     from sinks.report.across.figures import BedHistory
-
-MAX_NOTE_LENGTH = 200
 
 
 def nights(
@@ -92,10 +90,7 @@ def _keep_note(history: History, beds: list[str], text: str, on: str | None) -> 
 
     if len(beds) > 1:
         raise BedsideError(f"Say whose note it is with --bed: {some(beds)}.")
-    # Bytes that were not UTF-8 on the command line cannot be stored as they are.
-    text = " ".join(text.encode(errors="replace").decode().split())
-    if len(text) > MAX_NOTE_LENGTH:
-        raise BedsideError(f"--note has {len(text)} characters; keep it to {MAX_NOTE_LENGTH}.")
+    text = as_note(text)
     bed = read_bed(history, beds[0])
     dates = [row.date for row in bed.nights() if row.date]
     if not dates:

@@ -6,9 +6,9 @@ from typing import Annotated, get_args
 
 import typer
 
+from bedside.web.settings import USUAL_PORT
 from detectors.errors import BedsideError
 from detectors.staging import settings as staging
-from stream.messages import BED_NAME_RULE, is_bed_name
 from stream.schema import quote
 
 Bed = Annotated[str | None, typer.Argument(help="Needed where there are several.", metavar="[BED]")]
@@ -45,6 +45,9 @@ Timezone = Annotated[
     str | None, typer.Option(help="The zone of times that name none, such as Europe/Berlin.")
 ]
 Port = Annotated[int | None, typer.Option(help="The built-in broker's port. Default: 1883.")]
+WebPort = Annotated[
+    int | None, typer.Option(help=f"The web page's port; 0 for no page. Default: {USUAL_PORT}.")
+]
 Method = Annotated[
     str | None,
     typer.Option(help=f"Whose answer is the hypnogram: {', '.join(get_args(staging.Method))}."),
@@ -53,11 +56,6 @@ PlmRules = Annotated[
     str | None,
     typer.Option(help="keil or action-w for counts; wasm-2016, wasm-2006 or aasm for exact times."),
 ]
-
-
-def check_bed_name(name: str | None) -> None:
-    if name is not None and not is_bed_name(name):
-        raise BedsideError(f"{quote(name)} is not a bed name: use {BED_NAME_RULE}")
 
 
 def parse_speed(text: str) -> float:

@@ -9,7 +9,7 @@ from bedside.cli import options
 from bedside.cli.console import say, track, warn
 from bedside.pipeline import file_flags, open_recording
 from bedside.settings import load_settings
-from stream.messages import as_bed_name
+from stream.messages import as_bed_name, check_bed_name
 
 
 def replay(
@@ -31,7 +31,7 @@ def replay(
     flags = file_flags(column, date_order, rr_unit, timezone)
     settings = load_settings(config, **flags, **{"broker.url": broker})
     factor = options.parse_speed(speed)
-    options.check_bed_name(bed)
+    check_bed_name(bed)
     samples = open_recording(recording, settings)
     for warning in samples.warnings:
         warn(warning)

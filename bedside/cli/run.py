@@ -12,6 +12,7 @@ def run(
     config: options.Config = None,
     broker: options.Broker = None,
     port: options.Port = None,
+    web_port: options.WebPort = None,
     data_dir: options.DataDir = None,
     no_dashboard: Annotated[
         bool, typer.Option("--no-dashboard", help="Print plain lines instead.")
@@ -21,6 +22,8 @@ def run(
     from bedside.monitor.foreground import monitor_in_foreground, run_async
 
     settings = load_settings(
-        config, data_dir=data_dir, **{"broker.url": broker, "broker.port": port}
+        config,
+        data_dir=data_dir,
+        **{"broker.url": broker, "broker.port": port, "web.port": web_port},
     )
     run_async(monitor_in_foreground(settings, dashboard=not no_dashboard))

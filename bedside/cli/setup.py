@@ -9,6 +9,7 @@ from bedside.cli import options
 from bedside.cli.console import say, warn
 from bedside.settings import find_config, own_config
 from detectors.errors import BedsideError
+from stream.messages import check_bed_name
 
 
 def _address(what: str) -> object:
@@ -46,6 +47,10 @@ def setup(
     notify: Annotated[
         list[str] | None, typer.Option(help="Send alerts there, and a test now.", metavar="URL")
     ] = None,
+    web: Annotated[
+        bool,
+        typer.Option("--web", help="Open the web page to the home network, and show its password."),
+    ] = False,
     service: Annotated[
         bool, typer.Option("--service", help="Start the monitor now and at each boot (systemd).")
     ] = False,
@@ -59,7 +64,7 @@ def setup(
     config: options.Config = None,
 ) -> None:
     """Find your sensors, see them work, and write the settings. With flags, it asks nothing."""
-    from bedside.setup import bluetooth, conversation, ending, flags
+    from bedside.setup import bluetooth, conversation, ending, flags, page
     from bedside.setup.broker import find_a_port
     from bedside.setup.draft import Draft
 
@@ -67,13 +72,13 @@ def setup(
         for line in list(map(bluetooth.described, bluetooth.scan())) or ["None was found."]:
             say(line)
         return
-    options.check_bed_name(bed)
+    check_bed_name(bed)
     places = {"": heart_rate, "left-ankle": left_ankle, "right-ankle": right_ankle, "wrist": wrist}
     addresses = {place: address for place, address in places.items() if address is not None}
     wishes = flags.Wishes(
         bed, addresses, phone or (), device or (), remove or (), broker, notify or ()
     )
-    has_flags = service or broker is not None or any(wishes._replace(bed=None))
+    has_flags = web or service or broker is not None or any(wishes._replace(bed=None))
     if not (has_flags or (sys.stdin.isatty() and sys.stdout.isatty())):
         raise BedsideError(
             "There is no terminal to ask in, so give flags, such as --bed anna --heart-rate "
@@ -84,10 +89,12 @@ def setup(
         if has_flags:
             flags.apply(draft, wishes, seconds)
         else:
-            service = conversation.converse(draft, bed)
+            web, service = conversation.converse(draft, bed)
+        if web:
+            page.open_the_page(draft)
         find_a_port(draft)
     except (KeyboardInterrupt, EOFError):
         warn("")
         warn("Stopped. Nothing was changed.")
         raise typer.Exit(130) from None
-    ending.finish(draft, with_service=service)
+    ending.finish(draft, with_page=web, with_service=service)

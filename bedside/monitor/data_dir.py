@@ -49,6 +49,12 @@ def is_in_use(data_dir: Path) -> bool:
         return isinstance(error, Timeout)
 
 
+def page_port(data_dir: Path) -> int | None:
+    """The web page's, when a monitor last started on it."""
+    with closing(Journal(data_dir / journal.FILE_NAME)) as raw:
+        return int(raw.fact("web_port") or 0) or None
+
+
 def beds_in(data_dir: Path) -> set[str]:
     """All of which it holds anything."""
     beds = set(history.History(data_dir / history.FILE_NAME).beds())

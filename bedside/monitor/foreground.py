@@ -32,6 +32,7 @@ _NOISY_LIBRARIES = (
     "bleak",
     "dbus_fast",
     "wakepy",
+    "uvicorn",
 )
 
 T = TypeVar("T")

@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Itera
 from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
 
 from bedside import __version__
+from bedside.addresses import page_address
 from bedside.monitor.data_dir import locked, open_journal
 from bedside.monitor.delivery import FRESH_S, Delivery
 from bedside.monitor.power import keep_awake
@@ -18,6 +19,8 @@ from bedside.monitor.ward import Ward
 from bedside.monitor.watch import Services
 from bedside.pipeline import setup_for
 from bedside.settings import Settings
+from bedside.web.board import Board
+from bedside.web.port import take_the_port
 from detectors.results import NightRecord, Output
 from sinks import history
 from sinks.folder import NightFolders
@@ -29,7 +32,7 @@ from stream.devices.hub import Devices
 from stream.intake import Intake
 from stream.journal import Journal
 from stream.link import Link
-from stream.messages import Message
+from stream.messages import Message, is_bed_name
 
 _BEAT_S = 0.25
 _SYNC_S = 1.0  # with the time that a sync takes, a power cut costs under 2 s
@@ -65,15 +68,14 @@ class Monitor:
         self._devices = Devices(settings.devices, settings.zone)
         status.devices = tuple(each.mapping().name for each in settings.devices)
         self._intake = Intake(self._devices, settings.beds, settings.zone)
-        nights = history.History(settings.data_dir / history.FILE_NAME)
+        self._history = nights = history.History(settings.data_dir / history.FILE_NAME)
         self._snapshots = snapshots = Snapshots(settings)
         self._ward = Ward(
             Services(settings, self._intake, journal, nights, snapshots, delivery, status)
         )
 
         # The broker keeps our session, and the messages that we miss, under this name.
-        self.client_id = str(journal.fact("client_id") or f"bedside-{secrets.token_hex(6)}")
-        status.journaling(journal.save_fact, "client_id", self.client_id)
+        self.client_id = self._lasting("client_id", f"bedside-{secrets.token_hex(6)}")
         self._link = link = Link(
             settings.broker, self.client_id, self._receive, self._link_changed, self._burst
         )
@@ -86,6 +88,12 @@ class Monitor:
             delivery.add_messenger(phone.key, phone.name, phone, at_once=1, expiry_s=FRESH_S)
         delivery.add_display("Home Assistant", self._home_assistant)
 
+    def _lasting(self, name: str, if_new: str) -> str:
+        """A fact that stays the same for as long as the journal does."""
+        value = str(self._journal.fact(name) or if_new)
+        self.status.journaling(self._journal.save_fact, name, value)
+        return value
+
     async def run(self, stop: asyncio.Event) -> None:
         """Until `stop` is set. Raises BedsideError if the broker's settings cannot be right."""
         for sentence in self._devices.choices():
@@ -93,6 +101,7 @@ class Monitor:
         self.delivery.resend()
         try:
             async with AsyncExitStack() as stack:
+                await self._serve_the_page(stack)
                 jobs = [
                     self._keep_time(),
                     self._keep_beds(),
@@ -110,6 +119,28 @@ class Monitor:
             await self.delivery.settled(_LAST_WORDS_S)
             self.delivery.cancel()
             self.status.log_count()
+
+    async def _serve_the_page(self, stack: AsyncExitStack) -> None:
+        """It ends before the beds are paused, so it takes no samples after that."""
+        settings, ward = self._settings, self._ward
+        listener = take_the_port(settings)
+        port = listener.getsockname()[1] if listener else 0
+        self.status.journaling(self._journal.save_fact, "web_port", port)
+        if listener is None:
+            return
+        from bedside.web.server import serving  # late, as a monitor with no page needs none of it
+        from bedside.web.site import Site
+
+        stack.enter_context(listener)
+        board = Board(settings, ward.heard_s)
+        named = [*(each.bed for each in settings.devices), *filter(is_bed_name, settings.beds)]
+        board.expect(filter(ward.follows, named))
+        self.delivery.add_display("web page", board)
+        secret = self._lasting("web_secret", secrets.token_hex(32))
+        site = Site(settings, self.status, ward, board, self._history, self.all_filed, secret)
+        await stack.enter_async_context(serving(site, listener))
+        self.status.page = page_address(settings.web.listen, port)
+        log.info("The web page is at %s", self.status.page)
 
     async def _listen(self, stack: AsyncExitStack, stop: asyncio.Event) -> None:
         settings = self._settings

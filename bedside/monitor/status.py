@@ -29,6 +29,7 @@ class Status:
         self.messages = 0
         self.simulated = simulated
         self.devices: tuple[str, ...] = ()  # the names of those in the settings
+        self.page = ""  # the web page's address
         self._refused = 0
         self._last_refusal: str | None = None
         self._faults: dict[str, str] = {}
@@ -48,6 +49,7 @@ class Status:
             faults,
             self.simulated,
             self.devices,
+            self.page,
         )
 
     def refuse(self, topic: str, problem: object) -> None:

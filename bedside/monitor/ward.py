@@ -11,9 +11,9 @@ from bedside.monitor.recovery import Recovery
 from bedside.monitor.status import log
 from bedside.monitor.watch import Services, Watch
 from detectors.errors import BedsideError
-from stream.intake import WARNING_TOPIC
+from stream.intake import WARNING_TOPIC, TooManyError
 from stream.journal import Entry
-from stream.messages import Message
+from stream.messages import Decoded, DecodedBlock, Message
 from stream.schema import BadValueError
 
 _SLICE_S = 0.003  # of upkeep, after which the messages get their turn
@@ -72,6 +72,23 @@ class Ward:
         except Exception:
             self._status.warn(f"A message on {message.topic[:80]} could not be used", trace=True)
 
+    def take(self, name: str, message: Message) -> Decoded | DecodedBlock:
+        """Receive a message whose sender waits to hear what it held. Raises TooManyError."""
+        self._status.messages += 1
+        self._notice_suspend()
+        decoded = self._receive(name, message)
+        return self._intake.preview(message) if decoded is None else decoded
+
+    def follows(self, name: str) -> bool:
+        return self._intake.follows(name)
+
+    def open_night(self, name: str) -> str | None:
+        return watch.bed.night if (watch := self._watches.get(name)) else None
+
+    def heard_s(self, name: str) -> float:
+        """When the bed's latest message came, by the wall clock."""
+        return watch.heard_s if (watch := self._watches.get(name)) else 0.0
+
     def beat(self) -> None:
         """Let time pass. It is journaled first, since events may follow from it."""
         journal = self._journal
@@ -128,11 +145,12 @@ class Ward:
                 with suppress(BadValueError):  # the bed is over its limit of messages
                     self._receive(name, message)
 
-    def _receive(self, name: str, message: Message) -> None:
+    def _receive(self, name: str, message: Message) -> Decoded | DecodedBlock | None:
+        """None for a bed that is not back yet, which reads the message in its turn."""
         clock_s = self._clock.now_s()
         if name in self.recovery.missing:
             self.recovery.keep(self._journaled(name, clock_s, message))
-            return
+            return None
         if (watch := self._watches.get(name)) is not None:
             watch.rate_limit.take(message, clock_s)
         decoded = self._intake.decode(name, message)
@@ -141,6 +159,7 @@ class Ward:
         if decoded.samples or not self._intake.is_own(message):
             watch = watch or self._admit(name)
             watch.feed(self._journaled(name, clock_s, message), decoded)
+        return decoded
 
     def _journaled(self, name: str, clock_s: float, message: Message) -> Entry:
         self._status.journaling(self._journal.append, name, clock_s, message)
@@ -155,7 +174,7 @@ class Ward:
                     del self._watches[other]
                     break
             else:
-                raise BadValueError(f"this monitor has its limit of {limit} beds (limits.beds)")
+                raise TooManyError(f"this monitor has its limit of {limit} beds (limits.beds)")
         watch = self._watches[name] = Watch(name, self._services)
         return watch
 

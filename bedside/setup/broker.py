@@ -1,10 +1,9 @@
 """Which broker the sensors send to, and how they reach it."""
 
 import asyncio
-import socket
-from contextlib import suppress
 from urllib.parse import quote
 
+from bedside.addresses import free_port_from, on_the_network
 from bedside.cli.console import say
 from bedside.monitor.data_dir import is_in_use
 from bedside.setup.draft import Draft
@@ -70,14 +69,14 @@ def open_the_broker(draft: Draft, *, websocket: bool) -> None:
         tell("The built-in broker will serve your home network, and ask everybody for a password.")
     find_a_port(draft)
     if websocket and not broker.websocket_port:
-        draft.set("broker", websocket_port=_free_port_from(_WEBSOCKET_PORT, "0.0.0.0"))
+        draft.set("broker", websocket_port=free_port_from(_WEBSOCKET_PORT, "0.0.0.0"))
 
 
 def find_a_port(draft: Draft) -> None:
     """The monitor would not start on a port that is taken, whatever its sensors are."""
     broker = draft.settings.broker
     if broker.embedded and not is_in_use(draft.saved.data_dir):
-        port = _free_port_from(broker.port, broker.listen)
+        port = free_port_from(broker.port, broker.listen)
         if port != broker.port:
             draft.set("broker", port=port)
             say(f"Another program has port {broker.port}, so the built-in broker takes {port}.")
@@ -86,7 +85,7 @@ def find_a_port(draft: Draft) -> None:
 def show_login(draft: Draft, device: DeviceSettings | None = None) -> None:
     broker = draft.settings.broker
     host, port, tls = broker.address()
-    address = Address(_on_the_network(host), port, tls)
+    address = Address(on_the_network(host), port, tls)
     username, password = broker.credentials()
     lines = {"address": address.host, "port": str(port), "TLS": "on" if tls else "off"}
     if device:
@@ -117,21 +116,3 @@ def waits_for_a_restart(draft: Draft) -> bool:
 
 def _publishing(draft: Draft) -> str:
     return ", ".join(each.mapping().name for each in draft.settings.devices if not each.is_direct)
-
-
-def _free_port_from(first: int, host: str) -> int:
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    for port in range(first, min(first + 100, 2**16)):
-        with suppress(OSError), socket.create_server((host, port), family=family):
-            return port
-    return first
-
-
-def _on_the_network(host: str) -> str:
-    """This computer's address as others see it, where `host` is this computer."""
-    if host not in ("localhost", "127.0.0.1", "::1"):
-        return host
-    with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.connect(("192.0.2.1", 9))  # sends nothing: it only makes the system choose a route
-        return str(probe.getsockname()[0])
-    return f"{socket.gethostname().partition('.')[0]}.local"

@@ -1,11 +1,13 @@
 """The conversation from its first question to its last."""
 
+from typing import NamedTuple
+
 from bedside.cli.console import say
-from bedside.cli.options import check_bed_name
-from bedside.setup import alerts, bluetooth, network, service
+from bedside.setup import alerts, bluetooth, network, page, service
 from bedside.setup.draft import Draft
 from bedside.setup.talk import agrees, ask, choose, tell
 from stream.devices.settings import DeviceSettings
+from stream.messages import check_bed_name
 
 _SENSORS = {
     "A heart-rate strap or armband (Bluetooth): sleep stages": bluetooth.add_strap,
@@ -17,8 +19,12 @@ _SENSORS = {
 }
 
 
-def converse(draft: Draft, bed: str | None) -> bool:
-    """Whether a service is wanted."""
+class Extras(NamedTuple):
+    page: bool  # on the home network
+    service: bool
+
+
+def converse(draft: Draft, bed: str | None) -> Extras:
     tell(f"This writes {draft.path} at the end. Until then, Ctrl-C changes nothing.")
     if devices := draft.settings.devices:
         tell("These sensors are set up. They stay, unless you remove or replace them.")
@@ -28,6 +34,10 @@ def converse(draft: Draft, bed: str | None) -> bool:
     while agrees("Does anybody else sleep here?", default=False):
         _ask_for_a_sleeper(draft, "")
     alerts.offer_alerts(draft)
+    return Extras(page.is_wanted(draft), _wants_a_service(draft))
+
+
+def _wants_a_service(draft: Draft) -> bool:
     if not service.is_possible() or service.runs_on(draft.path):
         return False
     tell("bedside can run in the background, from now on and after each boot, with no dashboard.")

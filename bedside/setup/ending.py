@@ -9,12 +9,16 @@ from bedside.settings import find_config
 from bedside.setup import service
 from bedside.setup.conversation import described
 from bedside.setup.draft import Draft
+from bedside.setup.page import show_the_page
 
 
-def finish(draft: Draft, *, with_service: bool) -> None:
+def finish(draft: Draft, *, with_page: bool, with_service: bool) -> None:
     unit = service.unit_for(draft.path) if with_service else None  # if it fails, nothing is written
     draft.save()
     _sum_up(draft)
+    if with_page:
+        show_the_page(draft)
+        say("")
     flag = "" if _is_found(draft.path) else f" --config {shlex.quote(str(draft.path))}"
     is_serving = service.runs_on(draft.path)
     in_the_way = not is_serving and is_in_use(draft.settings.data_dir)
@@ -40,6 +44,8 @@ def _sum_up(draft: Draft) -> None:
         say(f"  {line}")
     if draft.settings.broker.serves_the_network:
         say("  The built-in broker serves your network, with a password (broker.listen).")
+    if draft.settings.web.serves_the_network:
+        say("  The web page serves your network, with a password (web.listen).")
 
 
 def _is_found(path: Path) -> bool:

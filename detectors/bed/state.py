@@ -40,6 +40,7 @@ def bed_state(
         sensors=night.detectors.health.state() if night else {},
         last_night=last.summary,
         doubt=sleep.staging.doubt if sleep else None,
+        marks=tuple(night.marks) if night else (),
     )
 
 

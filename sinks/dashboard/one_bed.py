@@ -1,19 +1,16 @@
 """The nightstand view: one bed on the whole screen."""
 
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from itertools import cycle
 from math import ceil
 
 from rich.text import Text
 
-from detectors.epochs import EPOCH_S, epoch_start
-from detectors.events import SLEEP_STAGES, Stage
+from detectors.epochs import EPOCH_S
+from detectors.events import Stage
 from detectors.legs.results import LegState
-from detectors.pulse.doubts import Doubt
 from detectors.results import BedState
 from detectors.signals import DISPLAYS, IN_STATE, SIGNALS
-from detectors.text import hours_and_minutes
-from detectors.times import local
 from sinks.dashboard.drawing import (
     ALARM,
     FAINT,
@@ -31,20 +28,22 @@ from sinks.dashboard.drawing import (
     squeezed,
 )
 from sinks.lines import night_in_a_line
+from sinks.live_words import (
+    DOUBTS,
+    NIGHT_EPOCHS,
+    doing,
+    figure,
+    measured,
+    short_unit,
+    so_far,
+    whole_hours,
+)
 
 _LABEL = 7
 _FIGURE = 19  # a label and its number, left of a sparkline
 _BIG = 24
-_NIGHT_EPOCHS = 960  # the hypnogram keeps one scale until a night outgrows it
 _ROWS: tuple[Stage, ...] = ("wake", "rem", "light", "deep")
 _VITAL_COLOURS = ("color(95)", "color(66)", "color(101)", "color(60)")
-_DOUBTS = {
-    Doubt.IRREGULAR: "beats too irregular",
-    Doubt.NOISE: "pulse is noise",
-    Doubt.PINNED: "pulse too even",
-    Doubt.SLOW: "pulse too seldom",
-    Doubt.STRANGE: "unfamiliar pulse",
-}
 _INDICES = (
     ("cycle", "cycle {:.0f}"),
     ("trend_depth", "trend {:+.1f}"),
@@ -67,32 +66,23 @@ def headline(state: BedState, *, large: bool) -> list[Text]:
 
 
 def _facts(state: BedState) -> list[str]:
-    if state.night is None or state.night_start_s is None:
-        waiting = "out of bed" if state.in_bed is False else "waiting for the next night"
-        if state.last_night is None:
-            return [waiting, "", ""]
-        return [waiting, "last night:", night_in_a_line(state.last_night)]
-    words = {"wake": "awake", "unknown": "stage unknown", "rem": "REM sleep"}
-    now = "out of bed" if state.in_bed is False else words.get(state.stage, f"{state.stage} sleep")
+    now = doing(state)
+    if state.night is None:
+        last = state.last_night
+        return [now, "last night:", night_in_a_line(last)] if last else [now, "", ""]
     if state.confidence is not None:
         now += f", {state.confidence:.0%} sure"
     if state.doubt:
-        now += f" ({_DOUBTS[state.doubt]})"
-    # Without a pad, the time since the first sample may hold a whole day.
-    totals = hours_and_minutes(max(0, state.time_s - state.night_start_s) / 60)
-    totals += " recorded" if state.in_bed is None else " in bed"
-    if any(stage != "unknown" for stage in state.hypnogram):
-        asleep = sum(map(state.hypnogram.count, SLEEP_STAGES))
-        totals += f", {hours_and_minutes(asleep * EPOCH_S / 60)} asleep"
+        now += f" ({DOUBTS[state.doubt]})"
     indices = [form.format(state.indices[key]) for key, form in _INDICES if key in state.indices]
     if state.lab_stage and "trend_depth" in state.indices:
         indices["cycle" in state.indices] += f" ({state.lab_stage})"
-    return [now, totals, "  ".join(indices)]
+    return [now, so_far(state), "  ".join(indices)]
 
 
 def hypnogram(state: BedState, width: int, zone: tzinfo) -> list[Text]:
     columns = max(1, width - _LABEL)
-    per_column = ceil(max(_NIGHT_EPOCHS, len(state.hypnogram)) / columns)
+    per_column = ceil(max(NIGHT_EPOCHS, len(state.hypnogram)) / columns)
     stages = squeezed(state.hypnogram, per_column)
     lines: list[Text] = []
     for row in _ROWS:
@@ -107,18 +97,12 @@ def hypnogram(state: BedState, width: int, zone: tzinfo) -> list[Text]:
 
 
 def _hours(state: BedState, columns: int, column_s: float, zone: tzinfo) -> Text:
-    start_s = state.night_start_s
-    if start_s is None and state.last_night and state.hypnogram:
-        start_s = datetime.fromisoformat(state.last_night["start"]).timestamp()
-    if start_s is None:
-        return Text()
-    start_s, axis = epoch_start(start_s), ""
-    start = local(start_s, zone)
-    hour_s = start_s + -(start.minute * 60 + start.second) % 3600
-    while (column := int((hour_s - start_s) / column_s)) + 6 <= columns:
+    axis = ""
+    for into_s, hour in whole_hours(state, zone):
+        if (column := int(into_s / column_s)) + 6 > columns:
+            break
         if column >= len(axis):
-            axis = axis.ljust(column) + f"╵{local(hour_s, zone):%H:%M} "
-        hour_s += 3600
+            axis = axis.ljust(column) + f"╵{hour} "
     return Text(" " * _LABEL + axis.rstrip(), FAINT)
 
 
@@ -126,19 +110,15 @@ def vitals(state: BedState, width: int) -> list[Text]:
     lines: list[Text] = []
     for name, colour in zip(IN_STATE, cycle(_VITAL_COLOURS)):
         signal, display, value = SIGNALS[name], DISPLAYS[name], state.readings.get(name)
-        if not (display.is_usual or name in state.sensors or value is not None):
+        if not (display.is_usual or name in measured(state)):
             continue
-        unit = "/min" if signal.unit.endswith("/min") else display.symbol
-        line = _labelled(display.short, "–" if value is None else f"{figure(value)} {unit}")
+        unit = "" if value is None else short_unit(name)
+        line = _labelled(display.short, f"{figure(value)} {unit}")
         history = state.recent.get(name, ())
         if any(each is not None for each in history):
             line += sparkline(history, width - _FIGURE, colour, floor=not signal.is_absolute)
         lines.append(line)
     return lines
-
-
-def figure(value: float) -> str:
-    return f"{value:.0f}" if 10 <= value < 1e6 else f"{value:.2g}"
 
 
 def legs(state: LegState | None, width: int) -> list[Text]:

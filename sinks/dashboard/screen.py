@@ -23,6 +23,7 @@ from sinks.dashboard.drawing import (
     WARN,
     strip,
 )
+from sinks.live_words import figure, troubles
 from sinks.sink import MonitorStatus
 
 _ROOMY = 24
@@ -70,6 +71,8 @@ def _head(view: View, width: int) -> Text:
     if view.status.simulated and width >= 60:
         line.append("  a made-up night, sped up", WARN)
     clock = f"{local(beds[0].time_s, view.zone):%H:%M}" if len(beds) == 1 and beds[0].night else ""
+    if line.cell_len + len(page := f"{view.status.page}  {clock}".strip()) + 2 <= width:
+        line.append(page.removesuffix(clock).rjust(width - line.cell_len - len(clock)), FAINT)
     return line.append(clock.rjust(width - line.cell_len), INK)
 
 
@@ -155,7 +158,7 @@ def _many_beds(view: View, width: int, room: int) -> list[Text]:
     beds = sorted(view.beds, key=lambda state: state.bed)
     hidden = len(beds) - rows + 1 if len(beds) > rows else 0
     if hidden:  # those that need a look come first
-        beds = sorted(beds, key=lambda state: (not _troubles(state), state.night is None))[:-hidden]
+        beds = sorted(beds, key=lambda state: (not troubles(state), state.night is None))[:-hidden]
     longest = max((cell_len(state.bed) for state in beds), default=0)
     name_width = min(max(_NAME, width - _BESIDE_NAME), longest) + 2
     name_width = max(name_width, 5)
@@ -167,10 +170,6 @@ def _many_beds(view: View, width: int, room: int) -> list[Text]:
     if hidden:
         lines.append(Text(f"and {hidden} more", FAINT))
     return [*lines, Text(), *alerts]
-
-
-def _troubles(state: BedState) -> list[str]:
-    return [name for name, health in state.sensors.items() if health != "ok"]
 
 
 def _fitted(name: str, width: int) -> str:
@@ -189,15 +188,15 @@ def _fitted(name: str, width: int) -> str:
 
 def _row(state: BedState, name_width: int, width: int) -> Text:
     def number(value: float | None, size: int) -> str:
-        return ("–" if value is None else one_bed.figure(value)).rjust(size)
+        return figure(value).rjust(size)
 
-    legs, troubles = state.legs, _troubles(state)
-    health = f"○ {troubles[0]}" if troubles else "● ok" if state.sensors else "–"
+    legs, lost = state.legs, troubles(state)
+    health = f"○ {lost[0]}" if lost else "● ok" if state.sensors else "–"
     line = Text.assemble(
         (_fitted(printable(state.bed), name_width - 2) + "  ", INK),
         ((STAGE_NAMES[state.stage] if state.night else "–").ljust(7), STAGE_COLOURS[state.stage]),
         ("".join(number(state.readings.get(s), len(head)) for s, head in _COLUMNS.items()), INK),
         (number(legs.index if legs else None, 7), WARN if legs and legs.in_series else INK),
-        ("  " + set_cell_size(health, 14) + " ", ALARM if troubles else GOOD),
+        ("  " + set_cell_size(health, 14) + " ", ALARM if lost else GOOD),
     )
     return line + strip(state.hypnogram, width - line.cell_len)

@@ -15,10 +15,15 @@ def render(template: str, **content: object) -> str:
 
 @cache
 def _environment() -> "Environment":
+    return new_environment("sinks.report")
+
+
+def new_environment(package: str) -> "Environment":
+    """For the folder `templates` of this package."""
     import jinja2
 
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("sinks.report"),
+        loader=jinja2.PackageLoader(package),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

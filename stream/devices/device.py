@@ -45,7 +45,8 @@ class Device:
         self._unconfirmed_s: float | None = None  # when a retained "in bed" came, if it waits
 
     def takes(self, topic: str) -> bool:
-        return topic == self.pulse_topic or any(matches(each, topic) for each in self._topics)
+        is_own = topic in (self.pulse_topic, self.mapping.push_topic)
+        return is_own or any(matches(each, topic) for each in self._topics)
 
     def holds(self, now_s: float) -> bool:
         """Whether an on-change sensor's last values are still its present ones."""
@@ -57,6 +58,8 @@ class Device:
 
     def decode(self, message: Message) -> Decoded | DecodedBlock:
         decoded = Decoded()
+        if message.topic == self.mapping.push_topic:
+            message = message._replace(topic=self.mapping.topic)
         try:
             if len(message.payload) > MAX_PAYLOAD_BYTES:
                 raise BadValueError(f"the message is over {MAX_PAYLOAD_BYTES} bytes")

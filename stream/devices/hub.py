@@ -13,6 +13,7 @@ from stream.devices.bluetooth.device import BluetoothDevice
 from stream.devices.device import Device
 from stream.devices.mapping import disjoint
 from stream.devices.network import Deliver, Fault, Pace, keep_reading, poll_emfit, read_murata
+from stream.devices.pushes import is_pushed, plain_mapping
 from stream.devices.settings import DeviceSettings
 from stream.messages import Decoded, DecodedBlock, Message
 
@@ -33,6 +34,7 @@ class Devices:
         self, devices: Sequence[DeviceSettings], zone: tzinfo, pace: Pace | None = None
     ) -> None:
         self._settings = devices
+        self._zone = zone
         self._pace = pace or Pace()
         self._beds: dict[str, list[Device]] = {}
         _refuse_repeats(devices)
@@ -75,6 +77,8 @@ class Devices:
         """The samples that a message gives this bed. Never raises."""
         result = Decoded()
         devices = self.of_bed(bed)
+        if is_pushed(message) and not any(each.takes(message.topic) for each in devices):
+            devices = [*devices, self.stranger(message)]
         for rank, device in enumerate(devices):
             if not device.takes(message.topic):
                 continue
@@ -95,6 +99,10 @@ class Devices:
                 if kept:
                     result.samples.append(Sample(time_s, kept))
         return result
+
+    def stranger(self, push: Message) -> Device:
+        """The phone that sent this, as if it had no table and had sent nothing before."""
+        return Device(plain_mapping(push.topic), self._zone)
 
     def _gives(self, device: Device, signal: str, time_s: float) -> bool:
         if signal in INTERCHANGEABLE:

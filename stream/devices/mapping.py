@@ -89,6 +89,7 @@ class DeviceMapping:
 
     name: str  # for people
     topic: str  # an MQTT filter, or the pseudo-topic of a device that we read ourselves
+    push_topic: str  # that of a phone's HTTP pushes; else empty
     address: str  # a Bluetooth sensor's; else empty
     parse: Callable[[bytes], object]
     places: Mapping[str, Place]  # by signal

@@ -16,6 +16,7 @@ from stream.schema import quote
 
 # Topics that start with $ are the broker's own, so no client can publish one of these.
 PSEUDO_TOPIC = "$bedside"
+PUSH_TOPIC = f"{PSEUDO_TOPIC}/push"
 MAX_TOPIC_CHARS = 500
 
 _HOST = re.compile(
@@ -137,6 +138,7 @@ class DeviceSettings(Section):
         return DeviceMapping(
             name=f"{self.preset or 'device'} at {where}",
             topic=topic,
+            push_topic=f"{PUSH_TOPIC}/{self.worn_on}" if self.worn_on and not self.address else "",
             address=self.address,
             parse=preset.parse,
             places={s: Place.parse(text) for s, text in {**preset.fields, **self.fields}.items()},

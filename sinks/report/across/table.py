@@ -77,7 +77,7 @@ def nights_table(bed: BedHistory) -> Table:
     columns = {
         "Night": [str(row.date or f"{n}. {row.bed}") for n, row in enumerate(bed.rows, 1)],
         **{name: [write(row) for row in bed.rows] for name, write in _COLUMNS.items()},
-        "Note": [_remarks(row, bed.note_on(row), all_simulated) for row in bed.rows],
+        "Note": [remarks_on(row, bed.note_on(row), all_simulated) for row in bed.rows],
     }
     kept = {name: cells for name, cells in columns.items() if set(cells) - {NOT_MEASURED, ""}}
     return Table(list(kept), [list(cells) for cells in zip(*kept.values(), strict=True)])
@@ -99,7 +99,7 @@ def spread_in_words(measure: Measure, spread: Spread | None) -> str:
     return f"{nights}, {measure.write(spread.lowest)} to {measure.write(spread.highest)}"
 
 
-def _remarks(row: NightRow, note: str, all_simulated: bool) -> str:
+def remarks_on(row: NightRow, note: str, all_simulated: bool) -> str:
     remarks = {
         "simulated": row.simulated and not all_simulated,  # else the heading says so
         "paused": row.paused,

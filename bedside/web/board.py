@@ -1,0 +1,101 @@
+"""The display behind the live page: each bed's latest state and alerts."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from bedside.settings import Settings
+from detectors.bed.state import LastNight, bed_state
+from detectors.events import Alert
+from detectors.results import BedState, NightRecord, Notice, Output
+
+MAX_ALERTS = 20  # of a bed, and of all beds together
+FRESH_S = 900  # for which an alert that disturbs asks for attention
+
+
+class Told(NamedTuple):
+    alert: Notice
+    told_s: float  # by the wall clock
+
+    @property
+    def is_alarming(self) -> bool:
+        return bool(self.alert.body["disturb"]) and time.time() - self.told_s < FRESH_S
+
+
+@dataclass(slots=True)
+class Shown:
+    state: BedState
+    alerts: list[Told] = field(default_factory=list)  # the latest first
+    has_come: bool = False  # false for a bed that is only in the settings so far
+
+
+class Board:
+    def __init__(self, settings: Settings, heard_s: Callable[[str], float]) -> None:
+        self.beds: dict[str, Shown] = {}
+        self.alerts: list[Told] = []  # of all beds, the latest first
+        self.alarms: list[Told] = []  # those that disturb
+        self.alerts_seen = 0
+        self.heard_s = heard_s
+        self._settings = settings
+        self._next_alert = asyncio.Event()
+
+    def expect(self, beds: Iterable[str]) -> None:
+        for bed in beds:
+            self._shown(bed)
+
+    def wants(self, output: Output) -> bool:
+        if isinstance(output, Notice):
+            return output.type in ("alert", "night_started")
+        return not isinstance(output, NightRecord)
+
+    async def handle(self, output: Output) -> None:
+        shown = self._shown(output.bed)
+        if isinstance(output, BedState):
+            if not shown.has_come:
+                self._recall(shown, output)
+            shown.state, shown.has_come = output, True
+        elif isinstance(output, Notice) and output.type == "alert":
+            self._add(shown, [Told(output, time.time())])
+        else:
+            shown.alerts = [told for told in shown.alerts if told.is_alarming]
+
+    async def alert_or(self, seconds: float, seen: int) -> None:
+        """Wait that long, or only until there are more alerts than those `seen`."""
+        if seen == self.alerts_seen:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(seconds):
+                    await self._next_alert.wait()
+
+    def _shown(self, bed: str) -> Shown:
+        if bed not in self.beds:
+            if len(self.beds) >= self._settings.limits.beds:  # the ward has let one go
+                del self.beds[min(self.beds, key=self.heard_s)]
+            self.beds[bed] = Shown(bed_state(bed, 0, None, None, LastNight()))
+        return self.beds[bed]
+
+    def _recall(self, shown: Shown, state: BedState) -> None:
+        """A night that goes on after a restart has had alerts, and a display is not told again."""
+        alerts = [mark for mark in state.marks if isinstance(mark, Alert)][-MAX_ALERTS:]
+        shift_s, zone = self.heard_s(state.bed) - state.time_s, self._settings.zone
+        known = {told.alert.id for told in shown.alerts}
+        earlier = (
+            Told(Notice.of(each, state.bed, state.night, zone), each.time_s + shift_s)
+            for each in alerts
+        )
+        if missed := [told for told in earlier if told.alert.id not in known]:
+            self._add(shown, missed)
+
+    def _add(self, shown: Shown, new: list[Told]) -> None:
+        shown.alerts = _latest(new + shown.alerts)
+        self.alerts = _latest(new + self.alerts)
+        self.alarms = _latest([told for told in new if told.is_alarming] + self.alarms)
+        self.alerts_seen += 1
+        self._next_alert.set()
+        self._next_alert = asyncio.Event()
+
+
+def _latest(alerts: list[Told]) -> list[Told]:
+    return sorted(alerts, key=lambda told: -told.told_s)[:MAX_ALERTS]

@@ -1,0 +1,24 @@
+"""Reading a request's body, within limits."""
+
+from urllib.parse import parse_qsl
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+
+_FORM_BYTES = 8192
+
+
+async def body_of(request: Request, limit: int) -> bytes:
+    too_large = HTTPException(413, f"The message is over the limit of {limit:,} bytes.")
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise too_large
+    body = bytearray()
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > limit:
+            raise too_large
+    return bytes(body)
+
+
+async def form_of(request: Request) -> dict[str, str]:
+    return dict(parse_qsl((await body_of(request, _FORM_BYTES)).decode(errors="replace")))

@@ -1,0 +1,81 @@
+"""What the live page says of a bed at this moment, and whether it needs attention."""
+
+import time
+from dataclasses import replace
+from enum import IntEnum
+from typing import NamedTuple
+
+from bedside.web.board import Shown, Told
+from bedside.web.pictures import stage_names
+from detectors.results import BedState
+from detectors.text import hours_and_minutes
+from sinks.live_words import doing, troubles
+from sinks.report.words import listed, signal_name
+
+
+class Need(IntEnum):
+    """In the order of the rows."""
+
+    ALERT = 0
+    SENSOR = 1
+    NONE = 2
+    NO_NIGHT = 3
+
+
+class Glance(NamedTuple):
+    state: BedState  # without values that are no longer true
+    headline: str
+    stage: str  # for its colour
+    need: Need
+    why: str  # it needs attention
+    is_unheard: bool
+
+
+def unheard_min(state: BedState, heard_s: float, lost_after_s: float) -> int | None:
+    """For how long a night's sensors have sent nothing, once that is too long.
+
+    A bed's own clock stands still while the monitor or its broker is away. So the state can hold
+    readings from before that as its latest.
+    """
+    silent_s = time.time() - heard_s
+    is_due = state.night and state.sensors and state.in_bed is not False
+    return max(1, int(silent_s // 60)) if is_due and silent_s > lost_after_s else None
+
+
+def alarm_of(shown: Shown) -> Told | None:
+    return next((told for told in shown.alerts if told.is_alarming), None)
+
+
+def glance(state: BedState, alarm: Told | None, unheard: int | None) -> Glance:
+    headline, need, why = _headline(state), Need.NONE if state.night else Need.NO_NIGHT, ""
+    if unheard:
+        headline, need, why = "No readings", Need.SENSOR, f"None for {hours_and_minutes(unheard)}"
+        state = _without_the_present(state)
+    elif lost := troubles(state):
+        need, why = Need.SENSOR, f"Lost: {listed(list(map(signal_name, lost)))}"
+    if alarm:
+        need, why = Need.ALERT, f"{alarm.alert.body['time'][11:16]} {alarm.alert.body['message']}"
+    stage = state.stage if state.night and state.in_bed is not False else "unknown"
+    return Glance(state, headline, stage, need, why, bool(unheard))
+
+
+def _headline(state: BedState) -> str:
+    if state.night is None and state.in_bed is not False:
+        return "No night open"
+    words = doing(state)
+    if words == "light sleep" and "deep" not in stage_names(state):
+        return "Asleep"
+    return words[0].upper() + words[1:]
+
+
+def _without_the_present(state: BedState) -> BedState:
+    return replace(
+        state,
+        stage="unknown",
+        confidence=None,
+        doubt=None,
+        readings={},
+        recent={},
+        legs=state.legs and replace(state.legs, in_series=False, recent={}),
+        sensors=dict.fromkeys(state.sensors, "silent"),
+    )

@@ -1,0 +1,173 @@
+"""The routes of the stored nights: their list, their files, the weeks, and notes."""
+
+import re
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import NamedTuple
+
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+from starlette.responses import RedirectResponse, Response
+from starlette.routing import BaseRoute, Route
+
+from bedside.reports import latest_report
+from bedside.web.bodies import form_of
+from bedside.web.pages import in_a_path, page
+from bedside.web.site import Site, bed_in, in_a_thread, no_such_bed
+from detectors.errors import BedsideError
+from sinks.files import night_folder
+from sinks.history import MAX_NOTE_LENGTH, Note, as_note
+from sinks.report.across.figures import BedHistory, NightRow, read_bed
+from sinks.report.across.table import as_csv_text, remarks_on
+
+_REPORT = "report.html"
+_DOWNLOADS = {
+    "hypnogram.csv": ("Stages and vitals, CSV", "text/csv"),
+    "leg_movements.csv": ("Leg movements, CSV", "text/csv"),
+    "annotations.edf": ("Annotations, EDF+", "application/octet-stream"),
+    "summary.json": ("Summary, JSON", "application/json"),
+}
+# A report is one file with its styles in it, and has no script.
+_FOR_A_REPORT = {
+    "Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:; "
+    "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+}
+_ON_A_PAGE = 30
+_EARLIEST_NOTE = date(1900, 1, 1)
+
+
+class Listed(NamedTuple):
+    row: NightRow
+    remarks: str
+    files: dict[str, set[str]]  # of each of its parts
+
+
+class Nights:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._root = site.settings.data_dir
+
+    def routes(self) -> list[BaseRoute]:
+        return [
+            Route("/nights", self._beds),
+            Route("/nights/{bed}", self._list),
+            Route("/nights/{bed}/latest", self._latest),
+            Route("/nights/{bed}/weeks", self._weeks),
+            Route("/nights/{bed}/nights.csv", self._table),
+            Route("/nights/{bed}/note", self._note, methods=["POST"]),
+            Route("/nights/{bed}/{night}/{file}", self._file),
+        ]
+
+    async def _beds(self, request: Request) -> Response:
+        beds = sorted({*await in_a_thread(self._site.history.beds), *self._site.board.beds})
+        if len(beds) == 1:
+            return RedirectResponse(f"/nights/{in_a_path(beds[0])}", 303)
+        return await page(request, "beds.html", beds=beds)
+
+    async def _list(self, request: Request) -> Response:
+        bed, asked = await self._history(request), request.query_params
+        first = int(text) if re.fullmatch(r"[0-9]{1,6}", text := asked.get("from", "")) else 0
+        rows = bed.rows[::-1][first : first + _ON_A_PAGE]
+        listed = await in_a_thread(lambda: [self._listed(bed, row) for row in rows])
+        dates = [row.date for row in bed.nights() if row.date]
+        evening = (datetime.now(self._site.settings.zone) - timedelta(hours=12)).date()
+        on = _date(asked["note"]) if "note" in asked else (dates or [evening])[-1]
+        return await page(
+            request,
+            "nights.html",
+            bed=bed,
+            nights=listed,
+            earlier=first + _ON_A_PAGE if first + _ON_A_PAGE < len(bed.rows) else None,
+            downloads={name: title for name, (title, _) in _DOWNLOADS.items()},
+            note=next((n for n in bed.notes if n.date == on), Note(bed.bed, on, "")),
+            max_note=MAX_NOTE_LENGTH,
+        )
+
+    def _listed(self, bed: BedHistory, row: NightRow) -> Listed:
+        files = {
+            part: {name for name in (_REPORT, *_DOWNLOADS) if self._path(bed.bed, part, name)}
+            for part in row.names
+        }
+        return Listed(row, remarks_on(row, bed.note_on(row), all_simulated=False), files)
+
+    async def _latest(self, request: Request) -> Response:
+        bed = bed_in(request)
+        await self._site.all_filed()
+        try:
+            night = (await in_a_thread(lambda: latest_report(self._root, bed))).parent.name
+        except BedsideError:
+            raise HTTPException(404, f"{bed} has no report yet.") from None
+        return RedirectResponse(f"/nights/{in_a_path(bed)}/{in_a_path(night)}/{_REPORT}", 303)
+
+    async def _weeks(self, request: Request) -> Response:
+        bed = await self._history(request)
+        if not bed.rows:
+            raise HTTPException(404, f"{bed.bed} has no nights yet.")
+        html = await in_a_thread(lambda: _weeks_of(bed))
+        return Response(html, headers=_FOR_A_REPORT, media_type="text/html")
+
+    async def _table(self, request: Request) -> Response:
+        bed = await self._history(request)
+        text = await in_a_thread(lambda: as_csv_text([bed]))
+        return _download(text.encode(), f"{bed.bed}_nights.csv", "text/csv")
+
+    async def _note(self, request: Request) -> Response:
+        bed, form = (await self._history(request)).bed, await form_of(request)
+        try:
+            note = Note(bed, _date(form.get("date", "")), as_note(form.get("text", "")))
+        except BedsideError as error:
+            raise HTTPException(400, str(error)) from None
+        await in_a_thread(lambda: self._site.history.set_note(note))
+        return RedirectResponse(f"/nights/{in_a_path(bed)}?note={note.date}#notes", 303)
+
+    async def _file(self, request: Request) -> Response:
+        bed, night, name = (
+            bed_in(request),
+            request.path_params["night"],
+            request.path_params["file"],
+        )
+
+        def read() -> bytes:
+            if (path := self._path(bed, night, name)) is None:
+                raise HTTPException(404, "That night has no such file.")
+            return path.read_bytes()
+
+        content = await in_a_thread(read)
+        if name == _REPORT:
+            return Response(content, headers=_FOR_A_REPORT, media_type="text/html")
+        return _download(content, f"{bed}_{night}_{name}", _DOWNLOADS[name][1])
+
+    def _path(self, bed: str, night: str, name: str) -> Path | None:
+        """None unless it is a file that we serve, and no link leads out of the nights' folder."""
+        if name not in (_REPORT, *_DOWNLOADS) or not re.fullmatch(r"[\w-]{1,60}", night, re.ASCII):
+            return None
+        path = (night_folder(self._root, bed, night) / name).resolve()
+        is_inside = path.is_relative_to(night_folder(self._root, "", "").resolve())
+        return path if is_inside and path.is_file() else None
+
+    async def _history(self, request: Request) -> BedHistory:
+        name = bed_in(request)
+        bed = await in_a_thread(lambda: read_bed(self._site.history, name))
+        if not (bed.rows or name in self._site.board.beds):
+            raise no_such_bed(name)
+        return bed
+
+
+def _weeks_of(bed: BedHistory) -> str:
+    from sinks.report.across.report import render_nights
+
+    return render_nights([bed])
+
+
+def _date(text: str) -> date:
+    try:
+        if (when := date.fromisoformat(text)) >= _EARLIEST_NOTE:
+            return when
+    except ValueError:
+        pass
+    raise HTTPException(400, "A note needs the date of its evening, such as 2026-03-04.")
+
+
+def _download(content: bytes, name: str, media_type: str) -> Response:
+    as_a_file = {"Content-Disposition": f"attachment; filename*=UTF-8''{in_a_path(name)}"}
+    return Response(content, headers=as_a_file, media_type=media_type)

@@ -1,0 +1,53 @@
+"""Fills the templates. Everything put into one is escaped."""
+
+from functools import cache
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+from starlette.requests import HTTPConnection
+from starlette.responses import HTMLResponse
+
+from bedside.pipeline import SIMULATED_BED
+from bedside.web import pictures
+from bedside.web.site import in_a_thread
+from detectors.signals import DISPLAYS, SIGNALS
+from sinks import live_words
+from sinks.lines import night_in_a_line
+from sinks.report.page import new_environment
+from sinks.report.words import signal_name
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+def in_a_path(name: str) -> str:
+    return quote(name, safe="")
+
+
+async def page(
+    request: HTTPConnection, template: str, status: int = 200, **content: object
+) -> HTMLResponse:
+    content["is_logged_in"] = request.scope.get("is_logged_in", False)
+    html = await in_a_thread(lambda: _environment().get_template(template).render(content))
+    return HTMLResponse(html, status)
+
+
+@cache
+def live_parts() -> Any:
+    """A function for each part of the live page. The first call is slow."""
+    return _environment().get_template("live_parts.html").module
+
+
+@cache
+def _environment() -> "Environment":
+    environment = new_environment("bedside.web")
+    environment.filters.update(in_a_path=in_a_path, signal_name=signal_name)
+    environment.globals.update(
+        words=live_words,
+        pictures=pictures,
+        night_in_a_line=night_in_a_line,
+        displays=DISPLAYS,
+        signals=SIGNALS,
+        simulated_bed=SIMULATED_BED,
+    )
+    return environment

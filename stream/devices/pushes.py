@@ -1,0 +1,53 @@
+"""Sensor Logger's HTTP push. Its URL names the bed, and its topic here the phone's place."""
+
+import re
+from collections.abc import Sequence
+from functools import cache
+
+from stream.devices.mapping import DeviceMapping, pick
+from stream.devices.presets import PRESETS
+from stream.devices.settings import PUSH_TOPIC, DeviceSettings
+from stream.messages import Message, parse_json
+from stream.schema import BadValueError, quote
+
+PRESET = "sensor-logger"
+PLACES = PRESETS[PRESET].places
+
+_LIST_OF_ROWS = re.compile(rb'"payload"\s*:\s*\[')
+_TEST_BYTES = 2000
+
+
+def is_sensor_logger(body: bytes) -> bool:
+    """Our own format has no field of that name."""
+    return _LIST_OF_ROWS.search(body) is not None
+
+
+def is_a_test(body: bytes) -> bool:
+    """Whether it comes from the app's button that tries the URL, and holds no readings."""
+    return len(body) < _TEST_BYTES and pick(parse_json(body), ("payload", "0", "name")) == "test"
+
+
+def topic_for(body: bytes, bed: str, place: str | None, devices: Sequence[DeviceSettings]) -> str:
+    """With no place given, that of the bed's only phone in the settings."""
+    known = {each.worn_on for each in devices if (each.bed, each.preset) == (bed, PRESET)}
+    if place is None and len(known) == 1:
+        place = min(known)
+    elif place is None and not (known or b'"accelerometer"' in body or is_a_test(body)):
+        place = "mattress"  # a heart rate is the same from anywhere
+    if place not in PLACES:
+        given = "Say where this phone is" if place is None else f"{quote(place)} is no place"
+        raise BadValueError(
+            f"{given}: end the URL with ?worn_on=left-ankle, or {', '.join(PLACES[1:])}"
+        )
+    return f"{PUSH_TOPIC}/{place}"
+
+
+def is_pushed(message: Message) -> bool:
+    return message.topic.startswith(f"{PUSH_TOPIC}/")
+
+
+@cache
+def plain_mapping(topic: str) -> DeviceMapping:
+    """For a phone that has no table in the settings."""
+    table = {"preset": PRESET, "worn_on": topic.removeprefix(f"{PUSH_TOPIC}/")}
+    return DeviceSettings.model_validate(table).mapping()
