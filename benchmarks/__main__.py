@@ -19,6 +19,7 @@ with tempfile.TemporaryDirectory() as home:
         "bluetooth",
         "monitor",
         "ward",
+        "web",
         "baselines",
     ):
         print(f"\n{name}", flush=True)

@@ -105,12 +105,14 @@ def live(
     origin_s: int = 0,
     ending: int = 0,
     settle_s: int = 0,
+    caused_s: dict[str, float] | None = None,
 ) -> tuple[np.ndarray, float]:
     """Each alert's delay from its deciding message in ms, and the monitor's share of a core.
 
     The first two minutes are sent at once and not counted. A missing alert counts as infinite.
     The nights of the first `ending` beds end meanwhile, evenly spread. Alerts in the first
-    `settle_s` are not counted, as the monitor is still working off the two minutes.
+    `settle_s` are not counted, as the monitor is still working off the two minutes. `caused_s`
+    is filled with the time of each counted alert's deciding message, by its id.
     """
     warm_s, slices = 2 * CYCLE_S, min(beds, 100)
     origin_s = origin_s or int(time.time()) - warm_s
@@ -145,6 +147,8 @@ def live(
         due = deciding.get(alert["bed"]) if alert["reason"].startswith("plm") else None
         if due and (sent_s := due.pop(0)) >= began_s + settle_s:
             delays_ms.append(1000 * (heard_s - sent_s))
+            if caused_s is not None:
+                caused_s[alert["id"]] = sent_s
     return np.array(delays_ms + [np.inf] * sum(map(len, deciding.values()))), load
 
 

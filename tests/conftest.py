@@ -52,6 +52,7 @@ def own_home(tmp_path_factory, monkeypatch):
         monkeypatch.delenv(name)
     monkeypatch.setenv("XDG_CONFIG_HOME", str(home / "config"))
     monkeypatch.setenv("BEDSIDE_DATA_DIR", str(home / "data"))
+    monkeypatch.setenv("BEDSIDE_WEB_PORT", "0")  # tests side by side would vie for the usual one
     monkeypatch.setenv("TZ", "UTC")
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"):
         monkeypatch.delenv(name, raising=False)

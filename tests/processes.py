@@ -4,6 +4,7 @@ import csv
 import getpass
 import json
 import os
+import re
 import shutil
 import signal
 import socket
@@ -21,6 +22,7 @@ from stream.broker import free_port
 ROOT = Path(__file__).parent.parent
 BEDSIDE = (sys.executable, "-m", "bedside")
 MOSQUITTO = shutil.which("mosquitto", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")
+CHROMIUM = shutil.which("chromium") or shutil.which("google-chrome")
 PATIENCE_S = 120  # never reached when things work, however busy the machine is
 
 
@@ -166,6 +168,11 @@ class Monitor(Process):
     @property
     def log(self):
         return self.log_path.read_text()
+
+    @property
+    def page(self):
+        """The web page's address."""
+        return re.findall("The web page is at (.*)", self.log)[-1]
 
     def night(self, bed, number=0):
         """A night's folder, once the night has ended."""

@@ -5,7 +5,6 @@ import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from bedside.settings import Settings
 from detectors.bed.state import LastNight, bed_state
@@ -16,13 +15,20 @@ MAX_ALERTS = 20  # of a bed, and of all beds together
 FRESH_S = 900  # for which an alert that disturbs asks for attention
 
 
-class Told(NamedTuple):
+@dataclass(slots=True)
+class Told:
     alert: Notice
     told_s: float  # by the wall clock
+    is_over: bool = False  # its sensor is back, or its night has ended
+
+    @property
+    def rings(self) -> bool:
+        """On a page that has not seen it yet."""
+        return bool(self.alert.body["disturb"]) and time.time() - self.told_s < FRESH_S
 
     @property
     def is_alarming(self) -> bool:
-        return bool(self.alert.body["disturb"]) and time.time() - self.told_s < FRESH_S
+        return self.rings and not self.is_over
 
 
 @dataclass(slots=True)
@@ -48,7 +54,7 @@ class Board:
 
     def wants(self, output: Output) -> bool:
         if isinstance(output, Notice):
-            return output.type in ("alert", "night_started")
+            return output.type in ("alert", "sensor_back", "night_started", "night_ended")
         return not isinstance(output, NightRecord)
 
     async def handle(self, output: Output) -> None:
@@ -57,10 +63,8 @@ class Board:
             if not shown.has_come:
                 self._recall(shown, output)
             shown.state, shown.has_come = output, True
-        elif isinstance(output, Notice) and output.type == "alert":
-            self._add(shown, [Told(output, time.time())])
-        else:
-            shown.alerts = [told for told in shown.alerts if told.is_alarming]
+        elif isinstance(output, Notice):
+            self._note(shown, output)
 
     async def alert_or(self, seconds: float, seen: int) -> None:
         """Wait that long, or only until there are more alerts than those `seen`."""
@@ -68,6 +72,16 @@ class Board:
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
                     await self._next_alert.wait()
+
+    def _note(self, shown: Shown, notice: Notice) -> None:
+        if notice.type == "alert":
+            self._add(shown, [Told(notice, time.time())])
+        elif notice.type == "night_started":  # the list has times of day, and no dates
+            shown.alerts = []
+            self.alerts = [told for told in self.alerts if told.alert.bed != notice.bed]
+        else:
+            for told in (*shown.alerts, *self.alarms):
+                told.is_over |= _ends(notice, told.alert)
 
     def _shown(self, bed: str) -> Shown:
         if bed not in self.beds:
@@ -82,7 +96,11 @@ class Board:
         shift_s, zone = self.heard_s(state.bed) - state.time_s, self._settings.zone
         known = {told.alert.id for told in shown.alerts}
         earlier = (
-            Told(Notice.of(each, state.bed, state.night, zone), each.time_s + shift_s)
+            Told(
+                Notice.of(each, state.bed, state.night, zone),
+                each.time_s + shift_s,
+                each.reason == "sensor_lost" and state.sensors.get(each.signal or "") == "ok",
+            )
             for each in alerts
         )
         if missed := [told for told in earlier if told.alert.id not in known]:
@@ -91,10 +109,16 @@ class Board:
     def _add(self, shown: Shown, new: list[Told]) -> None:
         shown.alerts = _latest(new + shown.alerts)
         self.alerts = _latest(new + self.alerts)
-        self.alarms = _latest([told for told in new if told.is_alarming] + self.alarms)
+        self.alarms = _latest([told for told in new if told.rings] + self.alarms)
         self.alerts_seen += 1
         self._next_alert.set()
         self._next_alert = asyncio.Event()
+
+
+def _ends(notice: Notice, alert: Notice) -> bool:
+    if notice.type == "sensor_back" and alert.body["signal"] != notice.body["signal"]:
+        return False
+    return alert.bed == notice.bed
 
 
 def _latest(alerts: list[Told]) -> list[Told]:

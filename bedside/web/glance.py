@@ -27,8 +27,8 @@ class Glance(NamedTuple):
     headline: str
     stage: str  # for its colour
     need: Need
-    why: str  # it needs attention
-    is_unheard: bool
+    alarm: Told | None
+    trouble: str  # with its sensors
 
 
 def unheard_min(state: BedState, heard_s: float, lost_after_s: float) -> int | None:
@@ -47,16 +47,15 @@ def alarm_of(shown: Shown) -> Told | None:
 
 
 def glance(state: BedState, alarm: Told | None, unheard: int | None) -> Glance:
-    headline, need, why = _headline(state), Need.NONE if state.night else Need.NO_NIGHT, ""
+    headline, trouble = _headline(state), ""
     if unheard:
-        headline, need, why = "No readings", Need.SENSOR, f"None for {hours_and_minutes(unheard)}"
+        headline, trouble = "No readings", f"Nothing has come for {hours_and_minutes(unheard)}"
         state = _without_the_present(state)
     elif lost := troubles(state):
-        need, why = Need.SENSOR, f"Lost: {listed(list(map(signal_name, lost)))}"
-    if alarm:
-        need, why = Need.ALERT, f"{alarm.alert.body['time'][11:16]} {alarm.alert.body['message']}"
+        trouble = f"No usable {listed(list(map(signal_name, lost)), 'or')} readings"
+    need = Need.SENSOR if trouble else Need.NONE if state.night else Need.NO_NIGHT
     stage = state.stage if state.night and state.in_bed is not False else "unknown"
-    return Glance(state, headline, stage, need, why, bool(unheard))
+    return Glance(state, headline, stage, Need.ALERT if alarm else need, alarm, trouble)
 
 
 def _headline(state: BedState) -> str:

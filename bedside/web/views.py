@@ -1,5 +1,6 @@
 """The live page as pieces of HTML, made once for all the browsers that look at it."""
 
+import re
 import time
 from typing import NamedTuple
 
@@ -27,13 +28,13 @@ class View(NamedTuple):
             "parts": {key: html for key, html in parts.items() if before.parts.get(key) != html},
             "rows": {bed: html for bed, html in self.rows.items() if before.rows.get(bed) != html},
             "order": None if self.order == before.order else self.order,
-            "whole": self.is_whole,
         }
 
 
 class _Row(NamedTuple):
     made_from: tuple[object, ...]
     need: Need
+    name: list[str | int]
     html: str
 
 
@@ -72,7 +73,7 @@ class Views:
         if not board.beds:
             return View(parts | {"now": draw.waiting(self._site.status.snapshot())}, {}, [])
         is_whole = self._draw_rows()
-        order = [bed for _, bed in sorted((row.need, bed) for bed, row in self._rows.items())]
+        order = sorted(self._rows, key=lambda bed: (self._rows[bed].need, self._rows[bed].name))
         needy = sum(row.need < Need.NONE for row in self._rows.values())
         parts["title"] = draw.ward_title(len(board.beds), needy)
         parts["alerts"] = draw.alerts(board.alerts, True)
@@ -88,13 +89,13 @@ class Views:
                 if (drawn := drawn + 1) > _ROWS_AT_ONCE:
                     return False
                 seen = glance(*made_from)
-                self._rows[bed] = _Row(made_from, seen.need, live_parts().row(seen))
+                self._rows[bed] = _Row(made_from, seen.need, _in_order(bed), live_parts().row(seen))
         return True
 
     def _of_the_monitor(self) -> dict[str, str]:
         """Every page has the alarms of all beds: a look at one must not hide another's."""
         draw, board, status = live_parts(), self._board, self._site.status.snapshot()
-        alarms = [told for told in board.alarms if told.is_alarming]
+        alarms = [told for told in board.alarms if told.rings]
         # No sensor counts as lost while the broker is away, so no alert would tell of this.
         deaf_s = None
         if not status.connected:
@@ -111,3 +112,12 @@ class Views:
     def _unheard_min(self, shown: Shown) -> int | None:
         lost_after_s = self._site.settings.sensors.lost_after_s
         return unheard_min(shown.state, self._board.heard_s(shown.state.bed), lost_after_s)
+
+
+def _in_order(bed: str) -> list[str | int]:
+    """
+    >>> sorted(["room 10", "Zoë", "room 9"], key=_in_order)
+    ['room 9', 'room 10', 'Zoë']
+    """
+    parts = re.split("([0-9]+)", bed.casefold())
+    return [int(part) if at % 2 else part for at, part in enumerate(parts)]

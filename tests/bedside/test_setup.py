@@ -74,7 +74,7 @@ def begin(setup, name, numbers):
 
 
 def finish(setup):
-    for question in ("anybody else", "alerts to a phone?", "Set that up?"):
+    for question in ("anybody else", "alerts to a phone?", "Open it to phones", "Set that up?"):
         setup.answer(question)
     assert setup.ended() == 0
 
@@ -103,6 +103,7 @@ def test_from_the_box_to_a_first_night(bluez, terminal, phone, processes):
     setup.answer("The URL:", url)
     setup.answer("Send a test now?")
     setup.answer("Did it arrive?")
+    setup.answer("Open it to phones")
     assert not own_config().exists()
     setup.answer("Set that up?")
     assert setup.ended() == 0
@@ -400,3 +401,29 @@ def test_any_changes_keep_the_rest_of_any_file(tmp_path_factory, text, places, n
         line for line in text.splitlines() if line.lstrip().startswith("#") or "# mine" in line
     ]
     assert all(line[line.index("#") :] in path.read_text() for line in comments)
+
+
+def test_the_page_is_opened_to_the_network_on_the_port_that_the_monitor_has(
+    terminal, cli, monitor, monkeypatch
+):
+    monkeypatch.delenv("BEDSIDE_WEB_PORT")
+    own_config().parent.mkdir(parents=True)
+    own_config().write_text(MINE)
+    own_config().chmod(0o644)
+    running = monitor("--web-port", port := free_port(), data_dir=load_settings().data_dir)
+    setup = terminal("setup")
+    setup.answer("Remove any?")
+    begin(setup, "anna", "0")
+    for question, answer in (("anybody else", ""), ("a phone?", ""), ("Open it to phones", "y")):
+        setup.answer(question, answer)
+    setup.answer("Set that up?")
+    assert setup.ended() == 0
+    web = load_settings().web
+    assert (web.listen, web.port) == ("0.0.0.0", port)
+    assert len(password := web.password.get_secret_value()) == 16
+    assert f"password  {password}" in setup.shown and f":{port}\r" in setup.shown
+    assert "█" in setup.shown and "start it again" in setup.shown
+    assert own_config().stat().st_mode & 0o777 == 0o600
+    running.stop()
+    again = cli("setup", "--web")
+    assert "Nothing was new" in again.out and password in again.out

@@ -90,7 +90,7 @@ function show(update) {
   if (alarms && ids.some((id) => !alarms.has(id))) ring("alert");
   alarms = new Set([...(alarms ?? []), ...ids].slice(-MAX_REMEMBERED));
   const name = element("title").firstChild?.textContent;
-  document.title = [ids.length && "Alert", name, "bedside"].filter(Boolean).join(" · ");
+  document.title = [element("alarms").querySelector("p") && "Alert", name, "bedside"].filter(Boolean).join(" · ");
 }
 
 function row(bed) {
@@ -109,7 +109,7 @@ function arrange(order) {
   for (const [bed, item] of rows) if (!kept.has(bed)) rows.delete(bed), item.remove();
   let place = list.firstChild;
   for (const item of order.map(row)) {
-    if (item === place?.nextSibling) place = item; // the one above it goes further down
+    if (item === place?.nextSibling) place = item; // the one above it is put in its place later
     if (item === place) place = place.nextSibling;
     else list.insertBefore(item, place);
   }

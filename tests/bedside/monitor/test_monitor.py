@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from stream.broker import free_port
 from stream.replay import as_json
 from tests.made_up import PLM, START, chunks, leg_count, night, publish, seconds, write_recording
 from tests.processes import Client, ended_nights, wait_for
@@ -235,14 +236,16 @@ def test_a_night_can_be_exported_scored_again_and_deleted(monitor, cli, tmp_path
 
 
 def test_the_demo_runs_with_port_1883_taken_and_ends_with_the_report(cli, tmp_path):
+    port = free_port()
     with socket.socket() as squatter:
         try:
             squatter.bind(("127.0.0.1", 1883))
             squatter.listen()
         except OSError:
             pass  # it is taken already
-        result = cli("demo", "--speed", "max", "--data-dir", "demo")
+        result = cli("demo", "--speed", "max", "--data-dir", "demo", "--web-port", port)
     assert result.code == 0, result.err
+    assert f"The web page is at http://127.0.0.1:{port}" in result.err
     assert "simulated" in Path(result.out.splitlines()[-1]).read_text().lower()
     summary = ended_nights(tmp_path / "demo")[0].summary
     assert summary["simulated"]

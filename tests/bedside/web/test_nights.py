@@ -1,0 +1,83 @@
+"""The stored nights, served."""
+
+import csv
+import http.client
+from contextlib import closing
+
+from tests.made_up import START, night, write_recording
+
+BED = "Zoë's bed"
+BASE = "/nights/Zo%C3%AB%27s%20bed"
+
+
+def as_typed(site, path):
+    """With no client's tidying of the path."""
+    with closing(http.client.HTTPConnection("127.0.0.1", site.port)) as connection:
+        connection.request("GET", path)
+        return connection.getresponse().status
+
+
+def test_the_files_that_exist_are_served_and_no_others(web, cli, tmp_path):
+    days = [
+        write_recording(tmp_path / f"{n}.jsonl", night(900, START + n * 86_400)) for n in (0, 1)
+    ]
+    assert cli("analyze", *days, "--bed", BED, "--out", "data").code == 0
+    site, (older, newer) = web(), sorted((tmp_path / "data/nights" / BED).iterdir())
+    (newer / "report.html").write_text("the one on the disk")
+    (older / "report.html").unlink()
+    (older / "summary.json").unlink()
+    (older / "summary.json").symlink_to(site.monitor.config)
+
+    assert site.get("/nights").headers["Location"] == BASE
+    listing = site.get(BASE).text
+    assert listing.index("Mon 22 Dec 2025") < listing.index("Sun 21 Dec 2025")
+    assert f"{newer.name}/report.html" in listing and f"{older.name}/report.html" not in listing
+    assert site.get(f"{BASE}/latest", allow_redirects=True).text == "the one on the disk"
+    for name in ("hypnogram.csv", "leg_movements.csv", "annotations.edf", "summary.json"):
+        answer = site.get(f"{BASE}/{newer.name}/{name}")
+        assert answer.content == (newer / name).read_bytes()
+        assert answer.headers["Content-Disposition"].startswith("attachment")
+    for path in (
+        f"{BASE}/{older.name}/report.html",
+        f"{BASE}/{older.name}/summary.json",
+        f"{BASE}/{newer.name}/..%2F..%2F..%2Fjournal.sqlite",
+        f"{BASE}/%00/report.html",
+        "/nights/../../journal.sqlite",
+        "/nights/%2E%2E/%2E/history.sqlite",
+        "/nights/nobody",
+        "/static/../app.py",
+        "/static/..%2Fapp.py",
+    ):
+        assert as_typed(site, path) == 404, path
+
+    for form, status in (
+        ({"date": "2025-12-22", "text": " =iron,\n 20 mg "}, 303),
+        ({"date": "2025-12-21", "text": "to go"}, 303),
+        ({"date": "2025-12-21", "text": ""}, 303),
+        ({"date": "22.12.2025", "text": "x"}, 400),
+        ({"date": "2025-12-22", "text": "x" * 201}, 400),
+    ):
+        assert site.post(f"{BASE}/note", data=form).status_code == status
+    table = site.get(f"{BASE}/nights.csv").text
+    assert [row["note"] for row in csv.DictReader(table.splitlines())] == ["", "'=iron, 20 mg"]
+    assert table == cli("nights", "--data-dir", "data", "--csv").out
+    cli("nights", "--data-dir", "data", "--html", "weeks.html")
+    assert site.get(f"{BASE}/weeks").text == (tmp_path / "weeks.html").read_text()
+
+    (tmp_path / "data/history.sqlite").write_text("damaged " * 100)
+    damaged = site.get(BASE)
+    assert damaged.status_code == 503 and "is damaged" in damaged.text
+
+
+def test_a_second_tap_or_an_old_page_ends_no_other_night(web):
+    site = web()
+    site.send("anna", night(120))
+    name = site.state("anna")["night"]
+    for shown in ("", "2025-12-20_230000"):
+        site.post("/beds/anna/night", data={"night": shown})
+    site.send("anna", night(240)[72:])
+    for _ in range(2):
+        site.post("/beds/anna/night", data={"night": name})
+    assert site.monitor.night("anna").summary["coverage"]["minutes"] == 4
+    assert site.state("anna", lambda state: state["last_night"])["night"] is None
+    assert site.post("/beds/nobody/night").status_code == 404

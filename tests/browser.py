@@ -1,0 +1,15 @@
+"""Chromium, driven by Playwright."""
+
+from contextlib import contextmanager
+
+from tests.processes import CHROMIUM
+
+PHONE = {"width": 360, "height": 740}
+
+
+@contextmanager
+def chromium():
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--mute-audio"])
