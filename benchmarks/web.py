@@ -9,10 +9,12 @@ import time
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import count, islice
+from pathlib import Path
 from random import Random
 from typing import NamedTuple
 
 import numpy as np
+import requests
 from playwright.sync_api import Browser, Page
 
 from benchmarks.load import Publisher, payload_of
@@ -21,7 +23,7 @@ from benchmarks.monitor import CYCLE_S, DECIDING_S, cpu_s, live, p99, restless, 
 from benchmarks.ward import FIRST, NOW_S, late_in_the_night
 from detectors.samples import Sample
 from tests.browser import PHONE, chromium
-from tests.processes import Client, Monitor, wait_for
+from tests.processes import CHROMIUM, Client, Monitor, wait_for
 
 # Notes when the frame is drawn that first has each alert.
 WATCH = """() => {
@@ -86,13 +88,20 @@ def one_page() -> None:
     show(f"  the slowest of {len(delays_ms)}", delays_ms.max(), "ms", "under 250")
 
 
+def in_idle_time(folder: Path) -> Path:
+    """A Chromium that leaves the cores to the monitor, as browsers on other devices do."""
+    (program := folder / "chromium").write_text(f'#!/bin/sh\nexec chrt --idle 0 {CHROMIUM} "$@"\n')
+    program.chmod(0o700)
+    return program
+
+
 def pages(many: int) -> None:
     """With and without them, in turns, on a bed in its seventh hour."""
     delays_ms: dict[int, list[float]] = {0: [], many: []}
     load = dict.fromkeys(delays_ms, 0.0)
     with (
         late_in_the_night(1) as monitor,
-        chromium() as browser,
+        chromium(in_idle_time(monitor.data_dir)) as browser,
         closing(alerts(monitor, NOW_S + CYCLE_S)) as each,
     ):
         for number in [0, many] * TURNS:
@@ -114,7 +123,8 @@ def pages(many: int) -> None:
 def ward(beds: int) -> None:
     caused_s: dict[str, float] = {}
     with late_in_the_night(beds) as monitor, chromium() as browser:
-        time.sleep(beds / 100)  # until each has had its first state
+        while len(requests.get(f"{monitor.page}/api/beds").json()) < beds:
+            time.sleep(1)
         began_s, page = time.monotonic(), opened(browser, monitor)
         page.locator("#beds a").nth(beds - 1).wait_for(state="attached")
         show(f"from opening the page to {beds} rows", time.monotonic() - began_s, "s")

@@ -8,8 +8,8 @@ PHONE = {"width": 360, "height": 740}
 
 
 @contextmanager
-def chromium():
+def chromium(program=CHROMIUM):
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=["--mute-audio"])
+        yield playwright.chromium.launch(executable_path=program, args=["--mute-audio"])

@@ -8,6 +8,7 @@ from bedside.monitor.data_dir import is_in_use, page_port
 from bedside.setup.draft import Draft
 from bedside.setup.talk import agrees, new_secret, show_code, tell
 from bedside.web.settings import USUAL_PORT
+from detectors.errors import BedsideError
 
 
 def is_wanted(draft: Draft) -> bool:
@@ -27,12 +28,14 @@ def open_the_page(draft: Draft) -> None:
         held = page_port(data_dir) if is_in_use(data_dir) else None
         port = held or free_port_from(web.port or USUAL_PORT, "0.0.0.0")
         draft.set("web", listen="0.0.0.0", port=port)
+    if not draft.settings.web.serves_the_network:
+        raise BedsideError("A BEDSIDE_WEB variable keeps the page closed. Unset it, and try again.")
 
 
 def show_the_page(draft: Draft) -> None:
     web = draft.settings.web
     address, password = page_address(web.listen, web.port), web.password.get_secret_value()
-    show_code(f"{address}/login#{quote(password, safe='')}")
+    show_code(f"{address}/login#password={quote(password, safe='')}")
     tell("Once the monitor runs, scan this with a phone on your home network. Or type these:")
     say(f"  address   {address}")
     say(f"  password  {password}")

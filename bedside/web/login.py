@@ -109,7 +109,8 @@ class Login:
 
 def _password_in(request: HTTPConnection) -> str | None:
     """Some sensors take only a URL. Elsewhere that would put it into a browser's history."""
-    if request.scope["path"].startswith("/in/") and "password" in request.query_params:
+    has_samples = request.scope.get("method") == "POST" and request.scope["path"].startswith("/in/")
+    if has_samples and "password" in request.query_params:
         return request.query_params["password"]
     if (header := request.headers.get("authorization")) is None:
         return None

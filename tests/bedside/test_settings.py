@@ -18,7 +18,8 @@ def config(tmp_path, monkeypatch):
     return tmp_path / "config.toml"
 
 
-def test_config_toml_shows_every_default_as_the_code_has_it(config):
+def test_config_toml_shows_every_default_as_the_code_has_it(config, monkeypatch):
+    monkeypatch.delenv("BEDSIDE_WEB_PORT")
     shipped = ROOT / "config.toml"
     assert shipped.read_text() == config_text(), "run `bedside config > config.toml`"
     assert load_settings(shipped) == Settings() == load_settings()

@@ -1,8 +1,9 @@
 // The code that `bedside setup` shows has the password after a #, which a browser sends nowhere.
 function logIn() {
-  if (!location.hash) return;
+  const password = new URLSearchParams(location.hash.slice(1)).get("password");
+  if (!password) return;
   const form = document.querySelector("main form");
-  form.password.value = decodeURIComponent(location.hash.slice(1));
+  form.password.value = password;
   history.replaceState(null, "", location.pathname);
   form.submit();
 }

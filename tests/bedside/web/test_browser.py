@@ -121,7 +121,7 @@ def test_a_phone_logs_in_once_and_works_a_night_by_keyboard(page, web):
     page.goto(f"{site.url}/nights")
     page.keyboard.type("a guess\n")
     sees(page, ".notice", "not the password")
-    page.goto(f"{site.url}/login#ein%20Pa%C3%9Fwort%20%231")  # as setup's code has it
+    page.goto(f"{site.url}/login#password=ein%20Pa%C3%9Fwort%20%231")  # as setup's code has it
     sees(page, "h1", "Zoë's bed's nights")  # where it was going
     page.goto(site.url)
     sees(page, "#title", "Zoë's bed")
