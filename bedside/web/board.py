@@ -13,6 +13,7 @@ from detectors.results import BedState, NightRecord, Notice, Output
 
 MAX_ALERTS = 20  # of a bed, and of all beds together
 FRESH_S = 900  # for which an alert that disturbs asks for attention
+_GIVE_WAY_S = 0.05  # to an alert on its way to MQTT and the phones
 
 
 @dataclass(slots=True)
@@ -43,10 +44,10 @@ class Board:
         self.beds: dict[str, Shown] = {}
         self.alerts: list[Told] = []  # of all beds, the latest first
         self.alarms: list[Told] = []  # those that disturb
-        self.alerts_seen = 0
+        self.wakings = 0  # of the pages, each for one alert or several
         self.heard_s = heard_s
         self._settings = settings
-        self._next_alert = asyncio.Event()
+        self._next_waking, self._is_about_to_wake = asyncio.Event(), False
 
     def expect(self, beds: Iterable[str]) -> None:
         for bed in beds:
@@ -66,12 +67,12 @@ class Board:
         elif isinstance(output, Notice):
             self._note(shown, output)
 
-    async def alert_or(self, seconds: float, seen: int) -> None:
-        """Wait that long, or only until there are more alerts than those `seen`."""
-        if seen == self.alerts_seen:
+    async def alert_or(self, seconds: float, wakings: int) -> None:
+        """Wait that long, or only until there is an alert since that many `wakings`."""
+        if wakings == self.wakings:
             with suppress(TimeoutError):
                 async with asyncio.timeout(seconds):
-                    await self._next_alert.wait()
+                    await self._next_waking.wait()
 
     def _note(self, shown: Shown, notice: Notice) -> None:
         if notice.type == "alert":
@@ -110,9 +111,14 @@ class Board:
         shown.alerts = _latest(new + shown.alerts)
         self.alerts = _latest(new + self.alerts)
         self.alarms = _latest([told for told in new if told.rings] + self.alarms)
-        self.alerts_seen += 1
-        self._next_alert.set()
-        self._next_alert = asyncio.Event()
+        if not self._is_about_to_wake:
+            self._is_about_to_wake = True
+            asyncio.get_running_loop().call_later(_GIVE_WAY_S, self._wake)
+
+    def _wake(self) -> None:
+        self.wakings += 1
+        self._next_waking.set()
+        self._next_waking, self._is_about_to_wake = asyncio.Event(), False
 
 
 def _ends(notice: Notice, alert: Notice) -> bool:

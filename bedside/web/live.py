@@ -23,7 +23,7 @@ from stream.messages import Message
 MAX_PAGES = 200
 TOO_MANY_PAGES = 1013  # the WebSocket code for "try again later"
 _EVERY_S = 1.0
-_GIVE_WAY_S = 0.05  # to an alert on its way to MQTT and the phones
+_MORE_ROWS_S = 0.05
 _ANSWER_S = 30
 
 
@@ -73,11 +73,10 @@ class Live:
     async def _feed(self, socket: WebSocket, bed: str | None) -> None:
         board, shown = self._site.board, View({}, {}, [])
         while True:
-            view, alerts_seen = self._views.of(bed), board.alerts_seen
+            view, wakings = self._views.of(bed), board.wakings
             async with asyncio.timeout(_ANSWER_S):
                 await socket.send_json(view.since(shown))
                 if (await socket.receive())["type"] == "websocket.disconnect":
                     return
             shown = view
-            await board.alert_or(_EVERY_S if view.is_whole else 0, alerts_seen)
-            await asyncio.sleep(_GIVE_WAY_S)
+            await board.alert_or(_EVERY_S if view.is_whole else _MORE_ROWS_S, wakings)

@@ -44,14 +44,14 @@ class Views:
         self._board = site.board
         self._zone = site.settings.zone
         self._views: dict[str | None, View] = {}
-        self._made_s, self._alerts_seen = 0.0, 0
+        self._made_s, self._wakings = 0.0, 0
         self._rows: dict[str, _Row] = {}
 
     def of(self, bed: str | None) -> View:
         """With no bed: the only one, or a row for each."""
         now_s, board = time.monotonic(), self._board
-        if now_s - self._made_s > _KEPT_S or self._alerts_seen != board.alerts_seen:
-            self._views, self._made_s, self._alerts_seen = {}, now_s, board.alerts_seen
+        if now_s - self._made_s > _KEPT_S or self._wakings != board.wakings:
+            self._views, self._made_s, self._wakings = {}, now_s, board.wakings
         if bed is None and len(board.beds) == 1:
             bed = min(board.beds)
         if bed not in self._views or not self._views[bed].is_whole:
