@@ -15,6 +15,7 @@ from pydantic import ValidationError
 from detectors.accelerometer.chain import Fault
 from detectors.accelerometer.front_end import FrontEnd
 from detectors.accelerometer.settings import AccelerometerSettings
+from detectors.blocks import Block
 from detectors.samples import Sample
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
@@ -78,6 +79,9 @@ class Derived:
 
     def advance(self, now_s):
         return self._sorted_out(self._front_end.advance(now_s))
+
+    def feed_block(self, block):
+        return self._sorted_out(self._front_end.feed_block(block))
 
     def flush(self):
         return self._sorted_out(self._front_end.flush())
@@ -211,8 +215,12 @@ def test_a_shift_by_whole_minutes_changes_nothing():
 def test_nothing_drifts_in_eight_hours_at_an_odd_rate():
     """The same minute, 480 times."""
     sensor = Sensor(60, rate_hz=51.2, jitter=0).shake(20.3, 2)
-    minute = sensor.samples()
-    derived = derive((TONIGHT_S + 60 * m + t, v) for m in range(480) for t, v in minute)
+    minute, sensors, derived = sensor.samples(), front_end(), []
+    times_s = np.array([time_s for time_s, _ in minute])
+    raw = {name: np.array([values[name] for _, values in minute]) for name in minute[0][1]}
+    for start_s in range(TONIGHT_S, TONIGHT_S + 8 * 3600, 60):
+        derived += sensors.feed_block(Block(start_s + times_s, raw, {}))
+    derived += sensors.flush()
     found = [(round((t - TONIGHT_S) % 60, 3), duration_s) for t, duration_s in movements(derived)]
     assert found == found[:1] * 480
     assert found[:1] == near((20.3, 2))
