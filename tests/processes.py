@@ -172,7 +172,7 @@ class Monitor(Process):
     @property
     def page(self):
         """The web page's address."""
-        return re.findall("The web page is at (.*)", self.log)[-1]
+        return wait_for(lambda: re.findall("The web page is at (.*)", self.log))[-1]
 
     def night(self, bed, number=0):
         """A night's folder, once the night has ended."""

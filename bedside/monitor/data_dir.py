@@ -50,7 +50,7 @@ def is_in_use(data_dir: Path) -> bool:
 
 
 def page_port(data_dir: Path) -> int | None:
-    """The web page's, when a monitor last started on it."""
+    """The web page's, when a monitor on it last had one."""
     with closing(Journal(data_dir / journal.FILE_NAME)) as raw:
         return int(raw.fact("web_port") or 0) or None
 

@@ -6,10 +6,16 @@ import secrets
 import sqlite3
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Coroutine, Iterator, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager, closing, contextmanager, suppress
+from contextlib import (
+    AbstractAsyncContextManager,
+    AsyncExitStack,
+    asynccontextmanager,
+    closing,
+    contextmanager,
+    suppress,
+)
 
 from bedside import __version__
-from bedside.addresses import page_address
 from bedside.monitor.data_dir import locked, open_journal
 from bedside.monitor.delivery import FRESH_S, Delivery
 from bedside.monitor.power import keep_awake
@@ -19,8 +25,6 @@ from bedside.monitor.ward import Ward
 from bedside.monitor.watch import Services
 from bedside.pipeline import setup_for
 from bedside.settings import Settings
-from bedside.web.board import Board
-from bedside.web.port import take_the_port
 from detectors.results import NightRecord, Output
 from sinks import history
 from sinks.folder import NightFolders
@@ -101,7 +105,8 @@ class Monitor:
         self.delivery.resend()
         try:
             async with AsyncExitStack() as stack:
-                await self._serve_the_page(stack)
+                if self._settings.web.port:  # it ends before the beds are paused
+                    await stack.enter_async_context(self._web_page())
                 jobs = [
                     self._keep_time(),
                     self._keep_beds(),
@@ -120,27 +125,21 @@ class Monitor:
             self.delivery.cancel()
             self.status.log_count()
 
-    async def _serve_the_page(self, stack: AsyncExitStack) -> None:
-        """It ends before the beds are paused, so it takes no samples after that."""
-        settings, ward = self._settings, self._ward
-        listener = take_the_port(settings)
-        port = listener.getsockname()[1] if listener else 0
-        self.status.journaling(self._journal.save_fact, "web_port", port)
-        if listener is None:
-            return
-        from bedside.web.server import serving  # late, as a monitor with no page needs none of it
+    def _web_page(self) -> AbstractAsyncContextManager[None]:
+        from bedside.web.board import Board  # late, as a monitor with no page needs none of these
         from bedside.web.site import Site
+        from bedside.web.start import web_page
 
-        stack.enter_context(listener)
-        board = Board(settings, ward.heard_s)
+        settings, intake, ward = self._settings, self._intake, self._ward
+        board = Board(settings, ward.read_s)
         named = [*(each.bed for each in settings.devices), *filter(is_bed_name, settings.beds)]
-        board.expect(filter(ward.follows, named))
-        self.delivery.add_display("web page", board)
+        board.expect(filter(intake.follows, named))
+        self.delivery.add_display("the web page's beds", board)
         secret = self._lasting("web_secret", secrets.token_hex(32))
-        site = Site(settings, self.status, ward, board, self._history, self.all_filed, secret)
-        await stack.enter_async_context(serving(site, listener))
-        self.status.page = page_address(settings.web.listen, port)
-        log.info("The web page is at %s", self.status.page)
+        site = Site(
+            settings, self.status, intake, ward, board, self._history, self.all_filed, secret
+        )
+        return web_page(site, self._journal)
 
     async def _listen(self, stack: AsyncExitStack, stop: asyncio.Event) -> None:
         settings = self._settings

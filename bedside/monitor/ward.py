@@ -79,15 +79,12 @@ class Ward:
         decoded = self._receive(name, message)
         return self._intake.preview(message) if decoded is None else decoded
 
-    def follows(self, name: str) -> bool:
-        return self._intake.follows(name)
-
     def open_night(self, name: str) -> str | None:
         return watch.bed.night if (watch := self._watches.get(name)) else None
 
-    def heard_s(self, name: str) -> float:
-        """When the bed's latest message came, by the wall clock."""
-        return watch.heard_s if (watch := self._watches.get(name)) else 0.0
+    def read_s(self, name: str) -> float:
+        """When the bed's latest sample came, by the wall clock."""
+        return watch.read_s if (watch := self._watches.get(name)) else 0.0
 
     def beat(self) -> None:
         """Let time pass. It is journaled first, since events may follow from it."""

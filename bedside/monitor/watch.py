@@ -54,6 +54,7 @@ class Watch:
         self.rate_limit = RateLimit(services.settings.limits)
         self.last_id = 0  # of its latest message in the journal
         self.heard_s = 0.0  # wall clock
+        self.read_s = 0.0  # the same, of a message that held a sample
         self.unfiled_nights = 0
         self._outbox = Outbox(name, services.delivery, self._fault)
         self._filed_id = 0  # nights that were open before this message are filed already
@@ -86,6 +87,7 @@ class Watch:
         except ValueError:
             return False
         self.last_id, self.heard_s = snapshot.after_id, snapshot.heard_s
+        self.read_s = self.heard_s
         self._saved_id, self._saved_epochs = self.last_id, self.bed.epochs
         return True
 
@@ -105,6 +107,8 @@ class Watch:
         self.last_id, _, clock_s, message = entry
         samples: Iterable[Sample] = decoded.samples
         self.heard_s, self._changed = message.arrived_s, True
+        if decoded.samples:
+            self.read_s = self.heard_s
         if message.retained:
             samples = self.bed.fresh(samples, self.heard_s)
         self._drive(partial(self.bed.feed, samples, clock_s, self.heard_s), clock_s, self.heard_s)

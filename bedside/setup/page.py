@@ -25,7 +25,7 @@ def open_the_page(draft: Draft) -> None:
         draft.set("web", password=new_secret())
     if not web.serves_the_network:
         # A phone keeps the address, so the monitor must not have to look for another port.
-        held = page_port(data_dir) if is_in_use(data_dir) else None
+        held = page_port(data_dir) if web.port and is_in_use(data_dir) else None
         port = held or free_port_from(web.port or USUAL_PORT, "0.0.0.0")
         draft.set("web", listen="0.0.0.0", port=port)
     if not draft.settings.web.serves_the_network:

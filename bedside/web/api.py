@@ -18,8 +18,6 @@ from stream.messages import MAX_PAYLOAD_BYTES, Message, check_bed_name
 from stream.schema import BadValueError
 
 _SHOWN_ON_THE_PHONE = 499  # Sensor Logger shows the text that comes with this status alone
-_SMALL_BYTES = 128 * 1024
-_LARGE_AT_ONCE = 8
 _STATES_AT_ONCE = 50
 _NEEDED = ("journal", "files", "history")  # a sensor or a phone that is away is no illness of ours
 
@@ -27,7 +25,7 @@ _NEEDED = ("journal", "files", "history")  # a sensor or a phone that is away is
 class Api:
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._large = asyncio.Semaphore(_LARGE_AT_ONCE)
+        self._phones = pushes.Phones()
 
     def routes(self) -> list[BaseRoute]:
         return [
@@ -37,11 +35,11 @@ class Api:
         ]
 
     async def _samples(self, request: Request) -> Response:
-        bed, body = request.path_params["bed"], await self._body(request)
+        bed, body = request.path_params["bed"], await body_of(request, MAX_PAYLOAD_BYTES)
         is_pushed = pushes.is_sensor_logger(body)
         try:
             check_bed_name(bed)
-            if not self._site.ward.follows(bed):
+            if not self._site.intake.follows(bed):
                 raise HTTPException(404, f"This monitor does not follow {bed}: see `beds`.")
             topic = f"bedside/{bed}/in"
             if is_pushed:
@@ -49,6 +47,7 @@ class Api:
                 topic = pushes.topic_for(body, bed, place, devices)
                 if pushes.is_a_test(body):
                     return JSONResponse({"samples": 0, "skipped": []})
+                self._phones.check(body, bed, topic, time.monotonic())
             return self._take(bed, Message(topic, body, time.time()), is_pushed)
         except TooManyError as error:
             self._site.status.refuse(f"/in/{bed}", error)
@@ -60,18 +59,15 @@ class Api:
     def _take(self, bed: str, message: Message, is_pushed: bool) -> Response:
         """The journal has the message when the ward returns."""
         decoded = self._site.ward.take(bed, message)
-        # A phone's batch may be one that it has sent before, or one that another sensor outranks.
-        if not decoded.samples and (decoded.problems or not is_pushed):
-            raise _unusable("; ".join(decoded.problems[:3]) or "it holds no reading", is_pushed)
+        # A phone's batch may be a sound one that it has sent before, or that another outranks.
+        judged = (
+            decoded if decoded.samples or decoded.problems else self._site.intake.preview(message)
+        )
+        if not judged.samples:
+            raise _unusable("; ".join(judged.problems[:3]) or "it holds no reading", is_pushed)
         if self._site.status.is_failing("journal"):
             raise HTTPException(503, "The journal cannot be written. Send this again later.")
         return JSONResponse({"samples": len(decoded.samples), "skipped": [*decoded.problems]})
-
-    async def _body(self, request: Request) -> bytes:
-        if int(request.headers.get("content-length", MAX_PAYLOAD_BYTES)) <= _SMALL_BYTES:
-            return await body_of(request, _SMALL_BYTES)
-        async with self._large:
-            return await body_of(request, MAX_PAYLOAD_BYTES)
 
     async def _beds(self, _: Request) -> Response:
         zone, beds = self._site.settings.zone, self._site.board.beds

@@ -40,12 +40,12 @@ class Shown:
 
 
 class Board:
-    def __init__(self, settings: Settings, heard_s: Callable[[str], float]) -> None:
+    def __init__(self, settings: Settings, read_s: Callable[[str], float]) -> None:
         self.beds: dict[str, Shown] = {}
         self.alerts: list[Told] = []  # of all beds, the latest first
         self.alarms: list[Told] = []  # those that disturb
         self.wakings = 0  # of the pages, each for one alert or several
-        self.heard_s = heard_s
+        self.read_s = read_s
         self._settings = settings
         self._next_waking, self._is_about_to_wake = asyncio.Event(), False
 
@@ -87,19 +87,18 @@ class Board:
     def _shown(self, bed: str) -> Shown:
         if bed not in self.beds:
             if len(self.beds) >= self._settings.limits.beds:  # the ward has let one go
-                del self.beds[min(self.beds, key=self.heard_s)]
+                del self.beds[min(self.beds, key=self.read_s)]
             self.beds[bed] = Shown(bed_state(bed, 0, None, None, LastNight()))
         return self.beds[bed]
 
     def _recall(self, shown: Shown, state: BedState) -> None:
         """A night that goes on after a restart has had alerts, and a display is not told again."""
         alerts = [mark for mark in state.marks if isinstance(mark, Alert)][-MAX_ALERTS:]
-        shift_s, zone = self.heard_s(state.bed) - state.time_s, self._settings.zone
         known = {told.alert.id for told in shown.alerts}
         earlier = (
             Told(
-                Notice.of(each, state.bed, state.night, zone),
-                each.time_s + shift_s,
+                Notice.of(each, state.bed, state.night, self._settings.zone),
+                min(each.time_s, time.time()),
                 each.reason == "sensor_lost" and state.sensors.get(each.signal or "") == "ok",
             )
             for each in alerts

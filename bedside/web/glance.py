@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from datetime import tzinfo
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -9,8 +10,11 @@ from bedside.web.board import Shown, Told
 from bedside.web.pictures import stage_names
 from detectors.results import BedState
 from detectors.text import hours_and_minutes
+from detectors.times import local
 from sinks.live_words import doing, troubles
-from sinks.report.words import listed, signal_name
+from sinks.report.words import day, listed, signal_name
+
+_THE_PRESENT_S = 300
 
 
 class Need(IntEnum):
@@ -29,16 +33,17 @@ class Glance(NamedTuple):
     need: Need
     alarm: Told | None
     trouble: str  # with its sensors
+    as_of: str  # the time of the values, where that is not now: a backlog, a replay, a wrong clock
 
 
-def unheard_min(state: BedState, heard_s: float, lost_after_s: float) -> int | None:
+def unheard_min(state: BedState, read_s: float, lost_after_s: float) -> int | None:
     """For how long a night's sensors have sent nothing, once that is too long.
 
     A bed's own clock stands still while the monitor or its broker is away. So the state can hold
     readings from before that as its latest.
     """
-    silent_s = time.time() - heard_s
-    is_due = state.night and state.sensors and state.in_bed is not False
+    silent_s = time.time() - read_s
+    is_due = state.night and state.sensors
     return max(1, int(silent_s // 60)) if is_due and silent_s > lost_after_s else None
 
 
@@ -46,21 +51,26 @@ def alarm_of(shown: Shown) -> Told | None:
     return next((told for told in shown.alerts if told.is_alarming), None)
 
 
-def glance(state: BedState, alarm: Told | None, unheard: int | None) -> Glance:
-    headline, trouble = _headline(state), ""
+def glance(state: BedState, alarm: Told | None, unheard: int | None, zone: tzinfo) -> Glance:
+    headline, trouble, as_of = _headline(state), "", ""
+    if state.night and not unheard and abs(state.time_s - time.time()) > _THE_PRESENT_S:
+        then = local(state.time_s, zone)
+        as_of = f"{then:%H:%M} on {day(then.date())}"
     if unheard:
-        headline, trouble = "No readings", f"Nothing has come for {hours_and_minutes(unheard)}"
+        if state.in_bed is not False:
+            headline = "No readings"
+            trouble = f"Nothing has come for {hours_and_minutes(unheard)}"
         state = _without_the_present(state)
     elif lost := troubles(state):
         trouble = f"No usable {listed(list(map(signal_name, lost)), 'or')} readings"
     need = Need.SENSOR if trouble else Need.NONE if state.night else Need.NO_NIGHT
     stage = state.stage if state.night and state.in_bed is not False else "unknown"
-    return Glance(state, headline, stage, Need.ALERT if alarm else need, alarm, trouble)
+    return Glance(state, headline, stage, Need.ALERT if alarm else need, alarm, trouble, as_of)
 
 
 def _headline(state: BedState) -> str:
     if state.night is None and state.in_bed is not False:
-        return "No night open"
+        return "No night open" if state.time_s or state.last_night else "No readings yet"
     words = doing(state)
     if words == "light sleep" and "deep" not in stage_names(state):
         return "Asleep"

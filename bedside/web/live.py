@@ -9,14 +9,15 @@ import asyncio
 import time
 from contextlib import suppress
 
+from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import RedirectResponse, Response
 from starlette.routing import BaseRoute, Route, WebSocketRoute
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from bedside.web.bodies import form_of
-from bedside.web.pages import in_a_path, live_parts, page
-from bedside.web.site import Site, bed_in, in_a_thread, no_such_bed
+from bedside.web.pages import in_a_path, loaded, page
+from bedside.web.site import Site, bed_in, no_such_bed
 from bedside.web.views import View, Views
 from stream.messages import Message
 
@@ -50,6 +51,8 @@ class Live:
         bed, form, site = bed_in(request), await form_of(request), self._site
         if bed not in site.board.beds:
             raise no_such_bed(bed)
+        if bed in site.ward.recovery.missing:
+            raise HTTPException(503, "The monitor has just started. Try again in a moment.")
         if form.get("night", "") == ((night := site.ward.open_night(bed)) or ""):
             mark = b"end" if night else b"start"
             site.ward.take(bed, Message(f"bedside/{bed}/in/night", mark, time.time()))
@@ -64,7 +67,7 @@ class Live:
             return
         self._pages += 1
         try:
-            await in_a_thread(live_parts)
+            await loaded()
             with suppress(TimeoutError, WebSocketDisconnect):
                 await self._feed(socket, socket.query_params.get("bed") or None)
         finally:

@@ -1,9 +1,12 @@
 """The routes of the stored nights: their list, their files, the weeks, and notes."""
 
+import asyncio
 import re
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -13,7 +16,7 @@ from starlette.routing import BaseRoute, Route
 from bedside.reports import latest_report
 from bedside.web.bodies import form_of
 from bedside.web.pages import in_a_path, page
-from bedside.web.site import Site, bed_in, in_a_thread, no_such_bed
+from bedside.web.site import Site, bed_in, no_such_bed
 from detectors.errors import BedsideError
 from sinks.files import night_folder
 from sinks.history import MAX_NOTE_LENGTH, Note, as_note
@@ -34,6 +37,9 @@ _FOR_A_REPORT = {
 }
 _ON_A_PAGE = 30
 _EARLIEST_NOTE = date(1900, 1, 1)
+_ONE_AT_A_TIME = ThreadPoolExecutor(1, "nights")  # so browsers cannot hold up the files' threads
+
+T = TypeVar("T")
 
 
 class Listed(NamedTuple):
@@ -59,7 +65,7 @@ class Nights:
         ]
 
     async def _beds(self, request: Request) -> Response:
-        beds = sorted({*await in_a_thread(self._site.history.beds), *self._site.board.beds})
+        beds = sorted({*await _in_a_thread(self._site.history.beds), *self._site.board.beds})
         if len(beds) == 1:
             return RedirectResponse(f"/nights/{in_a_path(beds[0])}", 303)
         return await page(request, "beds.html", beds=beds)
@@ -68,7 +74,7 @@ class Nights:
         bed, asked = await self._history(request), request.query_params
         first = int(text) if re.fullmatch(r"[0-9]{1,6}", text := asked.get("from", "")) else 0
         rows = bed.rows[::-1][first : first + _ON_A_PAGE]
-        listed = await in_a_thread(lambda: [self._listed(bed, row) for row in rows])
+        listed = await _in_a_thread(lambda: [self._listed(bed, row) for row in rows])
         dates = [row.date for row in bed.nights() if row.date]
         evening = (datetime.now(self._site.settings.zone) - timedelta(hours=12)).date()
         on = _date(asked["note"]) if "note" in asked else (dates or [evening])[-1]
@@ -94,7 +100,7 @@ class Nights:
         bed = bed_in(request)
         await self._site.all_filed()
         try:
-            night = (await in_a_thread(lambda: latest_report(self._root, bed))).parent.name
+            night = (await _in_a_thread(lambda: latest_report(self._root, bed))).parent.name
         except BedsideError:
             raise HTTPException(404, f"{bed} has no report yet.") from None
         return RedirectResponse(f"/nights/{in_a_path(bed)}/{in_a_path(night)}/{_REPORT}", 303)
@@ -103,12 +109,12 @@ class Nights:
         bed = await self._history(request)
         if not bed.rows:
             raise HTTPException(404, f"{bed.bed} has no nights yet.")
-        html = await in_a_thread(lambda: _weeks_of(bed))
+        html = await _in_a_thread(lambda: _weeks_of(bed))
         return Response(html, headers=_FOR_A_REPORT, media_type="text/html")
 
     async def _table(self, request: Request) -> Response:
         bed = await self._history(request)
-        text = await in_a_thread(lambda: as_csv_text([bed]))
+        text = await _in_a_thread(lambda: as_csv_text([bed]))
         return _download(text.encode(), f"{bed.bed}_nights.csv", "text/csv")
 
     async def _note(self, request: Request) -> Response:
@@ -117,7 +123,7 @@ class Nights:
             note = Note(bed, _date(form.get("date", "")), as_note(form.get("text", "")))
         except BedsideError as error:
             raise HTTPException(400, str(error)) from None
-        await in_a_thread(lambda: self._site.history.set_note(note))
+        await _in_a_thread(lambda: self._site.history.set_note(note))
         return RedirectResponse(f"/nights/{in_a_path(bed)}?note={note.date}#notes", 303)
 
     async def _file(self, request: Request) -> Response:
@@ -132,7 +138,7 @@ class Nights:
                 raise HTTPException(404, "That night has no such file.")
             return path.read_bytes()
 
-        content = await in_a_thread(read)
+        content = await _in_a_thread(read)
         if name == _REPORT:
             return Response(content, headers=_FOR_A_REPORT, media_type="text/html")
         return _download(content, f"{bed}_{night}_{name}", _DOWNLOADS[name][1])
@@ -147,10 +153,14 @@ class Nights:
 
     async def _history(self, request: Request) -> BedHistory:
         name = bed_in(request)
-        bed = await in_a_thread(lambda: read_bed(self._site.history, name))
+        bed = await _in_a_thread(lambda: read_bed(self._site.history, name))
         if not (bed.rows or name in self._site.board.beds):
             raise no_such_bed(name)
         return bed
+
+
+async def _in_a_thread(job: Callable[[], T]) -> T:
+    return await asyncio.wrap_future(_ONE_AT_A_TIME.submit(job))
 
 
 def _weeks_of(bed: BedHistory) -> str:

@@ -1,5 +1,7 @@
 """Fills the templates. Everything put into one is escaped."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
@@ -9,7 +11,6 @@ from starlette.responses import HTMLResponse
 
 from bedside.pipeline import SIMULATED_BED
 from bedside.web import pictures
-from bedside.web.site import in_a_thread
 from detectors.signals import DISPLAYS, SIGNALS
 from sinks import live_words
 from sinks.lines import night_in_a_line
@@ -18,6 +19,8 @@ from sinks.report.words import signal_name
 
 if TYPE_CHECKING:
     from jinja2 import Environment
+
+_DRAWING = ThreadPoolExecutor(1, "pages")  # it never waits for the history, so no live page does
 
 
 def in_a_path(name: str) -> str:
@@ -28,13 +31,18 @@ async def page(
     request: HTTPConnection, template: str, status: int = 200, **content: object
 ) -> HTMLResponse:
     content["is_logged_in"] = request.scope.get("is_logged_in", False)
-    html = await in_a_thread(lambda: _environment().get_template(template).render(content))
-    return HTMLResponse(html, status)
+    drawn = _DRAWING.submit(lambda: _environment().get_template(template).render(content))
+    return HTMLResponse(await asyncio.wrap_future(drawn), status)
+
+
+async def loaded() -> None:
+    """From then on, `live_parts` is quick enough for the monitor's loop."""
+    await asyncio.wrap_future(_DRAWING.submit(live_parts))
 
 
 @cache
 def live_parts() -> Any:
-    """A function for each part of the live page. The first call is slow."""
+    """A function for each part of the live page."""
     return _environment().get_template("live_parts.html").module
 
 

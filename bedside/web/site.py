@@ -1,9 +1,7 @@
 """What the routes share."""
 
-import asyncio
 from collections.abc import Awaitable, Callable
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 from starlette.exceptions import HTTPException
 from starlette.requests import HTTPConnection
@@ -13,26 +11,20 @@ from bedside.monitor.ward import Ward
 from bedside.settings import Settings
 from bedside.web.board import Board
 from sinks.history import History
+from stream.intake import Intake
 from stream.messages import is_bed_name
 from stream.schema import quote
-
-T = TypeVar("T")
-
-_ONE_AT_A_TIME = ThreadPoolExecutor(1, "pages")  # so browsers cannot hold up the files' threads
 
 
 class Site(NamedTuple):
     settings: Settings
     status: Status
+    intake: Intake
     ward: Ward
     board: Board
     history: History
     all_filed: Callable[[], Awaitable[None]]
     secret: str  # this data folder's own, from which logins are made
-
-
-async def in_a_thread(job: Callable[[], T]) -> T:
-    return await asyncio.wrap_future(_ONE_AT_A_TIME.submit(job))
 
 
 def bed_in(request: HTTPConnection) -> str:

@@ -59,17 +59,17 @@ class Views:
         return self._views[bed]
 
     def _one(self, bed: str) -> View:
-        draw, parts = live_parts(), self._of_the_monitor()
+        draw, parts = live_parts(), self._of_the_monitor(bed)
         if (shown := self._board.beds.get(bed)) is None:
             return View(parts | {"now": draw.absent(bed)}, {}, [])
         seen, is_alone = self._glance(shown), len(self._board.beds) == 1
         parts |= {name: getattr(draw, name)(seen, self._zone) for name in _BED_PARTS}
-        parts["title"] = draw.title(bed, is_alone)
+        parts["title"] = draw.title(seen, is_alone)
         parts["alerts"] = draw.alerts(shown.alerts, False)
         return View(parts, {}, [])
 
     def _ward(self) -> View:
-        draw, parts, board = live_parts(), self._of_the_monitor(), self._board
+        draw, parts, board = live_parts(), self._of_the_monitor(None), self._board
         if not board.beds:
             return View(parts | {"now": draw.waiting(self._site.status.snapshot())}, {}, [])
         is_whole = self._draw_rows()
@@ -88,30 +88,32 @@ class Views:
             if bed not in self._rows or self._rows[bed].made_from != made_from:
                 if (drawn := drawn + 1) > _ROWS_AT_ONCE:
                     return False
-                seen = glance(*made_from)
+                seen = glance(*made_from, self._zone)
                 self._rows[bed] = _Row(made_from, seen.need, _in_order(bed), live_parts().row(seen))
         return True
 
-    def _of_the_monitor(self) -> dict[str, str]:
+    def _of_the_monitor(self, bed: str | None) -> dict[str, str]:
         """Every page has the alarms of all beds: a look at one must not hide another's."""
         draw, board, status = live_parts(), self._board, self._site.status.snapshot()
         alarms = [told for told in board.alarms if told.rings]
+        own = alarm_of(board.beds[bed]) if bed in board.beds else None
+        other = next((told for told in alarms if told.is_alarming and told.alert.bed != bed), None)
         # No sensor counts as lost while the broker is away, so no alert would tell of this.
         deaf_s = None
         if not status.connected:
-            unheard = (bed for bed, shown in board.beds.items() if self._unheard_min(shown))
-            deaf_s = max(map(board.heard_s, unheard), default=None)
+            unheard = (name for name, shown in board.beds.items() if self._unheard_min(shown))
+            deaf_s = max(map(board.read_s, unheard), default=None)
         return {
-            "alarms": draw.alarms(alarms, len(board.beds) > 1, deaf_s),
+            "alarms": draw.alarms(alarms, [own, other], len(board.beds) > 1, deaf_s),
             "faults": draw.faults(status),
         }
 
     def _glance(self, shown: Shown) -> Glance:
-        return glance(shown.state, alarm_of(shown), self._unheard_min(shown))
+        return glance(shown.state, alarm_of(shown), self._unheard_min(shown), self._zone)
 
     def _unheard_min(self, shown: Shown) -> int | None:
         lost_after_s = self._site.settings.sensors.lost_after_s
-        return unheard_min(shown.state, self._board.heard_s(shown.state.bed), lost_after_s)
+        return unheard_min(shown.state, self._board.read_s(shown.state.bed), lost_after_s)
 
 
 def _in_order(bed: str) -> list[str | int]:

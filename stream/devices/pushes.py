@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
+from stream.devices.device import SENDER_KEPT_S
 from stream.devices.mapping import DeviceMapping, pick
 from stream.devices.presets import PRESETS
 from stream.devices.settings import PUSH_TOPIC, DeviceSettings
@@ -14,6 +16,7 @@ PRESET = "sensor-logger"
 PLACES = PRESETS[PRESET].places
 
 _LIST_OF_ROWS = re.compile(rb'"payload"\s*:\s*\[')
+_SENDER = re.compile(rb'"deviceId"\s*:\s*"([^"]{0,80})')
 _TEST_BYTES = 2000
 
 
@@ -42,6 +45,22 @@ def topic_for(body: bytes, bed: str, place: str | None, devices: Sequence[Device
     return f"{PUSH_TOPIC}/{place}"
 
 
+class Phones:
+    """Two phones with one URL must not be mixed into one limb."""
+
+    def __init__(self) -> None:
+        self._heard: dict[tuple[str, str], tuple[bytes, float]] = {}  # the longest ago first
+
+    def check(self, body: bytes, bed: str, topic: str, now_s: float) -> None:
+        while self._heard and now_s - self._heard[next(iter(self._heard))][1] >= SENDER_KEPT_S:
+            del self._heard[next(iter(self._heard))]
+        sender = found[1] if (found := _SENDER.search(body)) else b""
+        if self._heard.get((bed, topic), (sender,))[0] != sender:
+            raise BadValueError("another phone sends to this bed and place: give each its own")
+        self._heard.pop((bed, topic), None)
+        self._heard[bed, topic] = sender, now_s
+
+
 def is_pushed(message: Message) -> bool:
     return message.topic.startswith(f"{PUSH_TOPIC}/")
 
@@ -50,4 +69,4 @@ def is_pushed(message: Message) -> bool:
 def plain_mapping(topic: str) -> DeviceMapping:
     """For a phone that has no table in the settings."""
     table = {"preset": PRESET, "worn_on": topic.removeprefix(f"{PUSH_TOPIC}/")}
-    return DeviceSettings.model_validate(table).mapping()
+    return replace(DeviceSettings.model_validate(table).mapping(), name="Sensor Logger")

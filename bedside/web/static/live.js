@@ -3,18 +3,18 @@ import { hush, ring } from "./sound.js";
 
 const PATIENCE_MS = 4000; // the monitor sends every second
 const RETRY_MS = 1000;
-const RING_AFTER_MS = 2500; // a restart, or a blink of the Wi-Fi, wakes nobody
+const RING_AFTER_MS = 5000; // a blink of the Wi-Fi wakes nobody
 const TOO_MANY_PAGES = 1013;
-const MAX_REMEMBERED = 1000;
+const MAX_REMEMBERED = 200;
 
 const element = (id) => document.getElementById(id);
 const live = element("live");
 const list = element("beds");
 const rows = new Map();
-let alarms = null; // the ids of those that have been shown
+let seen = []; // the ids of the alarms that this tab has shown
 let socket = null;
-let heardAt = null; // the latest message; a phone that slept has a newer clock than its timers
-let dueAt = 0;
+let heardAt = null;
+let dueAt = 0; // of the next message, by the clock: a phone that sleeps stops its timers
 let watchdog, retry, ringer;
 
 function connect() {
@@ -26,8 +26,8 @@ function connect() {
   socket.onmessage = (event) => {
     if (Date.now() > dueAt) return lose();
     if (isFirst) clear();
+    show(JSON.parse(event.data), isFirst);
     isFirst = false;
-    show(JSON.parse(event.data));
     socket.send("next");
     heardAt = new Date();
     expect(PATIENCE_MS);
@@ -74,7 +74,7 @@ function clear() {
 }
 
 // The monitor has escaped all text in these pieces, and the page's policy would run no script in them.
-function show(update) {
+function show(update, isFirst) {
   const focused = document.activeElement;
   for (const [id, html] of Object.entries(update.parts)) element(id).innerHTML = html.trim();
   for (const [bed, html] of Object.entries(update.rows)) row(bed).firstChild.innerHTML = html;
@@ -86,11 +86,20 @@ function show(update) {
     clearTimeout(ringer);
     hush("lost");
   }
-  const ids = [...element("alarms").children].map((alarm) => alarm.dataset.alarm);
-  if (alarms && ids.some((id) => !alarms.has(id))) ring("alert");
-  alarms = new Set([...(alarms ?? []), ...ids].slice(-MAX_REMEMBERED));
+  ringForNewAlarms(isFirst);
   const name = element("title").firstChild?.textContent;
   document.title = [element("alarms").querySelector("p") && "Alert", name, "bedside"].filter(Boolean).join(" · ");
+}
+
+// Also for one that came while the link was lost or another page was open, unless that is over.
+function ringForNewAlarms(isFirst) {
+  const unseen = [...element("alarms").children].filter((each) => !seen.includes(each.dataset.alarm));
+  if (!unseen.length) return;
+  if (unseen.some((each) => !isFirst || !("over" in each.dataset))) ring("alert");
+  seen = [...seen, ...unseen.map((each) => each.dataset.alarm)].slice(-MAX_REMEMBERED);
+  try {
+    sessionStorage.alarms = seen;
+  } catch {}
 }
 
 function row(bed) {
@@ -118,4 +127,7 @@ function arrange(order) {
 for (const awake of ["visibilitychange", "pageshow"]) {
   addEventListener(awake, () => !live.hidden && Date.now() > dueAt && lose());
 }
+try {
+  seen = sessionStorage.alarms?.split(",") ?? [];
+} catch {} // a browser may refuse all storage
 connect();

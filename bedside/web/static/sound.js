@@ -46,7 +46,7 @@ function show() {
   button.textContent = isOn ? "Sound on" : isWanted ? "Tap for sound" : "Sound off";
   button.setAttribute("aria-pressed", isOn);
   button.classList.toggle("needy", isWanted && !isOn);
-  const advice = ringing.size ? "Tap anywhere to stop the sound." : "Keep this page open, and the screen on.";
+  const advice = ringing.size ? "Tap anywhere to stop the sound." : "Only this page sounds: keep it open, and the screen on.";
   hint.textContent = isOn ? advice : "";
 }
 

@@ -53,6 +53,7 @@ def fits(page):
 
 def press(page, name):
     """With the keyboard alone."""
+    page.get_by_text(name, exact=True).first.wait_for()
     for _ in range(30):
         page.keyboard.press("Tab")
         if page.evaluate("document.activeElement.innerText") == name:
@@ -112,6 +113,13 @@ def test_an_alert_shows_and_rings_and_so_does_the_loss_of_the_monitor(page, web)
     assert page.locator("#vitals").is_hidden()
     site.monitor.process.send_signal(signal.SIGCONT)
     sees(page, "#vitals", "Heart rate")
+
+    press(page, "Nights")
+    sees(page, "h1", "anna's nights")
+    site.send("anna", samples[600:])
+    press(page, "Now")
+    sees(page, "#vitals", "Heart rate")
+    hears(page, ALERT)  # it came while another page was open
     assert site.monitor.stop() == 0
 
 

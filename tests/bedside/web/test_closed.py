@@ -19,7 +19,7 @@ from detectors.errors import BedsideError
 from stream.broker import free_port
 from tests.bedside.web.conftest import Web
 from tests.made_up import night
-from tests.processes import PATIENCE_S
+from tests.processes import PATIENCE_S, wait_for
 
 BEAT = {"json": {"heart_rate": 58}}
 PASSWORD = "correct horse"
@@ -141,7 +141,18 @@ def test_the_usual_port_may_be_taken_but_not_a_chosen_one(monitor, cli, monkeypa
         chosen = squatters.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1]
         refused = cli("run", "--web-port", chosen, "--port", free_port())
     assert refused.code == 2 and f"port {chosen} (Address already in use)" in refused.err
+    assert "built-in broker's" in cli("run", "--web-port", chosen, "--port", chosen).err
     assert "web page" not in monitor("--web-port", 0, data_dir=tmp_path / "c").log
+
+
+def test_a_chosen_port_that_has_worked_is_waited_for(web):
+    site = web()
+    site.monitor.stop()
+    with socket.create_server(("127.0.0.1", site.port)):
+        site.monitor.start()
+        assert "Trying again" in site.monitor.log
+    wait_for(lambda: site.monitor.log.count("The web page is at") == 2)
+    assert site.get("/health").ok
 
 
 def test_clients_that_hang_keep_nobody_out_and_do_not_hold_up_the_stop(web):
@@ -153,10 +164,11 @@ def test_clients_that_hang_keep_nobody_out_and_do_not_hold_up_the_stop(web):
             stack.enter_context(socket.create_connection(("127.0.0.1", site.port), PATIENCE_S))
             for _ in range(MAX_CONNECTIONS + 20)
         ]
-        half = http.client.HTTPConnection("127.0.0.1", site.port)
-        stack.callback(half.close)
-        half.request("POST", "/in/anna", b'{"heart', {"Content-Length": "100"})
-        site.send("anna", night(600))
+        for _ in range(20):
+            half = http.client.HTTPConnection("127.0.0.1", site.port)
+            stack.callback(half.close)
+            half.request("POST", "/in/anna", b" " * 200_000, {"Content-Length": "300000"})
+        site.send("anna", night(6000))
         site.state("anna", lambda state: state["plm"]["series"])
         assert idle[0].recv(1) == b""
         with pytest.raises(TimeoutError):

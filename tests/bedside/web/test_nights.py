@@ -2,6 +2,8 @@
 
 import csv
 import http.client
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 from tests.made_up import START, night, write_recording
@@ -81,3 +83,21 @@ def test_a_second_tap_or_an_old_page_ends_no_other_night(web):
     assert site.monitor.night("anna").summary["coverage"]["minutes"] == 4
     assert site.state("anna", lambda state: state["last_night"])["night"] is None
     assert site.post("/beds/nobody/night").status_code == 404
+
+
+def test_a_history_that_is_busy_holds_up_no_live_page(web):
+    site = web()
+    site.send("anna", night(120))
+    site.state("anna")
+    site.post("/nights/anna/note", data={"date": "2025-12-21", "text": "makes the file"})
+    note = {"date": "2025-12-21", "text": "waits"}
+    with (
+        closing(sqlite3.connect(site.monitor.data_dir / "history.sqlite")) as db,
+        ThreadPoolExecutor() as threads,
+    ):
+        db.execute("BEGIN EXCLUSIVE")
+        saving = threads.submit(site.post, "/nights/anna/note", data=note)
+        for _ in range(5):
+            assert site.get("/").ok and "Heart rate" in site.shown()["vitals"]
+        db.rollback()
+        assert saving.result().status_code == 303  # so the pages came before it gave up

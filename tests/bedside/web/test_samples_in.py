@@ -134,13 +134,14 @@ def test_sensor_logger_pushes_to_the_limb_that_its_table_or_its_url_names(web):
     assert site.post("/in/dora", json=push(row("heart rate", bpm=61))).status_code == 200
     assert site.post("/in/anna", json=push({"name": "test"})).status_code == 200
     for path, body, words in (
-        ("anna", push(reading, sender="another"), "give each"),
-        ("anna", push(row("gyroscope", x=1), sender="a"), "has none of"),
+        *[("anna", push(reading, sender="another"), "another phone")] * 2,
+        ("carl?worn_on=wrist", push(reading, sender="another"), "another phone"),
+        *[("anna", push(row("gyroscope", x=1), sender="a"), "has none of")] * 2,
         ("ben", push(reading), "?worn_on=left-ankle"),
         ("carl", push(reading), "?worn_on=left-ankle"),
         ("carl", push({"name": "test"}), "?worn_on=left-ankle"),
         ("carl?worn_on=nose", push(reading), "'nose' is no place"),
-        ("carl?worn_on=wrist", push(), "has none of"),
+        ("carl?worn_on=wrist", push(sender="c"), "has none of"),
     ):
         answer = site.post(f"/in/{path}", json=body)
         assert (answer.status_code, words in answer.text) == (499, True), answer.text

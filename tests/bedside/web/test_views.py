@@ -24,12 +24,12 @@ from tests.made_up import START, Run, night, without
 
 class Page:
     def __init__(self, **settings):
-        self.heard_s = time.time()
+        self.read_s = time.time()
         self.status = Status("mqtt://127.0.0.1:1883", False)
         self.status.connected = True
         settings = Settings.model_validate({"timezone": "UTC", **settings})
-        self.board = Board(settings, lambda _: self.heard_s)
-        self.views = Views(Site(settings, self.status, None, self.board, None, None, ""))
+        self.board = Board(settings, lambda _: self.read_s)
+        self.views = Views(Site(settings, self.status, None, None, self.board, None, None, ""))
 
     def given(self, *outputs):
         async def hand_over():
@@ -56,7 +56,7 @@ def page_of(samples):
 def test_values_from_before_an_outage_are_not_shown_as_the_present():
     page = page_of(night(1000))
     assert re.search(r"Heart rate \d\d /min", page["vitals"]) and "✓ ok" in page["sensors"]
-    page.heard_s -= 1200
+    page.read_s -= 1200
     assert page["now"].startswith("No readings ! Nothing has come for 20 min")
     assert not re.search(r"\d", page["vitals"]) and "ok" not in page["sensors"]
     assert "broker" not in page["alarms"]
@@ -68,13 +68,27 @@ def test_an_empty_bed_is_not_missed():
     page = page_of(
         [Sample(START, {"in_bed": True}), *night(100), Sample(START + 100, {"in_bed": False})]
     )
-    page.heard_s -= 1200
-    assert page["now"].startswith("Out of bed")
+    page.read_s -= 1200
+    assert page["now"].startswith("Out of bed") and not re.search(r"\d", page["vitals"])
+
+
+def test_a_backlog_is_not_passed_off_as_the_present():
+    old, new = page_of(night(600)), page_of(night(600, int(time.time()) - 600))
+    assert old["now"].startswith("Not now, but at 23:09 on 21 Dec 2025")
+    assert "Live" not in old["title"]
+    assert "Not now" not in new["now"] and "Live" in new["title"]
+
+
+def test_a_beds_own_alarm_is_not_hidden_by_a_later_one_of_another():
+    page = page_of(night(300))
+    later = page.board.alerts[0].alert.body | {"bed": "ben", "id": "later"}
+    html = page.given(Notice.from_json(later)).views.of("anna").parts["alarms"]
+    assert re.findall("<bdi>(.*?)<", html) == ["anna", "ben"]
 
 
 def test_movement_alone_is_not_called_light_sleep():
     page = page_of(in_bed(0, 1, signals=("movement",)))
-    assert page["now"].startswith("Asleep") and "Deep" not in page["hypnogram"]
+    assert "clock: Asleep" in page["now"] and "Deep" not in page["hypnogram"]
 
 
 def test_an_alarm_is_over_with_its_cause_and_its_night_and_in_time(monkeypatch):
@@ -100,7 +114,7 @@ def test_an_alarm_is_over_with_its_cause_and_its_night_and_in_time(monkeypatch):
 
 def test_after_a_restart_the_nights_alerts_are_back_once_and_only_a_recent_one_alarms():
     for seconds, is_alarming in ((1500, True), (2390, False)):
-        run = Run().feed(night(seconds)).wait(0)
+        run = Run().feed(night(seconds, int(time.time()) // 2 * 2 - seconds)).wait(0)
         last = Notice.from_json(run.events("alert")[-1])
         for page in (Page().given(run.state()), Page().given(last, run.state())):
             assert page["alerts"].count("large movement") == 2
