@@ -3,6 +3,7 @@
 import asyncio
 import sys
 from datetime import datetime, time, timedelta
+from time import monotonic
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 
 _BEDTIME = time(23)
 _LAST_LOOK_S = 1.5  # at the finished night on the dashboard
+_READING_S = 120  # for whoever has left the live page for the report, and may come back
 
 
 class _Morning:
@@ -74,7 +76,10 @@ def demo(
                 client, SIMULATED_BED, simulated_night(0, start_s, vitals_every_s=5), factor
             )
         await morning.come.wait()
-        await asyncio.sleep(_LAST_LOOK_S if sys.stdout.isatty() else 0)
+        while sys.stdout.isatty():
+            await asyncio.sleep(_LAST_LOOK_S)
+            if monotonic() > monitor.status.page_seen_s + _READING_S:
+                break
 
     delete_bed(settings.data_dir, SIMULATED_BED)
     run_async(monitor_in_foreground(settings, dashboard=True, simulated=True, beside=play))

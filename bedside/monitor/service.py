@@ -134,7 +134,7 @@ class Monitor:
         board = Board(settings, ward.read_s)
         named = [*(each.bed for each in settings.devices), *filter(is_bed_name, settings.beds)]
         board.expect(filter(intake.follows, named))
-        self.delivery.add_display("the web page's beds", board)
+        self.delivery.add_display("live page", board)
         secret = self._lasting("web_secret", secrets.token_hex(32))
         site = Site(
             settings, self.status, intake, ward, board, self._history, self.all_filed, secret

@@ -30,6 +30,8 @@ class Status:
         self.simulated = simulated
         self.devices: tuple[str, ...] = ()  # the names of those in the settings
         self.page = ""  # the web page's address
+        self.page_seen_s = -inf  # when somebody last looked at it, by the monotonic clock
+        self.refused_s = -inf  # when something was last skipped, by that clock
         self._refused = 0
         self._last_refusal: str | None = None
         self._faults: dict[str, str] = {}
@@ -53,7 +55,7 @@ class Status:
         )
 
     def refuse(self, topic: str, problem: object) -> None:
-        self._refused += 1
+        self._refused, self.refused_s = self._refused + 1, time.monotonic()
         self._last_refusal = f"{topic[:80]}: {problem}"[:_MAX_TEXT]
         self.warn(f"Skipped {self._last_refusal}")
 

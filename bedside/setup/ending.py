@@ -33,7 +33,8 @@ def finish(draft: Draft, *, with_page: bool, with_service: bool) -> None:
         say("The monitor runs in the background. Put the sensors on, and go to bed.")
     elif not in_the_way:
         say(f"Tonight: bedside run{flag}")
-    say(f"In the morning: bedside end{flag}, then bedside report{flag}")
+    also = "end the night on the web page. Or " if draft.settings.web.port else ""
+    say(f"In the morning: {also}bedside end{flag}, then bedside report{flag}")
 
 
 def _sum_up(draft: Draft) -> None:

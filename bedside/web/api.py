@@ -30,6 +30,7 @@ class Api:
     def routes(self) -> list[BaseRoute]:
         return [
             Route("/in/{bed:path}", self._samples, methods=["POST"]),
+            Route("/in/{bed:path}", _only_by_post),
             Route("/api/beds", self._beds),
             Route("/health", self._health),
         ]
@@ -84,6 +85,12 @@ class Api:
         failing = ["broker"] * (not status.connected) + list(filter(status.is_failing, _NEEDED))
         answer = {"status": "failing" if failing else "ok", "failing": failing}
         return JSONResponse(answer, 503 if failing else 200)
+
+
+async def _only_by_post(_: Request) -> Response:
+    raise HTTPException(
+        405, "This address is for a sensor, which must POST to it.", {"Allow": "POST"}
+    )
 
 
 def _unusable(why: object, is_pushed: bool) -> HTTPException:

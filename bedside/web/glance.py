@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from bedside.web.board import Shown, Told
 from bedside.web.pictures import stage_names
 from detectors.results import BedState
 from detectors.text import hours_and_minutes
-from detectors.times import local
+from detectors.times import iso
 from sinks.live_words import doing, troubles
 from sinks.report.words import day, listed, signal_name
 
@@ -54,8 +54,7 @@ def alarm_of(shown: Shown) -> Told | None:
 def glance(state: BedState, alarm: Told | None, unheard: int | None, zone: tzinfo) -> Glance:
     headline, trouble, as_of = _headline(state), "", ""
     if state.night and not unheard and abs(state.time_s - time.time()) > _THE_PRESENT_S:
-        then = local(state.time_s, zone)
-        as_of = f"{then:%H:%M} on {day(then.date())}"
+        as_of = moment(iso(state.time_s, zone))
     if unheard:
         if state.in_bed is not False:
             headline = "No readings"
@@ -66,6 +65,15 @@ def glance(state: BedState, alarm: Told | None, unheard: int | None, zone: tzinf
     need = Need.SENSOR if trouble else Need.NONE if state.night else Need.NO_NIGHT
     stage = state.stage if state.night and state.in_bed is not False else "unknown"
     return Glance(state, headline, stage, Need.ALERT if alarm else need, alarm, trouble, as_of)
+
+
+def moment(iso_time: str) -> str:
+    """
+    >>> moment("2026-03-04T06:55:10+01:00")
+    '06:55 on 4 Mar 2026'
+    """
+    when = datetime.fromisoformat(iso_time)
+    return f"{when:%H:%M} on {day(when.date())}"
 
 
 def _headline(state: BedState) -> str:

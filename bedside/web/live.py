@@ -81,5 +81,5 @@ class Live:
                 await socket.send_json(view.since(shown))
                 if (await socket.receive())["type"] == "websocket.disconnect":
                     return
-            shown = view
+            shown, self._site.status.page_seen_s = view, time.monotonic()
             await board.alert_or(_EVERY_S if view.is_whole else _MORE_ROWS_S, wakings)

@@ -3,6 +3,7 @@
 import hmac
 import re
 import time
+import unicodedata
 from base64 import b64decode
 from contextlib import suppress
 from math import ceil
@@ -100,11 +101,13 @@ class Login:
             self._guesses.was_right((address, kind))
             return True
         self._guesses.was_wrong((address, kind), now_s)
-        self._status.refuse("the web page", f"a wrong password from {address}")
+        self._status.warn(f"The web page was given a wrong password from {address}")
         return False
 
     def _sealed(self, text: str) -> str:
-        return hmac.new(self._secret, text.encode(errors="replace"), "sha256").hexdigest()
+        """Keyboards differ in how they write an accent, and a pasted space may be a hard one."""
+        typed = unicodedata.normalize("NFKC", text).encode(errors="replace")
+        return hmac.new(self._secret, typed, "sha256").hexdigest()
 
 
 def _password_in(request: HTTPConnection) -> str | None:

@@ -22,6 +22,7 @@ from sinks.files import night_folder
 from sinks.history import MAX_NOTE_LENGTH, Note, as_note
 from sinks.report.across.figures import BedHistory, NightRow, read_bed
 from sinks.report.across.table import as_csv_text, remarks_on
+from sinks.report.words import day
 
 _REPORT = "report.html"
 _DOWNLOADS = {
@@ -86,6 +87,7 @@ class Nights:
             earlier=first + _ON_A_PAGE if first + _ON_A_PAGE < len(bed.rows) else None,
             downloads={name: title for name, (title, _) in _DOWNLOADS.items()},
             note=next((n for n in bed.notes if n.date == on), Note(bed.bed, on, "")),
+            is_saved="saved" in asked,
             max_note=MAX_NOTE_LENGTH,
         )
 
@@ -118,13 +120,19 @@ class Nights:
         return _download(text.encode(), f"{bed.bed}_nights.csv", "text/csv")
 
     async def _note(self, request: Request) -> Response:
-        bed, form = (await self._history(request)).bed, await form_of(request)
+        """The form names the date whose note it showed, and replaces no other unseen."""
+        history, form = await self._history(request), await form_of(request)
+        bed = history.bed
         try:
             note = Note(bed, _date(form.get("date", "")), as_note(form.get("text", "")))
         except BedsideError as error:
             raise HTTPException(400, str(error)) from None
+        earlier = next((each.text for each in history.notes if each.date == note.date), None)
+        if earlier not in (None, note.text) and form.get("shown", str(note.date)) != str(note.date):
+            text = f"{day(note.date)} has a note already: “{earlier}”. To change it, tap its date."
+            raise HTTPException(409, text)
         await _in_a_thread(lambda: self._site.history.set_note(note))
-        return RedirectResponse(f"/nights/{in_a_path(bed)}?note={note.date}#notes", 303)
+        return RedirectResponse(f"/nights/{in_a_path(bed)}?note={note.date}&saved#notes", 303)
 
     async def _file(self, request: Request) -> Response:
         bed, night, name = (

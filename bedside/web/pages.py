@@ -11,6 +11,7 @@ from starlette.responses import HTMLResponse
 
 from bedside.pipeline import SIMULATED_BED
 from bedside.web import pictures
+from bedside.web.glance import moment
 from detectors.signals import DISPLAYS, SIGNALS
 from sinks import live_words
 from sinks.lines import night_in_a_line
@@ -49,7 +50,7 @@ def live_parts() -> Any:
 @cache
 def _environment() -> "Environment":
     environment = new_environment("bedside.web")
-    environment.filters.update(in_a_path=in_a_path, signal_name=signal_name)
+    environment.filters.update(in_a_path=in_a_path, moment=moment, signal_name=signal_name)
     environment.globals.update(
         words=live_words,
         pictures=pictures,

@@ -11,6 +11,7 @@ from bedside.web.site import Site
 from detectors.events import Json
 
 _KEPT_S = 0.5
+_SKIPPED_SHOWN_S = 120
 _ROWS_AT_ONCE = 50  # drawn anew in one go, so that scoring never waits long for a ward's rows
 _BED_PARTS = ("now", "hypnogram", "vitals", "legs", "sensors", "marks")
 
@@ -71,7 +72,8 @@ class Views:
     def _ward(self) -> View:
         draw, parts, board = live_parts(), self._of_the_monitor(None), self._board
         if not board.beds:
-            return View(parts | {"now": draw.waiting(self._site.status.snapshot())}, {}, [])
+            now = "" if self._site.ward.recovery.missing else draw.waiting()
+            return View(parts | {"now": now}, {}, [])
         is_whole = self._draw_rows()
         order = sorted(self._rows, key=lambda bed: (self._rows[bed].need, self._rows[bed].name))
         needy = sum(row.need < Need.NONE for row in self._rows.values())
@@ -103,9 +105,10 @@ class Views:
         if not status.connected:
             unheard = (name for name, shown in board.beds.items() if self._unheard_min(shown))
             deaf_s = max(map(board.read_s, unheard), default=None)
+        is_skipping = time.monotonic() < self._site.status.refused_s + _SKIPPED_SHOWN_S
         return {
-            "alarms": draw.alarms(alarms, [own, other], len(board.beds) > 1, deaf_s),
-            "faults": draw.faults(status),
+            "alarms": draw.alarms(alarms, bed, [own, other], len(board.beds) > 1, deaf_s),
+            "faults": draw.faults(status, is_skipping, len(self._site.ward.recovery.missing)),
         }
 
     def _glance(self, shown: Shown) -> Glance:

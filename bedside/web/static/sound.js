@@ -43,7 +43,7 @@ function play(notes) {
 
 function show() {
   const isOn = isWanted && audio.state === "running";
-  button.textContent = isOn ? "Sound on" : isWanted ? "Tap for sound" : "Sound off";
+  button.textContent = isOn ? "Sound: on" : isWanted ? "Tap for sound" : "Sound: off";
   button.setAttribute("aria-pressed", isOn);
   button.classList.toggle("needy", isWanted && !isOn);
   const advice = ringing.size ? "Tap anywhere to stop the sound." : "Only this page sounds: keep it open, and the screen on.";

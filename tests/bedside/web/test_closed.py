@@ -75,7 +75,7 @@ def test_with_a_password_only_the_health_is_open(web):
     assert site.get("/api/beds", headers=BEARER | {"Host": "example.org"}).status_code == 400
 
     behind_tls = {"Host": "sleep.example.org", "Origin": "https://sleep.example.org"}
-    form = {"password": PASSWORD, "then": "//example.org"}
+    form = {"password": PASSWORD.replace(" ", "\xa0"), "then": "//example.org"}
     login = site.post("/login", data=form, headers=behind_tls)
     assert login.headers["Location"] == "/" and "Secure" in login.headers["Set-Cookie"]
     cookie = {"Cookie": login.headers["Set-Cookie"].partition(";")[0]}

@@ -6,7 +6,11 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+from websockets.sync.client import connect
+
+from stream.broker import free_port
 from tests.made_up import START, night, write_recording
+from tests.processes import PATIENCE_S
 
 BED = "Zoë's bed"
 BASE = "/nights/Zo%C3%AB%27s%20bed"
@@ -56,6 +60,7 @@ def test_the_files_that_exist_are_served_and_no_others(web, cli, tmp_path):
         ({"date": "2025-12-22", "text": " =iron,\n 20 mg "}, 303),
         ({"date": "2025-12-21", "text": "to go"}, 303),
         ({"date": "2025-12-21", "text": ""}, 303),
+        ({"date": "2025-12-22", "shown": "2025-12-21", "text": "not seen"}, 409),
         ({"date": "22.12.2025", "text": "x"}, 400),
         ({"date": "2025-12-22", "text": "x" * 201}, 400),
     ):
@@ -101,3 +106,16 @@ def test_a_history_that_is_busy_holds_up_no_live_page(web):
             assert site.get("/").ok and "Heart rate" in site.shown()["vitals"]
         db.rollback()
         assert saving.result().status_code == 303  # so the pages came before it gave up
+
+
+def test_the_demo_shows_its_address_and_stays_for_whoever_watches(terminal):
+    demo = terminal("demo", "--speed", "max", "--web-port", port := free_port())
+    demo.sees(f"http://127.0.0.1:{port}")
+    with connect(f"ws://127.0.0.1:{port}/live", proxy=None) as socket:
+        while "morning report" not in socket.recv(PATIENCE_S):
+            socket.send("next")
+        for _ in range(4):  # longer than it stays for the dashboard alone
+            socket.send("next")
+            socket.recv(PATIENCE_S)
+    demo.press("\x03")
+    assert demo.ended() == 0 and "report.html" in demo.shown

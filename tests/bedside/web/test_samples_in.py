@@ -87,7 +87,7 @@ def test_what_cannot_be_used_gets_a_sentence_and_makes_no_bed(web):
         answer = site.post(f"/in/{path}", data=body)
         assert (answer.status_code, words in answer.text) == (status, True), answer.text
         assert answer.headers["Content-Type"].startswith("text/plain")
-    assert "<b>" not in site.shown()["faults"] and "Last skipped" in site.shown()["faults"]
+    assert "<b>" not in site.shown()["faults"] and "Just skipped" in site.shown()["faults"]
     answer = site.post("/in/anna", json={"heart_rate": 58, "spo": 97}).json()
     assert answer["samples"] == 1 and "did you mean spo2" in answer["skipped"][0]
     assert site.state("anna")["heart_rate"] == 58

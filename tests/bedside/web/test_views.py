@@ -4,6 +4,7 @@ import asyncio
 import re
 import time
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -21,6 +22,8 @@ from detectors.samples import Sample
 from tests.homes import in_bed
 from tests.made_up import START, Run, night, without
 
+WARD = SimpleNamespace(recovery=SimpleNamespace(missing={}))
+
 
 class Page:
     def __init__(self, **settings):
@@ -29,7 +32,7 @@ class Page:
         self.status.connected = True
         settings = Settings.model_validate({"timezone": "UTC", **settings})
         self.board = Board(settings, lambda _: self.read_s)
-        self.views = Views(Site(settings, self.status, None, None, self.board, None, None, ""))
+        self.views = Views(Site(settings, self.status, None, WARD, self.board, None, None, ""))
 
     def given(self, *outputs):
         async def hand_over():
