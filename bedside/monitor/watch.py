@@ -100,7 +100,7 @@ class Watch:
             self._filed_id = checkpoint_id
             return
         self.last_id = self._saved_id = checkpoint_id
-        self.heard_s = self._services.journal.stamp(checkpoint_id) or 0.0
+        self.heard_s = self.read_s = self._services.journal.stamp(checkpoint_id) or 0.0
         self._drive(partial(self.bed.resume, checkpoint), checkpoint.clock_s, self.heard_s)
 
     def feed(self, entry: Entry, decoded: Decoded | DecodedBlock) -> None:

@@ -11,7 +11,7 @@ from bedside.web.pictures import stage_names
 from detectors.results import BedState
 from detectors.text import hours_and_minutes
 from detectors.times import iso
-from sinks.live_words import doing, troubles
+from sinks.live_words import doing, measured, troubles
 from sinks.report.words import day, listed, signal_name
 
 _THE_PRESENT_S = 300
@@ -43,7 +43,7 @@ def unheard_min(state: BedState, read_s: float, lost_after_s: float) -> int | No
     readings from before that as its latest.
     """
     silent_s = time.time() - read_s
-    is_due = state.night and state.sensors
+    is_due = state.night and (state.sensors or measured(state))
     return max(1, int(silent_s // 60)) if is_due and silent_s > lost_after_s else None
 
 

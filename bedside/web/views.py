@@ -47,6 +47,7 @@ class Views:
         self._views: dict[str | None, View] = {}
         self._made_s, self._wakings = 0.0, 0
         self._rows: dict[str, _Row] = {}
+        self._listed, self._rows_s = View({}, {}, [], is_whole=False), 0.0
 
     def of(self, bed: str | None) -> View:
         """With no bed: the only one, or a row for each."""
@@ -74,12 +75,18 @@ class Views:
         if not board.beds:
             now = "" if self._site.ward.recovery.missing else draw.waiting()
             return View(parts | {"now": now}, {}, [])
-        is_whole = self._draw_rows()
-        order = sorted(self._rows, key=lambda bed: (self._rows[bed].need, self._rows[bed].name))
-        needy = sum(row.need < Need.NONE for row in self._rows.values())
-        parts["title"] = draw.ward_title(len(board.beds), needy)
+        if time.monotonic() - self._rows_s > _KEPT_S or not self._listed.is_whole:
+            self._listed, self._rows_s = self._list(), time.monotonic()
         parts["alerts"] = draw.alerts(board.alerts, True)
-        return View(parts, {bed: row.html for bed, row in self._rows.items()}, order, is_whole)
+        return self._listed._replace(parts=parts | self._listed.parts)
+
+    def _list(self) -> View:
+        """The rows keep their pace, however many alerts a ward has."""
+        is_whole, rows = self._draw_rows(), self._rows
+        order = sorted(rows, key=lambda bed: (rows[bed].need, rows[bed].name))
+        needy = sum(row.need < Need.NONE for row in rows.values())
+        parts = {"title": live_parts().ward_title(len(self._board.beds), needy)}
+        return View(parts, {bed: row.html for bed, row in rows.items()}, order, is_whole)
 
     def _draw_rows(self) -> bool:
         """Those that have changed. False if some must wait."""

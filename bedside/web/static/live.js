@@ -88,7 +88,8 @@ function show(update, isFirst) {
   }
   ringForNewAlarms(isFirst);
   const name = element("title").firstChild?.textContent;
-  document.title = [element("alarms").querySelector("p") && "Alert", name, "bedside"].filter(Boolean).join(" · ");
+  const alarm = element("alarms").querySelector("p") && "Alert";
+  document.title = [alarm, name, "bedside"].filter(Boolean).join(" · ");
 }
 
 // Also for one that came while the link was lost or another page was open, unless that is over.
@@ -115,7 +116,11 @@ function row(bed) {
 // Moves only the rows that are out of place, as a ward has many.
 function arrange(order) {
   const kept = new Set(order);
-  for (const [bed, item] of rows) if (!kept.has(bed)) rows.delete(bed), item.remove();
+  for (const [bed, item] of rows) {
+    if (kept.has(bed)) continue;
+    rows.delete(bed);
+    item.remove();
+  }
   let place = list.firstChild;
   for (const item of order.map(row)) {
     if (item === place?.nextSibling) place = item; // the one above it is put in its place later
