@@ -1,6 +1,7 @@
 """The command line on a real terminal, as a person uses it."""
 
 import re
+import signal
 
 import pexpect
 
@@ -11,7 +12,14 @@ class Terminal:
     def __init__(self, *args, cwd=None):
         command, *words = map(str, (*BEDSIDE, *args))
         self.process = pexpect.spawn(
-            command, words, cwd=cwd, timeout=PATIENCE_S, encoding="utf-8", dimensions=(40, 200)
+            command,
+            words,
+            cwd=cwd,
+            timeout=PATIENCE_S,
+            encoding="utf-8",
+            dimensions=(40, 200),
+            # A shell starts a run in the background with Ctrl-C ignored, and that is inherited.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         self.shown = ""
 
