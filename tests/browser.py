@@ -1,5 +1,6 @@
 """Chromium, driven by Playwright."""
 
+import re
 from contextlib import contextmanager
 
 from tests.processes import CHROMIUM
@@ -13,3 +14,7 @@ def chromium(program=CHROMIUM):
 
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=["--mute-audio"])
+
+
+def words_in(html):
+    return " ".join(re.sub("<[^>]*>", " ", html).split())

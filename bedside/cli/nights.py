@@ -99,8 +99,8 @@ def _keep_note(history: History, beds: list[str], text: str, on: str | None) -> 
         when = dates[-1] if on is None else date.fromisoformat(on)
     except ValueError:
         raise BedsideError(f"--on {on!r} must be a date, such as {dates[-1]}.") from None
-    earlier = next((note.text for note in bed.notes if note.date == when), None)
-    if not text and earlier is None:
+    earlier = bed.note_on(when)
+    if not (text or earlier):
         raise BedsideError(f"{bed.bed} has no note on {when} to remove: name its date with --on.")
     history.set_note(Note(bed.bed, when, text))
     done = "Noted on" if text else "Removed the note on"

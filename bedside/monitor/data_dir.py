@@ -49,10 +49,12 @@ def is_in_use(data_dir: Path) -> bool:
         return isinstance(error, Timeout)
 
 
-def page_port(data_dir: Path) -> int | None:
-    """The web page's, when a monitor on it last had one."""
-    with closing(Journal(data_dir / journal.FILE_NAME)) as raw:
-        return int(raw.fact("web_port") or 0) or None
+def fact_of_its_monitor(data_dir: Path, name: str) -> str | float | None:
+    """What the monitor that is running on it has noted, such as a port that a flag chose."""
+    if not (is_in_use(data_dir) and (path := data_dir / journal.FILE_NAME).exists()):
+        return None
+    with closing(Journal(path)) as raw:
+        return raw.fact(name)
 
 
 def beds_in(data_dir: Path) -> set[str]:

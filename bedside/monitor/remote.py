@@ -1,19 +1,18 @@
 """Reaching a running monitor from another process, through its broker."""
 
 import asyncio
-from contextlib import AsyncExitStack, closing, suppress
+from contextlib import AsyncExitStack, suppress
 from secrets import token_hex
 
 import aiomqtt
 from pydantic import SecretStr
 
 from bedside.beds import some, the_only
-from bedside.monitor.data_dir import is_in_use
+from bedside.monitor.data_dir import fact_of_its_monitor
 from bedside.settings import Settings
 from detectors.errors import BedsideError
 from detectors.events import Json
 from detectors.results import Notice
-from stream import journal
 from stream.connection import BrokerAwayError, connect
 from stream.link import STATUS_TOPIC
 from stream.messages import parse_json
@@ -28,12 +27,9 @@ _START_ONE = "`bedside run` starts one; for one on another broker, give its --po
 
 def broker_in_use(settings: Settings) -> BrokerSettings:
     """That of the monitor on the data folder, which a flag may have chosen; else the settings'."""
-    broker, path = settings.broker, settings.data_dir / journal.FILE_NAME
-    if is_in_use(settings.data_dir) and path.exists():
-        with closing(journal.Journal(path)) as kept:
-            url = kept.fact("broker")
-        if isinstance(url, str) and url != str(broker.address()):
-            return broker.model_copy(update={"url": SecretStr(url)})
+    broker, url = settings.broker, fact_of_its_monitor(settings.data_dir, "broker")
+    if isinstance(url, str) and url != str(broker.address()):
+        return broker.model_copy(update={"url": SecretStr(url)})
     return broker
 
 

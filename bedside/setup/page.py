@@ -4,7 +4,7 @@ from urllib.parse import quote
 
 from bedside.addresses import free_port_from, page_address
 from bedside.cli.console import say
-from bedside.monitor.data_dir import is_in_use, page_port
+from bedside.monitor.data_dir import fact_of_its_monitor
 from bedside.setup.draft import Draft
 from bedside.setup.talk import agrees, new_secret, show_code, tell
 from bedside.web.settings import USUAL_PORT
@@ -25,7 +25,7 @@ def open_the_page(draft: Draft) -> None:
         draft.set("web", password=new_secret())
     if not web.serves_the_network:
         # A phone keeps the address, so the monitor must not have to look for another port.
-        held = page_port(data_dir) if web.port and is_in_use(data_dir) else None
+        held = fact_of_its_monitor(data_dir, "web_port") if web.port else None
         port = held or free_port_from(web.port or USUAL_PORT, "0.0.0.0")
         draft.set("web", listen="0.0.0.0", port=port)
     if not draft.settings.web.serves_the_network:

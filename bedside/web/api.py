@@ -61,8 +61,8 @@ class Api:
         """The journal has the message when the ward returns."""
         decoded = self._site.ward.take(bed, message)
         # A phone's batch may be a sound one that it has sent before, or that another outranks.
-        is_blank = not (decoded.samples or decoded.problems)
-        judged = self._site.intake.preview(message) if is_blank else decoded
+        is_passed_over = is_pushed and not (decoded.samples or decoded.problems)
+        judged = self._site.intake.preview(message) if is_passed_over else decoded
         if not judged.samples:
             raise _unusable("; ".join(judged.problems[:3]) or "it holds no reading", is_pushed)
         if self._site.status.is_failing("journal"):

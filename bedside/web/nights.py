@@ -4,7 +4,7 @@ import asyncio
 import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -20,7 +20,7 @@ from bedside.web.site import Site, bed_in, no_such_bed
 from detectors.errors import BedsideError
 from sinks.files import night_folder
 from sinks.history import MAX_NOTE_LENGTH, Note, as_note
-from sinks.report.across.figures import BedHistory, NightRow, read_bed
+from sinks.report.across.figures import BedHistory, NightRow, evening_of, read_bed
 from sinks.report.across.table import as_csv_text, remarks_on
 from sinks.report.words import day
 
@@ -77,7 +77,7 @@ class Nights:
         rows = bed.rows[::-1][first : first + _ON_A_PAGE]
         listed = await _in_a_thread(lambda: [self._listed(bed, row) for row in rows])
         dates = [row.date for row in bed.nights() if row.date]
-        evening = (datetime.now(self._site.settings.zone) - timedelta(hours=12)).date()
+        evening = evening_of(datetime.now(self._site.settings.zone))
         on = _date(asked["note"]) if "note" in asked else (dates or [evening])[-1]
         return await page(
             request,
@@ -86,7 +86,7 @@ class Nights:
             nights=listed,
             earlier=first + _ON_A_PAGE if first + _ON_A_PAGE < len(bed.rows) else None,
             downloads={name: title for name, (title, _) in _DOWNLOADS.items()},
-            note=next((n for n in bed.notes if n.date == on), Note(bed.bed, on, "")),
+            note=Note(bed.bed, on, bed.note_on(on)),
             is_saved="saved" in asked,
             max_note=MAX_NOTE_LENGTH,
         )
@@ -96,7 +96,7 @@ class Nights:
             part: {name for name in (_REPORT, *_DOWNLOADS) if self._path(bed.bed, part, name)}
             for part in row.names
         }
-        return Listed(row, remarks_on(row, bed.note_on(row), all_simulated=False), files)
+        return Listed(row, remarks_on(row, bed.note_on(row.date), all_simulated=False), files)
 
     async def _latest(self, request: Request) -> Response:
         bed = bed_in(request)
@@ -127,8 +127,8 @@ class Nights:
             note = Note(bed, _date(form.get("date", "")), as_note(form.get("text", "")))
         except BedsideError as error:
             raise HTTPException(400, str(error)) from None
-        earlier = next((each.text for each in history.notes if each.date == note.date), None)
-        if earlier not in (None, note.text) and form.get("shown", str(note.date)) != str(note.date):
+        earlier = history.note_on(note.date)
+        if earlier not in ("", note.text) and form.get("shown", str(note.date)) != str(note.date):
             text = f"{day(note.date)} has a note already: “{earlier}”. To change it, tap its date."
             raise HTTPException(409, text)
         await _in_a_thread(lambda: self._site.history.set_note(note))

@@ -6,15 +6,15 @@ from datetime import tzinfo
 from itertools import groupby, takewhile
 from typing import NamedTuple
 
+from detectors.bed.state import RECENT_EPOCHS
 from detectors.epochs import EPOCH_S
 from detectors.events import Stage
 from detectors.results import BedState
 from sinks.live_words import NIGHT_EPOCHS, whole_hours
+from sinks.report.stages import AWAKE_OR_ASLEEP, can_tell_stages
 from sinks.report.words import STAGE_NAMES
 
-_PULSE = frozenset(("heart_rate", "rr_interval", "breathing_rate"))
 _MAX_HOURS_SHOWN = 5
-_LAST_HOUR_EPOCHS = 120
 
 
 class Hypnogram(NamedTuple):
@@ -25,10 +25,8 @@ class Hypnogram(NamedTuple):
 
 
 def stage_names(state: BedState) -> dict[str, str]:
-    """Movement alone cannot tell one sleep from another, and calls all of it light."""
-    if _PULSE.isdisjoint(state.sensors) and {"deep", "rem"}.isdisjoint(state.hypnogram):
-        return {"wake": "Awake", "light": "Asleep"}
-    return STAGE_NAMES
+    could_tell = can_tell_stages(state.sensors) or not {"deep", "rem"}.isdisjoint(state.hypnogram)
+    return STAGE_NAMES if could_tell else AWAKE_OR_ASLEEP
 
 
 def hypnogram(state: BedState, zone: tzinfo) -> Hypnogram:
@@ -58,7 +56,7 @@ def sparkline(means: Sequence[float | None], *, from_zero: bool) -> str:
     known = [mean for mean in means if mean is not None]
     low, high = (0 if from_zero else min(known, default=0)), max(known, default=0)
     path, is_joined = "", False
-    for x, mean in enumerate(means, _LAST_HOUR_EPOCHS - len(means) + 1):
+    for x, mean in enumerate(means, RECENT_EPOCHS - len(means) + 1):
         if mean is not None:
             y = 28 - round(26 * (mean - low) / (high - low)) if high > low else 28
             path += f"L{x} {y}" if is_joined else f"M{x} {y}h0"

@@ -13,7 +13,7 @@ from detectors.events import Json
 _KEPT_S = 0.5
 _SKIPPED_SHOWN_S = 120
 _ROWS_AT_ONCE = 50  # drawn anew in one go, so that scoring never waits long for a ward's rows
-_BED_PARTS = ("now", "hypnogram", "vitals", "legs", "sensors", "marks")
+_BED_PARTS = ("now", "vitals", "legs", "sensors", "marks")
 
 
 class View(NamedTuple):
@@ -65,7 +65,8 @@ class Views:
         if (shown := self._board.beds.get(bed)) is None:
             return View(parts | {"now": draw.absent(bed)}, {}, [])
         seen, is_alone = self._glance(shown), len(self._board.beds) == 1
-        parts |= {name: getattr(draw, name)(seen, self._zone) for name in _BED_PARTS}
+        parts |= {name: getattr(draw, name)(seen) for name in _BED_PARTS}
+        parts["hypnogram"] = draw.hypnogram(seen, self._zone)
         parts["title"] = draw.title(seen, is_alone)
         parts["alerts"] = draw.alerts(shown.alerts, False)
         return View(parts, {}, [])

@@ -8,7 +8,7 @@ from detectors.events import Json, Stage
 from detectors.results import BedState
 from detectors.signals import IN_STATE
 
-_RECENT_EPOCHS = 120
+RECENT_EPOCHS = 120
 
 
 class LastNight(NamedTuple):
@@ -51,11 +51,11 @@ def _vitals(
     since_s = now_s - night.setup.settings.sensors.lost_after_s
     health, hypnogram = night.detectors.health, night.detectors.sleep.hypnogram
     now = {n: None if health.is_frozen(n) else night.arrivals.latest(n, since_s) for n in IN_STATE}
-    recent = {name: hypnogram.recent(name, _RECENT_EPOCHS) for name in IN_STATE}
+    recent = {name: hypnogram.recent(name, RECENT_EPOCHS) for name in IN_STATE}
     if now["heart_rate"] is None and recent["heart_rate"]:
         now["heart_rate"] = recent["heart_rate"][-1]  # from beat intervals
     if now["movement"] is None:
-        counts = hypnogram.recent("activity", _RECENT_EPOCHS)
+        counts = hypnogram.recent("activity", RECENT_EPOCHS)
         if any(count is not None for count in counts):
             recent["movement"], now["movement"] = counts, night.arrivals.latest("activity", since_s)
     return now, recent

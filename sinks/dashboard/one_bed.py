@@ -108,9 +108,10 @@ def _hours(state: BedState, columns: int, column_s: float, zone: tzinfo) -> Text
 
 def vitals(state: BedState, width: int) -> list[Text]:
     lines: list[Text] = []
+    with_a_sensor = measured(state)
     for name, colour in zip(IN_STATE, cycle(_VITAL_COLOURS)):
         signal, display, value = SIGNALS[name], DISPLAYS[name], state.readings.get(name)
-        if not (display.is_usual or name in measured(state)):
+        if not (display.is_usual or name in with_a_sensor):
             continue
         unit = "" if value is None else short_unit(name)
         line = _labelled(display.short, f"{figure(value)} {unit}")

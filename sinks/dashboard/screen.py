@@ -71,8 +71,9 @@ def _head(view: View, width: int) -> Text:
     if view.status.simulated and width >= 60:
         line.append("  a made-up night, sped up", WARN)
     clock = f"{local(beds[0].time_s, view.zone):%H:%M}" if len(beds) == 1 and beds[0].night else ""
-    if line.cell_len + len(page := f"{view.status.page}  {clock}".strip()) + 2 <= width:
-        line.append(page.removesuffix(clock).rjust(width - line.cell_len - len(clock)), FAINT)
+    page, room = view.status.page + "  " * bool(clock), width - line.cell_len - len(clock)
+    if len(page) + 2 <= room:
+        line.append(page.rjust(room), FAINT)
     return line.append(clock.rjust(width - line.cell_len), INK)
 
 

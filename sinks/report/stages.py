@@ -1,6 +1,6 @@
 """The night's stages beside what is typical at the sleeper's age."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from detectors.events import Json
@@ -16,6 +16,7 @@ _TYPICAL = {
     "light": [(2.53, 0.141), (49.32, -0.051)],  # N1 and N2
     "deep": [(5.59, 0.001), (18.46, -0.241)],  # N3 and N4
 }
+AWAKE_OR_ASLEEP = {"wake": "Awake", "light": "Asleep"}
 _WAKE_BY_MOVEMENT = ("trend", "trend-plain", "autonomic")
 
 
@@ -52,13 +53,17 @@ def wake_measured(summary: Json) -> bool:
     )
 
 
+def can_tell_stages(signals: Collection[str]) -> bool:
+    """Movement alone cannot tell one sleep from another, and calls all of it light."""
+    return any(name in signals for name in ("heart_rate", "rr_interval", "breathing_rate"))
+
+
 def stage_names(summary: Json) -> Mapping[str, str]:
     """The stages that this night told apart, from top to bottom. `light` takes up the others."""
     stages, signals = summary["sleep"]["stages"], summary["coverage"]["signals"]
     deep_min, rem_min = (stages[stage]["minutes"] for stage in ("deep", "rem"))
-    could_tell = not signals.keys().isdisjoint(("heart_rate", "rr_interval", "breathing_rate"))
-    if rem_min is None or not (could_tell or deep_min or rem_min):
-        return {"wake": "Awake", "light": "Asleep"}
+    if rem_min is None or not (can_tell_stages(signals) or deep_min or rem_min):
+        return AWAKE_OR_ASLEEP
     if deep_min is None:
         return {"wake": "Awake", "rem": "REM", "light": "NREM"}
     return STAGE_NAMES

@@ -26,7 +26,7 @@ class NightRow:
 
     bed: str
     night: str
-    date: date | None  # of the evening: a day runs from noon to noon. None if relative
+    date: date | None  # of the evening. None if relative
     start: datetime
     end: datetime
     paused: bool
@@ -112,8 +112,8 @@ class BedHistory:
     rows: Sequence[NightRow]  # oldest first
     notes: Sequence[Note]
 
-    def note_on(self, row: NightRow) -> str:
-        return next((note.text for note in self.notes if note.date == row.date), "")
+    def note_on(self, when: date | None) -> str:
+        return next((note.text for note in self.notes if note.date == when), "")
 
     def nights(self) -> list[NightRow]:
         """Without naps and the like, unless there is nothing else."""
@@ -160,6 +160,11 @@ def read_bed(history: History, bed: str) -> BedHistory:
     return BedHistory(bed, rows, history.notes(bed))
 
 
+def evening_of(moment: datetime) -> date:
+    """A day runs from noon to noon."""
+    return (moment - timedelta(hours=12)).date()
+
+
 def night_row(parts: Sequence[StoredNight], kind: Kind, left_out: Set[str]) -> NightRow:
     night, summary = parts[0], added_up([part.summary for part in parts])
     sleep, plm = summary["sleep"], summary["plm"] or {}
@@ -170,7 +175,7 @@ def night_row(parts: Sequence[StoredNight], kind: Kind, left_out: Set[str]) -> N
     return NightRow(
         bed=night.bed,
         night=night.night,
-        date=(start - timedelta(hours=12)).date() if night.start_s >= RELATIVE_BELOW_S else None,
+        date=evening_of(start) if night.start_s >= RELATIVE_BELOW_S else None,
         start=start,
         end=datetime.fromisoformat(summary["end"]),
         paused=parts[-1].status == "paused",

@@ -65,7 +65,7 @@ def as_csv_text(beds: Sequence[BedHistory]) -> str:
     writer.writerow([*CSV_COLUMNS, "note", *_AFTER_THE_NOTE])
     for bed in beds:
         for row in bed.rows:
-            values = [*(getattr(row, column) for column in CSV_COLUMNS), bed.note_on(row)]
+            values = [*(getattr(row, column) for column in CSV_COLUMNS), bed.note_on(row.date)]
             values += (getattr(row, column) for column in _AFTER_THE_NOTE)
             writer.writerow(map(_csv_value, values))
     return text.getvalue()
@@ -77,7 +77,7 @@ def nights_table(bed: BedHistory) -> Table:
     columns = {
         "Night": [str(row.date or f"{n}. {row.bed}") for n, row in enumerate(bed.rows, 1)],
         **{name: [write(row) for row in bed.rows] for name, write in _COLUMNS.items()},
-        "Note": [remarks_on(row, bed.note_on(row), all_simulated) for row in bed.rows],
+        "Note": [remarks_on(row, bed.note_on(row.date), all_simulated) for row in bed.rows],
     }
     kept = {name: cells for name, cells in columns.items() if set(cells) - {NOT_MEASURED, ""}}
     return Table(list(kept), [list(cells) for cells in zip(*kept.values(), strict=True)])

@@ -1,5 +1,4 @@
 import json
-import re
 
 import pytest
 import requests
@@ -7,6 +6,7 @@ from websockets.sync.client import connect
 
 from stream.broker import free_port
 from stream.replay import as_json
+from tests.browser import words_in
 from tests.made_up import chunks
 from tests.processes import PATIENCE_S, wait_for
 
@@ -49,9 +49,7 @@ class Web:
         """The words in each part of the live page."""
         with self.socket() as socket:
             parts = json.loads(socket.recv(PATIENCE_S))["parts"]
-        return {
-            name: " ".join(re.sub("<[^>]*>", " ", html).split()) for name, html in parts.items()
-        }
+        return {name: words_in(html) for name, html in parts.items()}
 
 
 @pytest.fixture

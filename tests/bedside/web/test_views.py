@@ -19,6 +19,7 @@ from bedside.web.site import Site
 from bedside.web.views import View, Views
 from detectors.results import Notice
 from detectors.samples import Sample
+from tests.browser import words_in
 from tests.homes import in_bed
 from tests.made_up import START, Run, night, without
 
@@ -43,7 +44,7 @@ class Page:
         return self
 
     def __getitem__(self, part):
-        return " ".join(re.sub("<[^>]*>", " ", self.views.of(None).parts[part]).split())
+        return words_in(self.views.of(None).parts[part])
 
 
 @pytest.fixture(autouse=True)
