@@ -1,5 +1,6 @@
 """Connecting to a broker: its address, its secrets, and what a failure means to the user."""
 
+import asyncio
 import socket
 import ssl
 from collections.abc import AsyncIterator, Callable
@@ -13,6 +14,9 @@ from detectors.errors import BedsideError
 from stream.settings import BrokerSettings
 
 KEEPALIVE_S = 15  # a broker that vanishes without a word is noticed in twice this
+
+# OpenSSL's codes for what is wrong with a certificate.
+_OUT_OF_DATE, _OTHER_NAME, _UNKNOWN_SIGNER = (9, 10), (62, 64), (2, 7, 18, 19, 20, 21)
 
 
 class BrokerAwayError(BedsideError):
@@ -51,7 +55,8 @@ async def connect(
     )
     client.pending_calls_threshold = 10_000
     # Or asyncio logs a traceback for a loss that nobody was waiting to hear of.
-    client._disconnected.add_done_callback(lambda loss: loss.cancelled() or loss.exception())
+    if isinstance(lost := getattr(client, "_disconnected", None), asyncio.Future):
+        lost.add_done_callback(lambda loss: loss.cancelled() or loss.exception())
     stack = AsyncExitStack()
     try:
         await stack.enter_async_context(client)
@@ -76,12 +81,27 @@ def _explained(error: aiomqtt.MqttError, settings: BrokerSettings) -> BedsideErr
         )
     if isinstance(cause, ssl.SSLCertVerificationError):
         return BrokerRefusedError(
-            f"The certificate of the broker at {address} is not trusted ({cause.verify_message}). "
-            "Set broker.ca_file to the authority that signed it."
+            f"The certificate of the broker at {address} is not trusted "
+            f"({cause.verify_message.rstrip('.')}). {_mend(cause.verify_code, settings)}"
         )
     if isinstance(cause, socket.gaierror):
         return UnknownHostError(f"The broker's host {address.host} is not known: check its name.")
     return BrokerAwayError(f"No broker answers at {address} ({error}).")
+
+
+def _mend(code: int, settings: BrokerSettings) -> str:
+    if code in _OUT_OF_DATE:
+        return "Check this computer's clock; if that is right, make the certificate anew."
+    if code in _OTHER_NAME:
+        return (
+            "Use the name that it was made for in broker.url, or make it anew with "
+            f"{settings.address().host} as a subjectAltName."
+        )
+    if code not in _UNKNOWN_SIGNER:
+        return "Make it, or its authority's, anew without that fault."
+    if settings.ca_file:
+        return f"It was not signed by {settings.ca_file}: give the right one as broker.ca_file."
+    return "Set broker.ca_file to the authority that signed it."
 
 
 def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:
@@ -93,4 +113,7 @@ def _tls_context(settings: BrokerSettings) -> ssl.SSLContext:
         raise BedsideError(
             f"Cannot read broker.ca_file, broker.cert_file or broker.key_file: {error}"
         ) from None
+    # From Python 3.13, this would refuse an authority made with openssl's defaults, for lack of
+    # extensions. The chain, the dates and the name are checked without it, as on earlier ones.
+    context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     return context

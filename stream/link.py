@@ -5,21 +5,19 @@ events would wait behind a backlog of samples, and the events would pile up mean
 """
 
 import asyncio
-import io
 import random
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from functools import partial
 from math import inf
-from typing import Any
 
 import aiomqtt
 
 from detectors.errors import BedsideError
 from stream.connection import BrokerAwayError, BrokerRefusedError, UnknownHostError, connect
 from stream.messages import Message
-from stream.packets import PUBACK, Packets
+from stream.receiver import Receiver
 from stream.settings import BrokerSettings
 from stream.tasks import first_of, tasks
 
@@ -29,7 +27,6 @@ _STABLE_S = 30  # a connection that lasted this long starts the back-off afresh
 _FAREWELL_S = 2
 _ANSWER_S = 60  # after which a broker that is still there is sent the message again
 MAX_UNANSWERED = 200
-_BURST_BYTES = 8192  # after which everything else gets its turn
 
 
 class Link:
@@ -44,7 +41,7 @@ class Link:
         self._settings = settings
         self._client_id = client_id
         self._heard = asyncio.Event()  # the broker passes messages on to this connection
-        self._new_client = partial(_HandingOver, on_message, burst, self._heard)
+        self._new_client = partial(Receiver, on_message, burst, self._heard)
         self._on_change = on_change
         self._client: aiomqtt.Client | None = None
         self._up = asyncio.Event()
@@ -62,7 +59,7 @@ class Link:
                     self._settings,
                     self._client_id,
                     self._new_client,
-                    clean_session=self._settings.embedded,
+                    clean_session=False,
                 ) as client:
                     has_worked = True
                     await self._serve(client, filters)
@@ -141,57 +138,3 @@ async def _subscribe(client: aiomqtt.Client, filters: Sequence[str], done: async
 async def _until_lost(client: aiomqtt.Client) -> None:
     async for _ in client.messages:  # gives nothing, and raises when the broker goes
         pass
-
-
-class _HandingOver(aiomqtt.Client):
-    """A client that keeps no queue of messages, and takes those that wait in bursts.
-
-    aiomqtt acks a message once it is queued, so a crash would lose what waits there. Without a
-    queue, a slow monitor holds the broker back instead of filling memory. A burst's acks go out
-    together, once it is over.
-    """
-
-    def __init__(
-        self,
-        on_message: Callable[[Message], None],
-        burst: Callable[[], AbstractContextManager[object]],
-        heard: asyncio.Event,
-        *args: Any,
-        **options: Any,
-    ) -> None:
-        super().__init__(*args, **options)
-        self._hand_over, self._burst, self._heard = on_message, burst, heard
-        paho: Any = self._client
-        self._paho, self._paho_read, self._receive = paho, paho.loop_read, paho._sock_recv
-        self._packets, self._for_paho = Packets(), io.BytesIO()
-        paho.loop_read, paho._sock_recv = self._read_burst, self._bytes_for_paho
-
-    def _read_burst(self) -> Any:
-        """One read from the socket. paho gets all but the messages, for which it is slow."""
-        try:
-            received = self._receive(max(self._packets.missing, _BURST_BYTES))
-        except BlockingIOError:
-            return 0
-        except OSError:
-            received = b""
-        others, acks = [] if received else [b""], bytearray()  # to paho, b"" is a lost connection
-        with self._burst():
-            for packet in self._packets.feed(received):
-                if isinstance(packet, bytes):
-                    others.append(packet)
-                    continue
-                topic, payload, retained, ack = packet
-                self._heard.set()
-                self._paho._ping_t = 0  # the broker is there, though its answer is behind a backlog
-                self._hand_over(Message(topic, payload, time.time(), retained))
-                acks += ack
-        if acks:
-            self._paho._packet_queue(PUBACK, bytes(acks), 0, 1)
-        for other in others:
-            self._for_paho = io.BytesIO(other)
-            if failure := self._paho_read():
-                return failure
-        return 0
-
-    def _bytes_for_paho(self, size: int) -> bytes:
-        return self._for_paho.read(size)

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import paho.mqtt.client as paho
 
-from stream.broker import free_port
+from stream.broker.server import free_port
 
 ROOT = Path(__file__).parent.parent
 BEDSIDE = (sys.executable, "-m", "bedside")
@@ -77,7 +77,7 @@ class Process:
 class EmbeddedBroker(Process):
     CODE = """
 import asyncio, sys
-from stream.broker import embedded
+from stream.broker.server import embedded
 from stream.settings import BrokerSettings
 async def serve():
     async with embedded(BrokerSettings(port=int(sys.argv[1]))):

@@ -14,6 +14,7 @@ import aiomqtt
 
 from bedside.settings import Settings
 from detectors.samples import Value
+from stream.broker.server import embedded
 from stream.connection import BrokerAwayError, connect
 from stream.devices.hub import Devices
 from stream.devices.recognise import Table, advice_for, table_for
@@ -166,8 +167,6 @@ async def listen(survey: Survey, job: Job) -> None:
         except BrokerAwayError:
             if not broker.embedded:
                 raise
-            from stream.broker import embedded
-
             await stack.enter_async_context(embedded(broker))
             survey.own_broker = True
             client = await stack.enter_async_context(join())

@@ -49,7 +49,7 @@ def demo(
     """Watch a simulated night, sped up, go through a real broker to the dashboard and page."""
     from bedside.monitor.data_dir import delete_bed
     from bedside.monitor.foreground import monitor_in_foreground, run_async
-    from stream.broker import free_port
+    from stream.broker.server import free_port
     from stream.connection import connect
     from stream.replay import replay
     from stream.simulation.night import simulated_night

@@ -24,8 +24,6 @@ from sinks.terminal import Unblocking
 LOG_FILE = "bedside.log"
 _LOG_BYTES = 1_000_000
 _NOISY_LIBRARIES = (
-    "amqtt",
-    "transitions",
     "mqtt",
     "websockets",
     "filelock",

@@ -32,11 +32,13 @@ from sinks.home_assistant import HomeAssistant
 from sinks.mqtt import MqttSink
 from sinks.notify import services
 from sinks.sink import Sink
+from stream.broker.server import embedded
 from stream.devices.hub import Devices
 from stream.intake import Intake
 from stream.journal import Journal
 from stream.link import Link
 from stream.messages import Message, is_bed_name
+from stream.receiver import check_libraries
 
 _BEAT_S = 0.25
 _SYNC_S = 1.0  # with the time that a sync takes, a power cut costs under 2 s
@@ -143,14 +145,12 @@ class Monitor:
 
     async def _listen(self, stack: AsyncExitStack, stop: asyncio.Event) -> None:
         settings = self._settings
-        if settings.broker.embedded:
-            from stream.broker import embedded
-
-            broker = await stack.enter_async_context(embedded(settings.broker, self.client_id))
-            broker.gate = self.listening
         filters = self._intake.filters
         if settings.home_assistant.enabled:
             filters.append(self._home_assistant.status_topic)
+        if settings.broker.embedded:
+            broker = embedded(settings.broker, self.client_id, filters, self.status.warn)
+            await stack.enter_async_context(broker)
         link = self._link.run(filters, self._journal.fact("broker") == self.status.broker)
         devices = self._devices.run(self._from_device, self.status.fault)
         async with _running(link, devices, self._announce(), stop=stop):
@@ -291,6 +291,7 @@ async def serve(
     """Run a monitor until `stop` is set, or until `beside`, a job that needs one, is done."""
     setup_for("", settings)  # a bad model or password file is named before anything starts
     settings.broker.credentials()
+    check_libraries()
     with locked(settings.data_dir), closing(open_journal(settings.data_dir)) as journal:
         monitor = Monitor(settings, journal, status)
         for name, sink in displays.items():

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from bedside.check.findings import findings
 from bedside.check.survey import Survey, listen
 from bedside.settings import Settings
-from stream.broker import free_port
+from stream.broker.server import free_port
 from stream.messages import Message
 from tests.processes import BEDSIDE, Client, wait_for
 from tests.stream.devices.stand_ins import murata_row, serving, until

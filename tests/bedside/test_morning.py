@@ -3,7 +3,7 @@
 import pytest
 
 from detectors.samples import Sample
-from stream.broker import free_port
+from stream.broker.server import free_port
 from tests.made_up import HOUR, START, Run, night, publish, write_recording
 from tests.processes import Client, ended_nights, wait_for
 

@@ -20,7 +20,7 @@ from bedside.config_text import config_text
 from bedside.settings import load_settings, own_config
 from bedside.setup.bluetooth import sensor
 from bedside.setup.draft import Draft
-from stream.broker import free_port
+from stream.broker.server import free_port
 from tests.bluez import Polar, Strap
 from tests.processes import ROOT, Client, is_listening, wait_for
 

@@ -14,7 +14,7 @@ from rich.cells import cell_len
 from detectors.results import Notice
 from sinks.dashboard.screen import View, screen
 from sinks.sink import MonitorStatus
-from stream.broker import free_port
+from stream.broker.server import free_port
 from tests.made_up import START, Run, night, publish, without
 from tests.processes import BEDSIDE, Client, wait_for
 

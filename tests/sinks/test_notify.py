@@ -18,7 +18,7 @@ from detectors.errors import BedsideError
 from detectors.events import Alert, NightStarted
 from detectors.results import Notice
 from sinks.notify import NotifySettings, services
-from stream.broker import free_port
+from stream.broker.server import free_port
 from tests.processes import Client
 from tests.stream.devices.stand_ins import http, serving, until
 

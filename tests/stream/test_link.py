@@ -4,11 +4,14 @@ import asyncio
 from contextlib import contextmanager, suppress
 
 import aiomqtt
+import paho.mqtt.client as paho
 import pytest
 
+from detectors.errors import BedsideError
 from stream import connection
 from stream.connection import BrokerRefusedError, connect
 from stream.link import MAX_UNANSWERED, STATUS_TOPIC, Link
+from stream.receiver import check_libraries
 from stream.settings import BrokerSettings
 from tests.processes import PATIENCE_S
 
@@ -180,6 +183,14 @@ async def test_a_refused_subscription_is_named_and_is_never_online(far_end):
     await until(lambda: far_end.changes)
     assert "does not let us subscribe to in" in far_end.changes[0]
     assert not far_end.published
+
+
+@pytest.mark.parametrize("changed", [None, lambda self, packet, mid: 0])
+async def test_a_paho_with_other_insides_is_named_at_the_start(changed, monkeypatch):
+    check_libraries()
+    monkeypatch.setattr(paho.Client, "_packet_queue", changed)
+    with pytest.raises(BedsideError, match=r"cannot work with paho-mqtt 2.*pip install"):
+        check_libraries()
 
 
 async def test_a_failed_goodbye_does_not_hide_the_reason_for_it(far_end):

@@ -3,7 +3,7 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stream.packets import Packets, Published
+from stream.packets import Packets, Published, published
 
 PING = b"\xd0\x00"
 
@@ -32,8 +32,8 @@ def test_any_cuts(messages, size):
     sent = b"".join(on_the_wire(*message) + PING for message in messages)
     packets = Packets()
     found = [p for at in range(0, len(sent), size) for p in packets.feed(sent[at : at + size])]
-    assert found[1::2] == [PING] * len(messages)
-    assert found[::2] == [
+    assert found[1::2] == [(PING, b"")] * len(messages)
+    assert [published(head[0], body) for head, body in found[::2]] == [
         Published(
             topic, b"x" * length, retained, b"\x40\x02" + number.to_bytes(2) if number else b""
         )

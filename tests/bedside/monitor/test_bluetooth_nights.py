@@ -13,7 +13,7 @@ from datetime import UTC
 
 import pytest
 
-from stream.broker import free_port
+from stream.broker.server import free_port
 from stream.devices.hub import Devices
 from stream.devices.settings import DeviceSettings
 from stream.messages import Message

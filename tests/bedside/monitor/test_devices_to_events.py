@@ -14,7 +14,7 @@ from bedside.pipeline import score
 from bedside.settings import Settings
 from detectors.events import SLEEP_STAGES
 from detectors.samples import Sample
-from stream.broker import free_port
+from stream.broker.server import free_port
 from stream.devices.hub import Devices
 from stream.messages import Message
 from stream.simulation.night import simulated_night

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from stream.broker import free_port
+from stream.broker.server import free_port
 from stream.replay import as_json
 from tests.made_up import PLM, START, chunks, leg_count, night, publish, seconds, write_recording
 from tests.processes import Client, ended_nights, wait_for
@@ -32,9 +32,9 @@ def timeless(folder):
     return plain([folder.events, folder.table("hypnogram"), folder.table("leg_movements")])
 
 
-@pytest.mark.parametrize(("kind", "speed"), [("built-in", "5000"), ("mosquitto", "max")])
+@pytest.mark.parametrize("kind", ["built-in", "mosquitto"])
 def test_a_real_night_over_mqtt_is_what_analyze_gives(
-    kind, speed, request, recordings, tmp_path, cli, monitor
+    kind, request, recordings, tmp_path, cli, monitor
 ):
     recording = tmp_path / "night"
     recording.mkdir()
@@ -49,7 +49,7 @@ def test_a_real_night_over_mqtt_is_what_analyze_gives(
         running = monitor()
     with Client(running.port, "bedside/anna/events/#") as client:
         replay = cli(
-            "replay", recording, "--broker", running.url, "--bed", "anna", "--speed", speed
+            "replay", recording, "--broker", running.url, "--bed", "anna", "--speed", "max"
         )
         assert replay.code == 0, replay.err
         wait_for(lambda: client.on("night_ended"))

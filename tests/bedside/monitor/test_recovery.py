@@ -17,7 +17,7 @@ import pytest
 from bedside.monitor.service import serve
 from bedside.monitor.status import Status
 from bedside.settings import Settings
-from stream.broker import free_port
+from stream.broker.server import free_port
 from stream.journal import Journal
 from stream.messages import Message
 from stream.replay import as_json

@@ -4,7 +4,7 @@ import pytest
 import requests
 from websockets.sync.client import connect
 
-from stream.broker import free_port
+from stream.broker.server import free_port
 from stream.replay import as_json
 from tests.browser import words_in
 from tests.made_up import chunks

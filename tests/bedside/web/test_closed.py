@@ -16,7 +16,7 @@ from bedside.web.guessing import Guesses
 from bedside.web.server import MAX_CONNECTIONS
 from bedside.web.settings import USUAL_PORT
 from detectors.errors import BedsideError
-from stream.broker import free_port
+from stream.broker.server import free_port
 from tests.bedside.web.conftest import Web
 from tests.made_up import night
 from tests.processes import PATIENCE_S, wait_for

@@ -8,7 +8,7 @@ from contextlib import closing
 
 from websockets.sync.client import connect
 
-from stream.broker import free_port
+from stream.broker.server import free_port
 from tests.made_up import START, night, write_recording
 from tests.processes import PATIENCE_S
 

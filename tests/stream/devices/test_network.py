@@ -7,7 +7,7 @@ from datetime import UTC
 
 import pytest
 
-from stream.broker import free_port
+from stream.broker.server import free_port
 from stream.devices.hub import Devices
 from stream.devices.network import Pace
 from stream.devices.settings import DeviceSettings

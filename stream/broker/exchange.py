@@ -1,0 +1,114 @@
+"""Who gets which message: the sessions, their subscriptions, and the retained messages."""
+
+import time
+from collections.abc import Sequence
+from functools import lru_cache
+
+from stream.broker.session import Letter, Session
+from stream.broker.wire import Post, Subscription
+
+MAX_ABSENT = 1000  # sessions; then the one that left first is forgotten
+MAX_RETAINED_BYTES = 100_000_000
+_TOPICS_CACHED = 16_384
+
+
+def takes(topic_filter: str, topic: str) -> bool:
+    """
+    >>> [takes(each, "a/b") for each in ("a/+", "a/b/#", "#", "+", "a/b/+")], takes("#", "$SYS/a")
+    ([True, True, True, False, False], False)
+    """
+    wanted, levels = topic_filter.split("/"), topic.split("/")
+    if topic.startswith("$") and wanted[0] in ("+", "#"):
+        return False
+    if wanted[-1] == "#":
+        wanted, levels = wanted[:-1], levels[: len(wanted) - 1]
+    return len(wanted) == len(levels) and all(
+        a in ("+", b) for a, b in zip(wanted, levels, strict=True)
+    )
+
+
+class Exchange:
+    """The owner is the monitor. Its session is there from the start, and nothing is dropped from
+    it. It gets every message at QoS 1, so that a sender can wait until it has it."""
+
+    def __init__(self, owner: str = "", filters: Sequence[str] = ()) -> None:
+        self.owner = Session(owner, is_owner=True)
+        self.owner.subscriptions = dict.fromkeys(filters, Subscription(1))
+        self._sessions = {owner: self.owner}
+        self._absent: dict[str, Session] = {}
+        self._retained: dict[str, Post] = {}
+        self._retained_bytes = 0
+        self._takers = lru_cache(_TOPICS_CACHED)(self._find_takers)
+
+    def join(self, name: str, *, is_clean: bool) -> tuple[Session, bool]:
+        """The client's session, and whether it is an old one. An old connection ends at once, or
+        its will could come later and mark a live device offline."""
+        if (old := self._sessions.get(name)) and old.hang_up:
+            old.hang_up(is_clean)
+        self._absent.pop(name, None)
+        if old := self._sessions.get(name):
+            if old.is_owner or (not is_clean and time.monotonic() < old.expires_s):
+                return old, True
+            self._forget(old)
+        self._sessions[name] = Session(name)
+        return self._sessions[name], False
+
+    def leave(self, session: Session, kept_s: float) -> None:
+        session.hang_up, session.expires_s = None, time.monotonic() + kept_s
+        if session.is_owner:
+            return
+        self._absent[session.name] = session
+        if not kept_s:
+            self._forget(session)
+        elif len(self._absent) > MAX_ABSENT:
+            self._forget(next(iter(self._absent.values())))
+
+    def subscribe(self, session: Session, topic_filter: str, wish: Subscription | None) -> None:
+        """None takes a subscription back."""
+        session.subscriptions.pop(topic_filter, None)
+        if wish:
+            session.subscriptions[topic_filter] = wish
+        self._takers.cache_clear()
+
+    def give_retained(self, session: Session, topic_filter: str) -> None:
+        for topic, post in self._retained.items():
+            if takes(topic_filter, topic):
+                _give(session, post, [session.subscriptions[topic_filter]], retain=True)
+
+    def publish(self, post: Post, sender: Session | None) -> None:
+        if post.retain:
+            self._retain(post)
+        for session, wishes in self._takers(post.topic):
+            if session is sender:
+                wishes = [wish for wish in wishes if not wish.skips_own]
+            if wishes:
+                retain = post.retain and any(wish.keeps_retain_flag for wish in wishes)
+                _give(session, post, wishes, retain=retain)
+
+    def _retain(self, post: Post) -> None:
+        if old := self._retained.pop(post.topic, None):
+            self._retained_bytes -= old.size
+        if post.payload and self._retained_bytes + post.size <= MAX_RETAINED_BYTES:
+            self._retained[post.topic] = post
+            self._retained_bytes += post.size
+
+    def _find_takers(self, topic: str) -> list[tuple[Session, list[Subscription]]]:
+        return [
+            (session, wishes)
+            for session in self._sessions.values()
+            if (wishes := [s for each, s in session.subscriptions.items() if takes(each, topic)])
+        ]
+
+    def _forget(self, session: Session) -> None:
+        del self._sessions[session.name]
+        self._absent.pop(session.name, None)
+        if session.subscriptions:
+            self._takers.cache_clear()
+
+
+def _give(session: Session, post: Post, wishes: Sequence[Subscription], *, retain: bool) -> None:
+    """Once, however many of its subscriptions take the message."""
+    qos = 1 if session.is_owner else min(post.qos, max(wish.qos for wish in wishes))
+    if (qos, retain) != (post.qos, post.retain):
+        post = post._replace(qos=qos, retain=retain)
+    session.give(Letter(post, [wish.number for wish in wishes if wish.number]))
