@@ -9,7 +9,7 @@ from typing import Any
 from bedside.pipeline import completed, setup_for
 from bedside.settings import Settings, load_settings
 from detectors.bed import bed as core
-from detectors.bed.nights import Made
+from detectors.bed.final_pass import Made
 from detectors.errors import BedsideError
 from detectors.results import Notice
 from stream.messages import decode_objects

@@ -16,7 +16,7 @@ from detectors.bed.bed import Bed
 from detectors.bed.final_pass import FinalPass
 from detectors.bed.night import Setup
 from detectors.epochs import Span
-from detectors.events import Alert, Event
+from detectors.events import Alert, Event, disturbed
 from detectors.results import NightRecord
 from detectors.samples import RELATIVE_BELOW_S, Sample
 from stream.devices.hub import Devices
@@ -24,6 +24,8 @@ from stream.intake import Intake
 from stream.journal import FILE_NAME, Journal
 
 _SET_BY_HAND = "The time in bed was set by hand."
+
+_RINGS_AFTER_S = 3600  # a night's end, for an empty bed or a sensor that was put away
 
 
 def journaled(settings: Settings, bed: str) -> Iterator[Sample]:
@@ -81,7 +83,11 @@ def with_what_was_told(record: NightRecord, folders: Sequence[Path]) -> NightRec
             marks += _alerts(folder)
     untold: dict[str, Any] = {"live": "unknown", "confidence": None, "lab_stage": None}
     rows = [row._replace(**told.get(row.start_s, untold)) for row in record.rows]
-    marks = [mark for mark in marks if record.start_s <= mark.time_s <= record.end_s]
+    marks = [
+        mark
+        for mark in marks
+        if record.start_s <= mark.time_s <= record.end_s + _RINGS_AFTER_S * disturbed(mark)
+    ]
     return replace(record, rows=rows, marks=marks)
 
 

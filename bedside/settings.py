@@ -38,7 +38,7 @@ _SHORT_NAMES = {
     "method": "staging.method",
     "plm_rules": "plm.rules",
 }
-_SECRETS = ("url", "urls", "password")
+_SECRETS = ("url", "urls", "heartbeat_url", "password")
 
 _BACKSLASH = "Put a value with a backslash in single quotes, as in 'C:\\data'"
 _WINDOWS_PATH = re.compile(r'^[^#\n\']*= *"[A-Za-z]:\\[^\\]', re.MULTILINE)

@@ -14,6 +14,7 @@ from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings, Span, runs
 from detectors.events import Event, Json, Stage
 from detectors.legs.results import LegResult
 from detectors.samples import Sample
+from detectors.staging.stager import Seen
 
 
 class ClosedEpoch(NamedTuple):
@@ -24,6 +25,13 @@ class ClosedEpoch(NamedTuple):
     in_bed: bool
     events: tuple[Event, ...] = ()
     disputed: Epoch | None = None  # as it was read, if a pulse came while the pad said empty
+    has_pad: bool = False  # without one, `in_bed` is only assumed
+    working_until_s: Mapping[str, float] = {}  # by signal; inf while it works
+    seen: Seen = Seen.NOTHING
+
+    @property
+    def end_s(self) -> float:
+        return self.epoch.start_s + EPOCH_S
 
     def telling(self, events: Sequence[Event]) -> "ClosedEpoch":
         return self._replace(events=(*self.events, *events)) if events else self

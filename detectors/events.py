@@ -14,9 +14,18 @@ AlertReason: TypeAlias = Literal[
     "clock_wrong",
     "monitor_fault",
     "test",
+    "out_of_bed",
+    "heart_rate_out_of_range",
+    "breathing_rate_out_of_range",
 ]
+EndCause: TypeAlias = Literal["recovered", "night_ended"]
 Json: TypeAlias = dict[str, Any]
 
+FOR_CARERS: tuple[AlertReason, ...] = (
+    "out_of_bed",
+    "heart_rate_out_of_range",
+    "breathing_rate_out_of_range",
+)
 SLEEP_STAGES: tuple[Stage, ...] = ("light", "deep", "rem")
 
 # The sleep lab's stages in our four classes.
@@ -137,6 +146,47 @@ class Alert(Event):
     @property
     def key(self) -> str:
         return f"{self.reason}/{self.signal}"
+
+
+def disturbed(event: Event) -> bool:
+    return isinstance(event, Alert) and event.disturb
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlertEnded(Event):
+    """What an alert told of is over, or is no longer watched."""
+
+    type = "alert_ended"
+    reason: AlertReason
+    cause: EndCause
+    message: str
+    signal: str | None
+    duration: float
+    disturbed: bool = False  # its alert did
+
+    @classmethod
+    def of(
+        cls,
+        reason: AlertReason,
+        since_s: float,
+        time_s: float,
+        message: str,
+        signal: str | None = None,
+        cause: EndCause = "recovered",
+    ) -> "AlertEnded":
+        duration = round(time_s - since_s)
+        return cls(
+            time_s=time_s,
+            reason=reason,
+            cause=cause,
+            message=message,
+            signal=signal,
+            duration=duration,
+        )
+
+    @property
+    def key(self) -> str:
+        return f"{self.reason}/{self.cause}"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,8 +3,9 @@
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from math import inf
 from statistics import median
-from typing import Literal, NamedTuple, TypeGuard
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,7 +17,7 @@ from detectors.events import Alert, Caveat, Event, Json, SensorBack, SensorLost
 from detectors.pulse.doubts import LONGEST_PACE_S, SLOWEST_USABLE_PACE_S
 from detectors.results import SensorHealth
 from detectors.settings import Section
-from detectors.signals import WATCHED, spoken
+from detectors.signals import DISPLAYS, WATCHED, spoken
 from detectors.times import iso
 
 SLOWEST_PACE_S = 60.0
@@ -24,7 +25,6 @@ _MISSED_PACES = 2.5  # one reading that goes missing is not a hole
 _SLOW_GAPS = 3  # this many in a row, with less than an epoch of readings between, are a pace
 
 _HOURS_BACK = 360  # epochs
-_SIGNS_OF_LIFE = ("movement", "activity")
 
 
 class SensorSettings(Section):
@@ -86,7 +86,7 @@ class Health(Detector):
         self._sensors: dict[str, _Sensor] = {}
         self._in_bed_since_s = start_s
         self._beats_s = array("f")  # what each epoch's beat intervals add up to
-        self._means = {name: array("f") for name in ("heart_rate", *_SIGNS_OF_LIFE)}  # of epochs
+        self._means = {name: array("f") for name in DISPLAYS}  # of epochs
 
     def state(self) -> dict[str, SensorHealth]:
         return {name: sensor.health for name, sensor in self._sensors.items()}
@@ -135,10 +135,7 @@ class Health(Detector):
 
     def _score(self, closed: ClosedEpoch) -> ClosedEpoch:
         epoch = closed.epoch
-        events = [
-            replace(event, disturb=False) if self._is_harmless(event) else event
-            for event in self._watch(closed.signals, epoch.start_s + EPOCH_S, closed.in_bed)
-        ]
+        events = self._watch(closed.signals, closed.end_s, closed.in_bed)
         if self.is_frozen("heart_rate"):
             rates = heart_rate_of(epoch.rr_interval)
             epoch = replace(epoch, heart_rate=rates, rate_from_beats=True)
@@ -150,20 +147,31 @@ class Health(Detector):
         closed = closed._replace(epoch=epoch).telling(events)
         for name, means in self._means.items():
             means.append(closed.mean(name))
-        return closed
+        return closed._replace(working_until_s=self._working_until_s())
 
-    def _is_harmless(self, event: Event) -> TypeGuard[Alert]:
-        """A heart can keep one rate. It is no broken sensor if movement shows someone there."""
-        if not (isinstance(event, Alert) and event.signal == "heart_rate"):
-            return False
+    def _working_until_s(self) -> dict[str, float]:
+        until_s = {
+            name: {"ok": inf, "silent": sensor.last_s, "frozen": sensor.value_since_s}[
+                sensor.health
+            ]
+            for name, sensor in self._sensors.items()
+            if sensor.readings > 1
+        }
+        frozen = [name for name in until_s if self.is_frozen(name)]
+        if not frozen:
+            return until_s
+        # A heart can keep one rate. A sensor that is stuck repeats all its other signals too.
+        others = [name for name in self._means if until_s.get(name) == inf]
+        if any(map(self._varies, others)):
+            return until_s | dict.fromkeys({"heart_rate"}.intersection(frozen), inf)
+        return until_s | dict.fromkeys(others, max(until_s[name] for name in frozen))
+
+    def _varies(self, signal: str) -> bool:
+        """A sleeper whose heart is at its floor may also lie still for long."""
         rates = self._latest_means("heart_rate", _HOURS_BACK)
         at_floor = bool(rates) and rates[-1] <= min(rates) + 1
-        # A sensor that is stuck repeats its movement too. A heart at its floor may outlast that.
         epochs = _HOURS_BACK if at_floor else int(self._frozen_after_s["heart_rate"] / 60)
-        return self.is_frozen("heart_rate") and any(
-            self.state().get(name) == "ok" and len(set(self._latest_means(name, epochs))) > 1
-            for name in _SIGNS_OF_LIFE
-        )
+        return len(set(self._latest_means(signal, epochs))) > 1
 
     def _latest_means(self, signal: str, epochs: int) -> list[float]:
         return [mean for mean in self._means[signal][-epochs:] if mean == mean]
@@ -289,7 +297,7 @@ def _slowed(name: str, sensor: _Sensor, time_s: float) -> list[Event]:
     )
     return [
         Caveat(time_s=time_s, about=f"slow {name}", sentence=text),
-        Alert(time_s=round(time_s), reason="sensor_slow", signal=name, message=text),
+        Alert(time_s=round(time_s), reason="sensor_slow", signal=name, message=text, disturb=False),
     ]
 
 
@@ -298,10 +306,9 @@ def _with_frozen(holes: list[Hole], from_s: float, to_s: float) -> list[Hole]:
 
 
 def _lost(name: str, time_s: float, cause: Literal["silent", "frozen"], text: str) -> list[Event]:
-    time_s = round(time_s)
+    """Whether a loss comes to disturb is for alerts/blindness.py to say."""
+    time_s, text = round(time_s), f"{text}: check the sensor."
     return [
         SensorLost(time_s=time_s, signal=name, cause=cause),
-        Alert(
-            time_s=time_s, reason="sensor_lost", signal=name, message=f"{text}: check the sensor."
-        ),
+        Alert(time_s=time_s, reason="sensor_lost", signal=name, message=text, disturb=False),
     ]

@@ -161,6 +161,9 @@ def added_up(parts: Sequence[Json]) -> Json:
         names = ("minutes", "periodic_movements", "series", "ended_with_activity")
         plm = {"rules": legs[0]["rules"], **{name: _sum(legs, name) for name in names}}
         plm["index"] = _share(plm["periodic_movements"], plm["minutes"], 60, digits=2)
+        asleep = [_legs_asleep(each) for each in legs]
+        periodic, minutes = (_sum(asleep, name) for name in ("periodic_movements", "minutes"))
+        plm["plms_index"] = _share(periodic, minutes, 60, digits=2)
     last = {key: parts[-1][key] for key in ("end", "status")}
     return first | last | {"sleep": sleep, "coverage": coverage, "plm": plm}
 
@@ -175,8 +178,13 @@ def in_brief(summary: Json) -> Json:
     return plain(summary) | {
         "sleep": plain(sleep) | {"stages": sleep["stages"]},
         "coverage": plain(coverage) | {"signals": coverage["signals"]},
-        "plm": plm and plain(plm),
+        "plm": plm and plain(plm) | {"by_stage": plm["by_stage"]},
     }
+
+
+def _legs_asleep(plm: Json) -> Json:
+    stages = [figures for stage, figures in (plm["by_stage"] or {}).items() if stage != "wake"]
+    return {name: _sum(stages, name) for name in ("periodic_movements", "minutes")}
 
 
 def _has_only_the_pad(summary: Json) -> bool:

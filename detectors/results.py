@@ -1,7 +1,7 @@
 """The three things that a bed hands to the sinks: notices, its state, and its nights."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import tzinfo
 from hashlib import blake2b
 from typing import Literal, NamedTuple, TypeAlias
@@ -68,6 +68,8 @@ class BedState:
     last_night: Json | None  # the main figures of the latest night, its parts added up
     doubt: Doubt | None = None  # why the stage does not go by the pulse
     marks: Sequence[Event] = ()  # of the open night, its alerts among them
+    # By reason, for the carer's alerts that are set: whether it is going on.
+    alerts: Mapping[str, bool | None] = field(default_factory=dict)
 
 
 class EpochRow(NamedTuple):

@@ -7,7 +7,7 @@ from typing import get_args
 
 from pydantic import Field
 
-from detectors.events import SLEEP_STAGES, AlertReason, Json
+from detectors.events import FOR_CARERS, SLEEP_STAGES, AlertReason, Json
 from detectors.results import BedState, Output
 from detectors.settings import Section
 from detectors.signals import DISPLAYS, SIGNALS
@@ -104,7 +104,16 @@ _ENTITIES: dict[str, Json] = {
     ),
     "last_efficiency": _number("Last night efficiency", "last_night.efficiency_pct", "%"),
     "last_plm_index": _number("Last night PLM index", "last_night.plm_index", "/h", 1),
+    "last_plms_index": _number("Last night PLM index asleep", "last_night.plms_index", "/h", 1),
     "last_end": _sensor("Last night end", "last_night.end", device_class="timestamp"),
+    **{
+        reason: _flag(
+            reason.replace("_", " ").capitalize(),
+            _value(f"alerts.{reason}"),
+            device_class="problem",
+        )
+        for reason in FOR_CARERS
+    },
     "alert": {
         "platform": "event",
         "name": "Alert",

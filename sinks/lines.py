@@ -1,10 +1,14 @@
 """Events as plain lines, for a log or a pipe."""
 
+from collections.abc import Sequence
+from datetime import tzinfo
 from typing import TextIO
 
-from detectors.events import Json
+from detectors.events import Alert, Json
+from detectors.legs.results import Headline
 from detectors.results import Notice, Output
 from detectors.text import hours_and_minutes, printable
+from detectors.times import local
 from sinks.terminal import Unblocking
 
 _ENDINGS = {
@@ -12,19 +16,42 @@ _ENDINGS = {
     "no_activity": "quietly",
     "interrupted": "with the data",
 }
+_CAUSES = {
+    "plm_series_ended_with_activity": "legs",
+    "sensor_lost": "sensor lost",
+    "out_of_bed": "out of bed",
+    "heart_rate_out_of_range": "heart rate",
+    "breathing_rate_out_of_range": "breathing",
+}
+_MAX_RINGS_NAMED = 6
 
 
 def night_in_a_line(summary: Json) -> str:
-    sleep, plm = summary["sleep"], summary["plm"]
+    sleep = summary["sleep"]
     in_bed_min = min(summary["coverage"]["minutes"], sleep["time_in_bed_min"])  # whole epochs
     parts = [f"{hours_and_minutes(in_bed_min)} in bed"]
     if sleep["total_sleep_min"] is not None:
         parts.append(f"{hours_and_minutes(sleep['total_sleep_min'])} asleep")
         if sleep["unknown_min"]:
             parts.append(f"{hours_and_minutes(max(1, sleep['unknown_min']))} unknown")
-    if plm and plm["index"] is not None:
-        parts.append(f"PLM index {plm['index']:.1f}/h")
+    if (headline := Headline.of_summary(summary["plm"])).per_hour is not None:
+        parts.append(f"PLM index {headline}")
     return ", ".join(parts) + (" (simulated)" if summary["simulated"] else "")
+
+
+def rings_in_a_line(alerts: Sequence[Alert], zone: tzinfo) -> str:
+    """How often the alert policy let a night's alerts disturb, and for what."""
+    rings = [
+        f"{local(each.time_s, zone):%H:%M} {_CAUSES[each.reason]}"
+        for each in alerts
+        if each.disturb
+    ]
+    text = f"{len(alerts)} alert{'s' * (len(alerts) > 1)}; a phone would "
+    if not rings:
+        return f"{text}not have rung"
+    often = "once" if len(rings) == 1 else f"{len(rings)} times"
+    more = ", ..." * (len(rings) > _MAX_RINGS_NAMED)
+    return f"{text}have rung {often}: {', '.join(rings[:_MAX_RINGS_NAMED])}{more}"
 
 
 def describe(body: Json) -> str | None:
@@ -43,6 +70,8 @@ def describe(body: Json) -> str | None:
             return f"series of {body['movements']} leg movements ended {_ENDINGS[body['ending']]}"
         case "alert":
             return f"ALERT {body['message']}"
+        case "alert_ended":
+            return str(body["message"])
         case "sensor_back":
             return f"{body['signal']} is back"
         case "cycle_ended":

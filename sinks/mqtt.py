@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from datetime import tzinfo
 from itertools import groupby
 
-from detectors.events import Json
+from detectors.events import FOR_CARERS, Json
 from detectors.results import BedState, NightRecord, Notice, Output
 from detectors.signals import IN_STATE
 from detectors.times import iso
@@ -92,6 +92,7 @@ def state_json(state: BedState, zone: tzinfo) -> Json:
             "in_series": legs.in_series,
         },
         "sensors": dict(state.sensors),
+        "alerts": {reason: state.alerts.get(reason) for reason in FOR_CARERS},
         "last_night": last
         and {
             "start": last["start"],
@@ -100,6 +101,7 @@ def state_json(state: BedState, zone: tzinfo) -> Json:
             "total_sleep_min": last["sleep"]["total_sleep_min"],
             "efficiency_pct": last["sleep"]["efficiency_pct"],
             "plm_index": last["plm"] and last["plm"]["index"],
+            "plms_index": last["plm"] and last["plm"]["plms_index"],
         },
     }
 

@@ -1,18 +1,18 @@
 """Alerts to a phone, through apprise. A URL holds a token, so it is never shown or logged."""
 
-import logging
-import re
-import threading
-from concurrent.futures import Future
+from contextlib import suppress
 from hashlib import blake2b
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlsplit
 
-from pydantic import BeforeValidator, ConfigDict, Field, SecretStr, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, SecretStr, field_validator, model_validator
 
 from detectors.errors import BedsideError
+from detectors.events import FOR_CARERS
 from detectors.results import Notice, Output
 from detectors.settings import Section
+from sinks.targets import Target, targets_of
 
 MAX_URLS = 20
 MAX_FILE_BYTES = 64 * 1024
@@ -33,13 +33,29 @@ class NotifySettings(Section):
         (), description='Apprise URLs, such as ["ntfys://ntfy.sh/a-long-secret-topic"].'
     )
     urls_file: str = Field("", description="A file of more URLs, one a line, to keep them apart.")
+    morning: bool = Field(False, description="When a night is over, send it in a sentence or two.")
+    heartbeat_url: SecretStr = Field(
+        SecretStr(""), description="A watchdog's http(s) address, fetched while the monitor works."
+    )
+    heartbeat_s: float = Field(60, ge=1, le=3600, description="How often it is fetched.")
+
+    @field_validator("heartbeat_url")
+    @classmethod
+    def _is_a_web_address(cls, secret: SecretStr) -> SecretStr:
+        url = secret.get_secret_value().strip()
+        with suppress(ValueError):
+            parts = urlsplit(url)
+            is_whole = parts.hostname and parts.port != 0 and len(url.split()) == 1
+            if not url or (parts.scheme in ("http", "https") and is_whole):
+                return SecretStr(url)
+        raise ValueError("must be one address that begins with http:// or https://")
 
     @model_validator(mode="before")
     @classmethod
     def _urls_in_their_place(cls, table: object) -> object:
         """Refused here as a whole table, so that no message quotes the misplaced URL."""
         if isinstance(table, dict) and any(
-            "://" in str(v) for k, v in table.items() if k != "urls"
+            "://" in str(v) for k, v in table.items() if k not in ("urls", "heartbeat_url")
         ):
             raise ValueError('URLs go in urls = ["..."]; urls_file names a file of them')
         return table
@@ -81,72 +97,59 @@ def _read_lines(path: str) -> list[str]:
 
 
 class Service:
-    """One URL. It is a sink by itself, so that it can have a queue that no other URL holds up."""
+    """One target. It is a sink by itself, so that it has a queue that no other holds up."""
 
-    def __init__(self, url: str, source: str, timeout_s: float) -> None:
+    def __init__(self, target: Target, timeout_s: float) -> None:
         import apprise
 
-        # These quote URLs and tokens in their log lines.
-        for name in ("apprise", "urllib3", "oauthlib", "requests_oauthlib"):
-            logger = logging.getLogger(name)
-            logger.disabled = True
-            logger.setLevel(logging.CRITICAL + 1)  # for the loggers below it
-        # Parsed by itself: `add` would split the text at commas, and keep the parts that it likes.
-        plugin = apprise.Apprise.instantiate(
-            url, asset=apprise.AppriseAsset(async_mode=False, app_id="bedside", app_desc="bedside")
-        )
-        if plugin is None or not plugin.enabled or re.search(r"\s\w+://", url):
-            raise BedsideError(
-                f"{source} is not one URL that apprise can use. It should look like "
-                "ntfys://ntfy.sh/TOPIC, pover://USER@TOKEN, tgram://TOKEN/CHAT or json://HOST/PATH"
-            )
-        self.name = f"{plugin.service_name} ({source})"
+        from sinks.threads import Errand  # late, as every command reads this module's settings
+
+        self.name, self.caution = target.name, target.caution
         # The same after a restart or a change of order, and no clue to the URL.
-        self.key = blake2b(url.encode(), digest_size=4).hexdigest()
+        self.key = blake2b(target.identity.encode(), digest_size=4).hexdigest()
         self._apprise = apprise.Apprise()
-        self._apprise.add(plugin)
+        self._apprise.add(target.plugin)
         self._timeout_s = timeout_s
         self._delivered: dict[str, None] = {}
-        self._sending: Future[None] | None = None
+        self._errand = Errand()
 
     def wants(self, output: Output) -> bool:
-        return (
-            isinstance(output, Notice) and output.type == "alert" and bool(output.body["disturb"])
-        )
+        """Whoever was rung about the sleeper also hears when all is well again."""
+        if not isinstance(output, Notice):
+            return False
+        if output.type == "alert_ended":
+            is_well = output.body["cause"] == "recovered" and output.body["reason"] in FOR_CARERS
+            return is_well and bool(output.body["disturbed"])
+        return output.type == "alert" and bool(output.body["disturb"])
 
     async def handle(self, output: Output) -> None:
-        import asyncio  # late, as every command reads this module's settings
-
         assert isinstance(output, Notice)
-        if output.id in self._delivered:
-            return
-        # A thread cannot be stopped, so a server that never answers gets one and no more.
-        if self._sending is None or self._sending.done():
-            done: Future[None] = Future()
-            self._sending = done
-            done.set_running_or_notify_cancel()
-            threading.Thread(target=self._send, args=(output, done), daemon=True).start()
-            await asyncio.wait([asyncio.wrap_future(done)], timeout=self._timeout_s)
-        if output.id not in self._delivered:
-            why = "could not be reached, or refused" if self._sending.done() else "does not answer"
-            raise NotDeliveredError(f"{self.name} {why}")
-
-    def _send(self, notice: Notice, done: Future[None]) -> None:
         # The time is there because a retried alert may come much later.
-        text = f"{notice.body['time'][11:16]} {notice.body['message']}"
-        try:
-            if self._apprise.notify(
-                text, title=f"bedside: {notice.bed}", notify_type="warning", body_format="text"
-            ):
+        text = f"{output.body['time'][11:16]} {output.body['message']}"
+        await self.send(output, text, "warning" if output.type == "alert" else "success")
+
+    async def send(self, notice: Notice, text: str, kind: str) -> None:
+        """Once for a notice, however often it is called."""
+
+        def request() -> None:
+            title = f"bedside: {notice.bed}"
+            if self._apprise.notify(text, title=title, notify_type=kind, body_format="text"):
                 self._delivered[notice.id] = None
                 if len(self._delivered) > MAX_ALERTS_REMEMBERED:
                     del self._delivered[next(iter(self._delivered))]
-        except Exception:  # its text may quote the URL; `handle` reports the failure
-            pass
-        finally:
-            done.set_result(None)
+
+        if notice.id not in self._delivered:
+            has_ended = await self._errand.run(request, self._timeout_s)
+            if notice.id not in self._delivered:
+                why = "could not be reached, or refused" if has_ended else "does not answer"
+                raise NotDeliveredError(f"{self.name} {why}")
+
+
+def services_at(url: str, source: str, timeout_s: float = SEND_TIMEOUT_S) -> list[Service]:
+    return [Service(target, timeout_s) for target in targets_of(url, source)]
 
 
 def services(settings: NotifySettings, timeout_s: float = SEND_TIMEOUT_S) -> list[Service]:
-    """A sink for each URL in the settings."""
-    return [Service(url, where, timeout_s) for url, where in _urls(settings).items()]
+    """A sink for each target of each URL in the settings."""
+    urls = _urls(settings).items()
+    return [service for url, where in urls for service in services_at(url, where, timeout_s)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 
 from bedside.cli import options
-from bedside.cli.console import say
+from bedside.cli.console import say, warn
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
 from detectors.events import Alert
@@ -22,7 +22,14 @@ def alert(config: options.Config = None) -> None:
             'there is nowhere to send an alert: add urls = ["ntfys://ntfy.sh/YOUR-TOPIC"] under '
             "[notify] in config.toml, or set BEDSIDE_NOTIFY__URLS, or run `bedside setup`"
         )
+    tell_cautions(services)
     send_test(services, settings.zone)
+
+
+def tell_cautions(services: Sequence[notify.Service]) -> None:
+    for service in services:
+        if service.caution:
+            warn(service.caution)
 
 
 def send_test(services: Sequence[notify.Service], zone: tzinfo) -> None:

@@ -13,13 +13,15 @@ from bedside.cli.console import say, track, warn
 from bedside.filing import Filing
 from bedside.pipeline import drive, file_flags, open_recording, past_nights_in, setup_for, zone_of
 from bedside.settings import Settings, load_settings
+from detectors.alerts.settings import audience_named
 from detectors.bed.bed import Bed
 from detectors.bed.final_pass import NO_SLEEP
 from detectors.errors import BedsideError
+from detectors.events import Alert
 from detectors.results import NightRecord, Notice, Output
 from sinks.files import night_folder
 from sinks.history import FILE_NAME, History, Origin
-from sinks.lines import night_in_a_line
+from sinks.lines import night_in_a_line, rings_in_a_line
 from stream.files.recording import checksum
 from stream.messages import as_bed_name, check_bed_name
 
@@ -29,6 +31,7 @@ def analyze(
     out_dir: Annotated[Path, typer.Option("--out", help="Where to write.", metavar="DIR")],
     method: options.Method = None,
     plm_rules: options.PlmRules = None,
+    alerts_for: options.AlertsFor = None,
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
     bed: Annotated[
         str | None,
@@ -42,6 +45,10 @@ def analyze(
 ) -> None:
     """Score recordings as the monitor would, with no broker."""
     flags = file_flags(column, date_order, rr_unit, timezone)
+    if alerts_for is not None:
+        flags |= {
+            f"alerts.{key}": value for key, value in audience_named(alerts_for).alerts.items()
+        }
     settings = load_settings(config, **flags, **{"staging.method": method, "plm.rules": plm_rules})
     if bed is not None:
         check_bed_name(bed)
@@ -98,6 +105,8 @@ class _Job:
         for record in records:
             folder = night_folder(self._root, record.bed, record.night)
             say(f"{folder}: {night_in_a_line(record.summary)}")
+            if alerts := [mark for mark in record.marks if isinstance(mark, Alert)]:
+                say(f"  {rings_in_a_line(alerts, record.zone)}")
             of_legs = (record.summary["plm"] or {}).get("warnings", [])
             for warning in record.summary["warnings"] + of_legs:
                 warn(f"{record.bed}: {warning}")

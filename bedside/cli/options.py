@@ -56,6 +56,10 @@ PlmRules = Annotated[
     str | None,
     typer.Option(help="keil or action-w for counts; wasm-2016, wasm-2006 or aasm for exact times."),
 ]
+AlertsFor = Annotated[
+    str | None,
+    typer.Option(help="The alert policy that fits a carer, partner or sleeper.", metavar="WHOM"),
+]
 
 
 def parse_speed(text: str) -> float:

@@ -47,6 +47,7 @@ def setup(
     notify: Annotated[
         list[str] | None, typer.Option(help="Send alerts there, and a test now.", metavar="URL")
     ] = None,
+    alerts_for: options.AlertsFor = None,
     web: Annotated[
         bool,
         typer.Option("--web", help="Open the web page to the home network, and show its password."),
@@ -76,7 +77,7 @@ def setup(
     places = {"": heart_rate, "left-ankle": left_ankle, "right-ankle": right_ankle, "wrist": wrist}
     addresses = {place: address for place, address in places.items() if address is not None}
     wishes = flags.Wishes(
-        bed, addresses, phone or (), device or (), remove or (), broker, notify or ()
+        bed, addresses, phone or (), device or (), remove or (), broker, notify or (), alerts_for
     )
     has_flags = web or service or broker is not None or any(wishes._replace(bed=None))
     if not (has_flags or (sys.stdin.isatty() and sys.stdout.isatty())):

@@ -9,8 +9,7 @@ from functools import partial
 from bedside.monitor.delivery import Delivery
 from bedside.monitor.recent_nights import RecentNights
 from bedside.pipeline import completed
-from detectors.bed.final_pass import FinalPass
-from detectors.bed.nights import Made
+from detectors.bed.final_pass import FinalPass, Made
 from detectors.results import NightRecord, Output
 from sinks.history import StoredNight
 

@@ -14,6 +14,7 @@ from contextlib import (
     contextmanager,
     suppress,
 )
+from functools import partial
 
 from bedside import __version__
 from bedside.monitor.data_dir import locked, open_journal
@@ -23,6 +24,7 @@ from bedside.monitor.snapshots import Snapshots
 from bedside.monitor.status import Status, log
 from bedside.monitor.ward import Ward
 from bedside.monitor.watch import Services
+from bedside.monitor.watchdogs import feed_systemd, send_heartbeats
 from bedside.pipeline import setup_for
 from bedside.settings import Settings
 from detectors.results import NightRecord, Output
@@ -90,9 +92,25 @@ class Monitor:
         delivery.add_store("files", NightFolders(settings.data_dir, settings.report, resume=True))
         delivery.add_store("history", _HistorySink(nights))
         delivery.add_messenger("mqtt", "MQTT", self._mqtt, at_once=100)
-        for phone in services(settings.notify):
-            delivery.add_messenger(phone.key, phone.name, phone, at_once=1, expiry_s=FRESH_S)
+        self._add_phones()
         delivery.add_display("Home Assistant", self._home_assistant)
+
+    def _add_phones(self) -> None:
+        settings, add = self._settings, partial(self.delivery.add_messenger, at_once=1)
+        phones = services(settings.notify)
+        for phone in phones:
+            add(phone.key, phone.name, phone, expiry_s=FRESH_S)
+            if phone.caution:
+                log.warning("%s", phone.caution)
+        if not settings.notify.morning:
+            return
+        from sinks.morning import KEPT_S, MorningMessage  # late, as it needs the report's words
+
+        if not phones:
+            log.info("notify.morning is set, but there is no URL to send the message to.")
+        for phone in services(settings.notify):  # anew, so that no alert waits for its thread
+            morning = MorningMessage(phone, settings.alerts.quiet_hours, settings.zone)
+            add(f"{phone.key}-morning", f"{phone.name}, morning", morning, expiry_s=KEPT_S)
 
     def _lasting(self, name: str, if_new: str) -> str:
         """A fact that stays the same for as long as the journal does."""
@@ -116,7 +134,10 @@ class Monitor:
                     self._follow_corrections(),
                     self._recover_and_prune(stop),
                     keep_awake(self._is_night, self.status),
+                    feed_systemd(),
                 ]
+                if self._settings.notify.heartbeat_url:
+                    jobs.append(send_heartbeats(self._settings.notify, self.status))
                 await stack.enter_async_context(_running(*jobs, stop=stop))
                 await self._listen(stack, stop)
         finally:

@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 
 from bedside.monitor.clock import ListeningClock
+from bedside.monitor.outage import Outage
 from bedside.monitor.power import Suspends
 from bedside.monitor.recovery import Recovery
 from bedside.monitor.status import log
@@ -40,6 +41,7 @@ class Ward:
         self._stale_at_s = self._ticked_s + _STALE_WAIT_S
         self._started_s = time.time()
         self._suspends = Suspends(self._started_s, services.settings.zone)
+        self._outage = Outage(services.settings)
         self._listed_id = 0
         self._corrected_s: dict[str, float] = {}
 
@@ -91,6 +93,8 @@ class Ward:
         journal = self._journal
         self._notice_suspend()
         self._clock.beat(self._status.connected)
+        if alerts := self._outage.alerts(self._status.connected, self._watches.values()):
+            self._services.delivery.send(alerts)
         now_s = self._clock.now_s()
         if int(now_s) > self._ticked_s:
             self._ticked_s = int(now_s)

@@ -16,7 +16,7 @@ from bedside.pipeline import completed, past_nights_in, setup_for
 from bedside.settings import Settings
 from detectors.bed.bed import Bed
 from detectors.bed.checkpoint import Checkpoint
-from detectors.bed.nights import Made
+from detectors.bed.final_pass import Made
 from detectors.epochs import EPOCH_S
 from detectors.errors import BedsideError
 from detectors.events import Alert

@@ -1,12 +1,14 @@
-"""The questions about alerts on a phone."""
+"""The questions about alerts: whom they are for, and the phone."""
 
-from bedside.cli.alert import send_test
+from bedside.cli.alert import send_test, tell_cautions
 from bedside.cli.console import say
 from bedside.setup.draft import Draft
 from bedside.setup.talk import agrees, ask, choose, new_secret, show_code, tell
+from detectors.alerts.settings import AUDIENCES, Audience
 from detectors.errors import BedsideError
-from sinks.notify import SEND_TIMEOUT_S, Service
+from sinks.notify import services_at
 
+_NEW = "the new URL"
 _WAYS = (
     "The free app ntfy. Its public server, ntfy.sh, sees the name and the alerts",
     "A URL of your own: ntfy at home, Pushover, Telegram or a webhook",
@@ -14,9 +16,42 @@ _WAYS = (
 
 
 def offer_alerts(draft: Draft) -> None:
-    tell(
-        "A phone can ring when a series of leg movements ends in a large one, or a sensor is lost."
-    )
+    _ask_whom_for(draft)
+    _offer_a_phone(draft)
+
+
+def fit_to(draft: Draft, audience: Audience) -> None:
+    draft.set("alerts", **audience.alerts)
+    if audience.morning:
+        draft.set("notify", morning=True)
+
+
+def _ask_whom_for(draft: Draft) -> None:
+    tell("All alerts are in the report. Who they are for decides which ring a phone or the page.")
+    audiences = list(AUDIENCES.values())
+    choices = [f"{each.who}: {each.hears_of}" for each in audiences]
+    usual = "ring for the legs and a lost sensor"
+    kept = "keep the rules that are set" if draft.settings.alerts.model_fields_set else usual
+    for at in choose(f"Who are the alerts for? (0: {kept})", choices, "0"):
+        fit_to(draft, audiences[at])
+        if audiences[at] is AUDIENCES["carer"]:
+            _ask_a_carer(draft)
+
+
+def _ask_a_carer(draft: Draft) -> None:
+    tell("This is no medical alarm: it can miss an emergency, and ring when there is none.")
+    if not draft.settings.alerts.out_of_bed_hours:
+        say("Getting up in the morning rings too, until somebody ends the night.")
+        if agrees("Ring only for getting up between 21:00 and 06:00?", default=False):
+            draft.set("alerts", out_of_bed_hours=["21:00", "06:00"])
+    question = "Also ring for a heart rate outside 40 to 120, or breathing outside 8 to 28?"
+    if not draft.settings.alerts.ranges and agrees(question, default=False):
+        draft.set("alerts", heart_rate_range=[40, 120], breathing_rate_range=[8, 28])
+        say("Ask the sleeper's doctor for limits that fit, and put them under [alerts].")
+
+
+def _offer_a_phone(draft: Draft) -> None:
+    say("")
     has_one = draft.settings.notify.urls or draft.settings.notify.urls_file
     if not agrees("Add another phone?" if has_one else "Send alerts to a phone?", default=False):
         return
@@ -31,21 +66,17 @@ def offer_alerts(draft: Draft) -> None:
 
 
 def usable(url: str) -> str:
-    _service(url)
+    tell_cautions(services_at(url, _NEW))
     return url
 
 
 def reaches(draft: Draft, url: str) -> bool:
     try:
-        send_test([_service(url)], draft.settings.zone)
+        send_test(services_at(url, _NEW), draft.settings.zone)
     except BedsideError as error:
         say(f"  {error}.")
         return False
     return True
-
-
-def _service(url: str) -> Service:
-    return Service(url, "the new URL", SEND_TIMEOUT_S)
 
 
 def _ntfy_topic() -> str:

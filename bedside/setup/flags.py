@@ -7,6 +7,7 @@ from bedside.beds import the_only
 from bedside.cli.console import say, warn
 from bedside.setup import alerts, bluetooth, broker, network, proof
 from bedside.setup.draft import Draft, device_of
+from detectors.alerts.settings import audience_named
 from detectors.errors import BedsideError
 from stream.devices.presets import PRESETS
 from stream.devices.settings import DeviceSettings
@@ -21,11 +22,14 @@ class Wishes(NamedTuple):
     remove: Sequence[str]
     broker: str | None
     notify: Sequence[str]
+    alerts_for: str | None
 
 
 def apply(draft: Draft, wishes: Wishes, seconds: float) -> None:
     """A sensor that gives no readings is kept, as it may be away just now."""
     urls = list(map(alerts.usable, wishes.notify))
+    if wishes.alerts_for is not None:
+        alerts.fit_to(draft, audience_named(wishes.alerts_for))
     if wishes.broker is not None:
         broker.move_to(draft, wishes.broker)
         if seconds and wishes.broker and not broker.answers(draft):

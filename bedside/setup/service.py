@@ -25,6 +25,9 @@ StartLimitIntervalSec=0
 [Service]
 ExecStart={command}
 WorkingDirectory=-{folder}
+Type=notify
+# It is started anew if it hangs for this long.
+WatchdogSec=120
 Restart=always
 RestartSec=5
 TimeoutStopSec=10min

@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 from bedside.settings import Settings
 from detectors.bed.state import LastNight, bed_state
-from detectors.events import Alert
+from detectors.events import FOR_CARERS, Alert
 from detectors.results import BedState, NightRecord, Notice, Output
 
 MAX_ALERTS = 20  # of a bed, and of all beds together
 FRESH_S = 900  # for which an alert that disturbs asks for attention
+_WANTED = ("alert", "alert_ended", "sensor_back", "night_started", "night_ended")
 _GIVE_WAY_S = 0.05  # to an alert on its way to MQTT and the phones
 
 
@@ -20,12 +21,14 @@ _GIVE_WAY_S = 0.05  # to an alert on its way to MQTT and the phones
 class Told:
     alert: Notice
     told_s: float  # by the wall clock
-    is_over: bool = False  # its sensor is back, or its night has ended
+    is_over: bool = False  # what it told of has ended, or its night has
 
     @property
     def rings(self) -> bool:
         """On a page that has not seen it yet."""
-        return bool(self.alert.body["disturb"]) and time.time() - self.told_s < FRESH_S
+        goes_on = self.alert.body["reason"] in FOR_CARERS and not self.is_over
+        is_fresh = time.time() - self.told_s < FRESH_S
+        return bool(self.alert.body.get("disturb")) and (is_fresh or goes_on)
 
     @property
     def is_alarming(self) -> bool:
@@ -55,7 +58,7 @@ class Board:
 
     def wants(self, output: Output) -> bool:
         if isinstance(output, Notice):
-            return output.type in ("alert", "sensor_back", "night_started", "night_ended")
+            return output.type in _WANTED
         return not isinstance(output, NightRecord)
 
     async def handle(self, output: Output) -> None:
@@ -75,14 +78,13 @@ class Board:
                     await self._next_waking.wait()
 
     def _note(self, shown: Shown, notice: Notice) -> None:
-        if notice.type == "alert":
-            self._add(shown, [Told(notice, time.time())])
-        elif notice.type == "night_started":  # the list has times of day, and no dates
+        if notice.type == "night_started":  # the list has times of day, and no dates
             shown.alerts = []
             self.alerts = [told for told in self.alerts if told.alert.bed != notice.bed]
-        else:
-            for told in (*shown.alerts, *self.alarms):
-                told.is_over |= _ends(notice, told.alert)
+        for told in (*shown.alerts, *self.alarms):
+            told.is_over |= _ends(notice, told.alert)
+        if notice.type in ("alert", "alert_ended"):
+            self._add(shown, [Told(notice, time.time())])
 
     def _shown(self, bed: str) -> Shown:
         if bed not in self.beds:
@@ -99,7 +101,7 @@ class Board:
             Told(
                 Notice.of(each, state.bed, state.night, self._settings.zone),
                 min(each.time_s, time.time()),
-                each.reason == "sensor_lost" and state.sensors.get(each.signal or "") == "ok",
+                _has_ended(each, alerts, state),
             )
             for each in alerts
         )
@@ -121,9 +123,23 @@ class Board:
 
 
 def _ends(notice: Notice, alert: Notice) -> bool:
-    if notice.type == "sensor_back" and alert.body["signal"] != notice.body["signal"]:
+    if notice.bed != alert.bed:
         return False
-    return alert.bed == notice.bed
+    if notice.type == "sensor_back":
+        return (alert.body["reason"], alert.body["signal"]) == (
+            "sensor_lost",
+            notice.body["signal"],
+        )
+    if notice.type == "alert_ended":
+        return bool(alert.body["reason"] == notice.body["reason"])
+    return notice.type == "night_ended"
+
+
+def _has_ended(alert: Alert, alerts: list[Alert], state: BedState) -> bool:
+    if alert.reason in FOR_CARERS:
+        *_, latest = (each for each in alerts if each.reason == alert.reason)
+        return alert is not latest or not state.alerts.get(alert.reason)
+    return alert.reason == "sensor_lost" and state.sensors.get(alert.signal or "") == "ok"
 
 
 def _latest(alerts: list[Told]) -> list[Told]:

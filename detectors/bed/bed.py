@@ -16,8 +16,10 @@ from detectors.accelerometer.front_end import FrontEnd
 from detectors.bed.backlog import Backlog
 from detectors.bed.boundaries import LONGEST_LIE_S, Sign
 from detectors.bed.checkpoint import Checkpoint, Memory
+from detectors.bed.final_pass import Made
+from detectors.bed.hush import hushed
 from detectors.bed.night import Setup
-from detectors.bed.nights import Made, Nights, hushed
+from detectors.bed.nights import Nights
 from detectors.bed.record import open_record
 from detectors.bed.state import LastNight, bed_state
 from detectors.bed.timekeeper import Timekeeper
@@ -28,6 +30,8 @@ from detectors.results import BedState, NightRecord
 from detectors.samples import Sample
 
 _MAX_NOTES = 20
+_DEAF_S = 120
+_LIVE_S = 300  # a night whose clock is further from the wall clock is a replay
 _ODD_ROWS = 100  # of a block, that go one by one where it does not simply carry on
 
 
@@ -45,12 +49,20 @@ class Bed:
         self._ticked_s: int | None = None
         self._backlog: Backlog | None = None
         self._is_hushed = False  # the latest samples were a backlog, so their end is no loss
+        self._lead_s = inf  # of the wall clock over the listening clock
         self._retained_s: float | None = None  # the time of the last stale message
 
     @property
     def night(self) -> str | None:
         """The open night's name."""
         return self._nights.night.name if self._nights.night else None
+
+    @property
+    def is_occupied(self) -> bool:
+        """Whether a night is open, and its sleeper is not known to be up."""
+        night = self._nights.night
+        is_up = self._nights.bounds.in_bed is False
+        return night is not None and not (is_up or night.detectors.vigil.is_up)
 
     @property
     def is_active(self) -> bool:
@@ -68,6 +80,8 @@ class Bed:
     ) -> Made:
         """Take samples that came together. Closed epochs may wait for `tick` to be scored."""
         made = self._let_time_pass(clock_s)
+        if arrived_s is not None:
+            self._excuse_deafness(clock_s, arrived_s)
         if isinstance(samples, Block):
             return made + self._feed_block(samples, clock_s, arrived_s)
         admit, may_begin_backlog = self._timekeeper.admit, self._timekeeper.may_begin_backlog
@@ -101,7 +115,7 @@ class Bed:
     def tick(self, clock_s: float = 0.0) -> Made:
         """Let time pass, and score the epochs that have closed."""
         made = self._let_time_pass(clock_s) + self._nights.score_closed_epochs()
-        return hushed(made) if self._is_hushed else made
+        return hushed(made, self._nights.night) if self._is_hushed else made
 
     def finish(self, *, paused: bool = False) -> Made:
         """End the open night as `night: end` would. The bed is of no use afterwards."""
@@ -151,7 +165,15 @@ class Bed:
                 made += self._after_front_end(self._front_end.advance(now_s))
                 made += self._nights.advance(now_s)
                 self._timekeeper.expect(self._nights.expected)
-        return hushed(made) if self._is_hushed else made
+        return hushed(made, self._nights.night) if self._is_hushed else made
+
+    def _excuse_deafness(self, clock_s: float, arrived_s: float) -> None:
+        """A live night's hole is no lost sensor if the monitor was stopped, asleep or cut off."""
+        lead_s, self._lead_s = self._lead_s, arrived_s - clock_s
+        if self._lead_s - lead_s > _DEAF_S and (night := self._nights.night):
+            was_live = abs(self._nights.now_s - (clock_s + lead_s)) < _LIVE_S
+            if was_live:
+                night.detectors.vigil.blindness.excuse_until(arrived_s)
 
     def _gather(self, sample: Sample, clock_s: float, arrived_s: float | None) -> Made:
         timekeeper = self._timekeeper
@@ -187,7 +209,9 @@ class Bed:
             passed = self._timekeeper.admit(sample, clock_s, backlog.arrived_s)
             made += self._after_timekeeper(passed)
         self._is_hushed = is_real
-        return hushed(made + self._nights.score_closed_epochs()) if is_real else made
+        if is_real:
+            return hushed(made + self._nights.score_closed_epochs(), self._nights.night)
+        return made
 
     def _feed_block(self, block: Block, clock_s: float, arrived_s: float | None) -> Made:
         if self._backlog:

@@ -18,6 +18,7 @@ class Memory(NamedTuple):
     past: PastNight | None = None
     latest_s: float = 0.0
     vitals_s: float | None = None  # when a night last had more than the pad
+    missed_since_s: float | None = None  # a carer was told of an absence that outlasted its night
 
 
 class Checkpoint(NamedTuple):
@@ -27,7 +28,7 @@ class Checkpoint(NamedTuple):
     clock_s: float
 
     def as_json(self) -> str:
-        (bounds, past, latest_s, vitals_s), position = self.memory, self.position
+        (bounds, past, latest_s, vitals_s, missed_since_s), position = self.memory, self.position
         memory = _StoredMemory(
             in_bed=bounds.in_bed,
             in_bed_s=bounds.in_bed_s,
@@ -38,6 +39,7 @@ class Checkpoint(NamedTuple):
             end_mark_s=position.end_mark_s,
             latest_s=latest_s,
             vitals_s=vitals_s,
+            missed_since_s=missed_since_s,
         )
         return _Stored(
             habits=memory,
@@ -58,7 +60,7 @@ class Checkpoint(NamedTuple):
         last = kept.past
         past = PastNight(last.start_s, last.until_s, last.digests) if last else None
         return cls(
-            Memory(bounds, past, kept.latest_s, kept.vitals_s),
+            Memory(bounds, past, kept.latest_s, kept.vitals_s, kept.missed_since_s),
             stored.passed,
             Position(stored.latest_s, stored.latest_at_s, kept.end_mark_s, stored.held),
             stored.clock_s,
@@ -88,6 +90,7 @@ class _StoredMemory(_Format1):
     end_mark_s: float | None
     latest_s: float
     vitals_s: float | None = None
+    missed_since_s: float | None = None
 
 
 class _Stored(_Format1):

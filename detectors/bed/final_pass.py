@@ -15,7 +15,7 @@ from detectors.bed.timekeeper import JUMP_S
 from detectors.bed.verdict import Case, verdict
 from detectors.detector import Outline
 from detectors.epochs import EPOCH_S, Span, epoch_start, runs
-from detectors.events import NightEnded
+from detectors.events import NightEnded, disturbed
 from detectors.health import Hole
 from detectors.results import EpochRow, MethodResult, NightRecord, Notice
 from detectors.staging.stager import OUT_OF_BED, UNKNOWN, Estimate, Seen
@@ -55,7 +55,7 @@ class FinalPass:
 
     def __init__(self, bed: str, live: Night, end: End, vitals_s: float | None) -> None:
         """`vitals_s` is when an earlier night last had more than the pad."""
-        self._bed, self._live, self._end, self._vitals_s = bed, live, end, vitals_s
+        self._bed, self.live, self._end, self._vitals_s = bed, live, end, vitals_s
         self.night = live.name
         self.start_s = live.start_s  # earlier, if the first samples to come were not the first
         for time_s in sorted(live.early_s, reverse=True) if end.phase is Phase.FIRST_SAMPLE else ():
@@ -65,7 +65,7 @@ class FinalPass:
 
     def run(self) -> list[Notice | NightRecord]:
         """The night's record and its last event, then a record for each nap that it held."""
-        live, end = self._live, self._end
+        live, end = self.live, self._end
         scored = _Scored.by(self._with_all_readings(live.changes))
         off_the_pad = sleep_off_the_pad(scored.seen, self._occupied(scored))
         if off_the_pad.spans:
@@ -83,7 +83,7 @@ class FinalPass:
 
     def within(self, bounds: Span) -> NightRecord:
         """The record, with the time in bed as somebody has said that it was."""
-        scored = _Scored.by(self._with_all_readings(self._live.changes))
+        scored = _Scored.by(self._with_all_readings(self.live.changes))
         start, stop = ((time_s - self._origin_s) / EPOCH_S for time_s in bounds)
         return self._written_up(scored, [range(floor(start), ceil(stop))], [], [])
 
@@ -112,7 +112,7 @@ class FinalPass:
             seen,
             vitals=detectors.health.vitals()[:total].tolist(),
             occupied=self._occupied(scored),
-            pad_from=int(min(total, max(0, (self._live.pad_from_s - self._origin_s) / EPOCH_S))),
+            pad_from=int(min(total, max(0, (self.live.pad_from_s - self._origin_s) / EPOCH_S))),
             exit_came=self._end.reason not in ("silence", "active", "too_long"),
         )
         since_vitals_s = inf if self._vitals_s is None else self.start_s - self._vitals_s
@@ -129,7 +129,7 @@ class FinalPass:
     def _written_up(
         self, scored: _Scored, night: Sequence[range], naps: Sequence[range], warnings: list[str]
     ) -> NightRecord:
-        live, sleep = self._live, scored.detectors.sleep
+        live, sleep = self.live, scored.detectors.sleep
         then, in_bed = live.detectors.sleep.hypnogram, sleep.hypnogram.in_bed
         missed = round((then.origin_s - self._origin_s) / EPOCH_S)
         methods = {
@@ -164,7 +164,7 @@ class FinalPass:
             written_up(self._bed, live, scored.detectors, status, outline, rows, warnings),
             start_s=self.start_s,
             end_s=self._end.end_s,
-            marks=[mark for mark in live.marks if mark.time_s <= self._end.end_s],
+            marks=[m for m in live.marks if m.time_s <= self._end.end_s or disturbed(m)],
             methods=methods,
             trend_coefficients=None if paused else sleep.staging.trend_coefficients(),
         )
@@ -173,7 +173,7 @@ class FinalPass:
         """A record of its own, for sleep that lay far from the night's."""
         whole = self._written_up(scored, nap, [], [_FOUND_APART])
         start_s, end_s = self._span_s(nap)
-        name = night_name(start_s + (start_s == self._live.start_s), self._live.setup)
+        name = night_name(start_s + (start_s == self.live.start_s), self.live.setup)
         return replace(
             whole.renamed(name),
             start_s=start_s,
@@ -186,7 +186,7 @@ class FinalPass:
 
     def _with_all_readings(self, changes: _Changes) -> Detectors:
         """The live detectors, if they had just the night's readings, in order and all sound."""
-        live, end_s, final = self._live, self._end.end_s, self._live.detectors
+        live, end_s, final = self.live, self._end.end_s, self.live.detectors
         epochs = ceil((end_s - final.sleep.hypnogram.origin_s) / EPOCH_S)
         if (
             live.missed_readings
@@ -202,7 +202,7 @@ class FinalPass:
         return final
 
     def _scored_again(self, changes: _Changes, left_out: Mapping[str, Sequence[Hole]]) -> Detectors:
-        live, end_s = self._live, self._end.end_s
+        live, end_s = self.live, self._end.end_s
         night = Night(self.start_s, live.setup, live.setup.staging(live.start_s), changes)
         spans = [(name, hole) for name, holes in left_out.items() for hole in holes]
         for sample in live.archive.samples():
@@ -212,3 +212,6 @@ class FinalPass:
                 night.feed(sample.without(gone) if gone else sample, time_s)
         night.finish(end_s)
         return night.detectors
+
+
+Made: TypeAlias = list[Notice | NightRecord | FinalPass]

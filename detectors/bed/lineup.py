@@ -1,7 +1,9 @@
 """The detectors of a night, in the order in which each epoch passes through them."""
 
+from datetime import tzinfo
 from typing import NamedTuple
 
+from detectors.alerts.detector import Vigil
 from detectors.bed.settings import ScoringSettings
 from detectors.epochs import epoch_start
 from detectors.health import Health
@@ -22,9 +24,12 @@ class Detectors(NamedTuple):
     sleep: Sleep
     variability: Variability
     oxygen: Oxygen
+    vigil: Vigil
 
 
-def new_detectors(settings: ScoringSettings, staging: Staging, start_s: float) -> Detectors:
+def new_detectors(
+    settings: ScoringSettings, staging: Staging, start_s: float, zone: tzinfo
+) -> Detectors:
     hypnogram = Hypnogram(epoch_start(start_s), settings.staging.method)
     health = Health(settings.sensors, start_s)
     scorer = LegScorer(
@@ -40,4 +45,5 @@ def new_detectors(settings: ScoringSettings, staging: Staging, start_s: float) -
         Sleep(settings.staging, staging, hypnogram),
         Variability(settings.staging.autonomic),
         Oxygen(),
+        Vigil(settings.alerts, zone),
     )

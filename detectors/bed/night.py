@@ -7,11 +7,11 @@ scoring many at once is quicker; they are scored before any later event is told.
 
 from bisect import bisect_right, insort
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 from math import floor, inf
 
-from detectors.alerts import AlertPolicy
+from detectors.alerts.policy import AlertPolicy
 from detectors.bed.archive import Archive
 from detectors.bed.arrivals import SKEW_WINDOW_S, Arrivals
 from detectors.bed.lineup import new_detectors
@@ -19,7 +19,7 @@ from detectors.bed.settings import ScoringSettings
 from detectors.bed.wild_time import WildTime
 from detectors.detector import ClosedEpoch, Detector
 from detectors.epochs import EPOCH_S, EpochBuilder
-from detectors.events import Alert, Caveat, CycleEnded, Event, Reestimated, SensorEvent
+from detectors.events import Alert, AlertEnded, Caveat, CycleEnded, Event, Reestimated, SensorEvent
 from detectors.samples import Sample
 from detectors.signals import Kind, of_kind
 from detectors.staging.panel import Staging
@@ -60,7 +60,7 @@ class Night:
         self.pad_from_s = start_s if self.changes else inf  # when the pad first spoke
         self.archive = Archive()
         self.arrivals = Arrivals(settings.sensors.wait_s, settings.plm.epoch_s)
-        self.detectors = new_detectors(settings, staging, start_s)
+        self.detectors = new_detectors(settings, staging, start_s, setup.zone)
         self.marks: list[Event] = []
         self.warnings: dict[str, str] = {}  # by what each is about
         self._readers = [detector for detector in self.detectors if detector.signals]
@@ -141,8 +141,14 @@ class Night:
         if wild.signal in self.warnings:
             return []
         time_s, text = self._second_s, wild.sentence()
-        alert = Alert(time_s=time_s, reason="clock_wrong", signal=wild.signal, message=text)
+        alert = Alert(
+            time_s=time_s, reason="clock_wrong", signal=wild.signal, message=text, disturb=False
+        )
         return self._tell([Caveat(time_s=time_s, about=wild.signal, sentence=text), alert])
+
+    def has_disturbed(self, reason: str, since_s: float) -> bool:
+        alerts = (mark for mark in self.marks if isinstance(mark, Alert) and mark.disturb)
+        return any(alert.reason == reason and alert.time_s > since_s for alert in alerts)
 
     def _note_presence(self, time_s: float, in_bed: bool) -> None:
         self.pad_from_s = min(self.pad_from_s, time_s)
@@ -156,8 +162,9 @@ class Night:
 
     def _close_epoch(self) -> list[Event]:
         epoch, signals = self._epochs.close()
-        in_bed = self._is_in_bed(epoch.start_s + EPOCH_S / 2)
-        self._closed.append(ClosedEpoch(epoch, signals, in_bed))
+        middle_s = epoch.start_s + EPOCH_S / 2
+        in_bed, has_pad = self._is_in_bed(middle_s), self.pad_from_s <= middle_s
+        self._closed.append(ClosedEpoch(epoch, signals, in_bed, has_pad=has_pad))
         return self.score_closed_epochs() if len(self._closed) >= _MAX_WAITING_EPOCHS else []
 
     def _tell(self, drafts: Sequence[Event], detector: Detector | None = None) -> list[Event]:
@@ -171,8 +178,14 @@ class Night:
             if isinstance(event, Caveat):
                 self.warnings[event.about] = event.sentence
                 continue
-            told.append(self._policy.review(event) if isinstance(event, Alert) else event)
+            if isinstance(event, Alert):
+                event = self._policy.review(event)
+            elif isinstance(event, AlertEnded):
+                event = replace(
+                    event, disturbed=self.has_disturbed(event.reason, event.time_s - event.duration)
+                )
+            told.append(event)
             is_mark = isinstance(event, Alert | CycleEnded | Reestimated | SensorEvent)
             if is_mark and len(self.marks) < MAX_MARKS:
-                self.marks.append(told[-1])
+                self.marks.append(event)
         return told

@@ -2,15 +2,17 @@
 
 from collections import deque
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain
 from math import ceil, inf
 from operator import attrgetter
-from typing import TypeAlias
 
+from detectors.alerts.absence import back
 from detectors.bed import boundaries
 from detectors.bed.archive import Archive
 from detectors.bed.boundaries import (
     GUESSES,
+    SURELY_UP_S,
     Begin,
     Config,
     End,
@@ -21,7 +23,8 @@ from detectors.bed.boundaries import (
     Sign,
 )
 from detectors.bed.checkpoint import Memory
-from detectors.bed.final_pass import FinalPass
+from detectors.bed.final_pass import FinalPass, Made
+from detectors.bed.hush import hushed
 from detectors.bed.night import Night, Setup
 from detectors.bed.record import withdrawal
 from detectors.bed.repeats import PastNight
@@ -29,14 +32,12 @@ from detectors.bed.sighting import Lookout, doubts_about_the_pad, sighting_of
 from detectors.bed.timekeeper import JUMP_S, Expected
 from detectors.epochs import EPOCH_S
 from detectors.events import Event, NightStarted
-from detectors.results import NightRecord, Notice
+from detectors.results import Notice
 from detectors.samples import Sample
 
 MAX_WAITING = 20_000
 _LOOK_BACK_S = 600  # how late word of getting into bed may come
 _LOOK_EVERY_S = 3600  # at the open night, for what could bring its end forward
-
-Made: TypeAlias = list[Notice | NightRecord | FinalPass]
 
 
 class Nights:
@@ -52,6 +53,7 @@ class Nights:
         self._look_s = inf  # when to see whether the open night is over
         self._sighting = Sighting()  # of the open night, at the last look
         self._vitals_s = memory.vitals_s
+        self._missed_since_s = memory.missed_since_s
         self._lookout: Lookout | None = None
         self.waiting: deque[Sample] = deque(maxlen=MAX_WAITING)  # for a night that is dated back
         self._since_end: tuple[Memory, list[Sample]] | None = None
@@ -88,7 +90,7 @@ class Nights:
                 self._plan_look(look_s)
         if self.night is night:
             return in_time + since + self.told(night.advance(now_s))
-        return in_time + (hushed(since) if now_s - before_s >= self._gap_s else since)
+        return in_time + (hushed(since, None) if now_s - before_s >= SURELY_UP_S else since)
 
     def weigh(self, sign: Sign, time_s: float, before_s: float | None = None) -> Made:
         """Put one piece of evidence before the boundaries, and do as they decide."""
@@ -224,6 +226,9 @@ class Nights:
         changes = [(start_s, False)] if self.bounds.in_bed is False else []
         self.night = night = Night(start_s, self._setup, self._setup.staging(start_s), changes)
         events: list[Event] = [NightStarted(time_s=start_s, reason=begin.reason)]
+        left_s, self._missed_since_s = self._missed_since_s, None
+        if left_s is not None and self.bounds.in_bed and 0 < start_s - left_s < SURELY_UP_S:
+            events.append(replace(back(left_s, start_s, by_the_pad=True), disturbed=True))
         for sample in sorted(waiting, key=attrgetter("time_s")):
             if sample.time_s >= start_s:
                 events += night.advance(sample.time_s) + night.feed(sample, sample.time_s)
@@ -231,7 +236,7 @@ class Nights:
             events += chain.from_iterable(map(night.warn, self._lookout.doubts(start_s)))
         self.waiting.clear()
         self._lookout, self._sighting = None, Sighting()
-        return hushed(self.told(events) + self._look()) if found else self.told(events)
+        return hushed(self.told(events) + self._look(), night) if found else self.told(events)
 
     def _end(self, end: End, night: Night) -> Made:
         made = self.score_closed_epochs() if end.withdrawn else self.told(night.finish(end.end_s))
@@ -246,12 +251,16 @@ class Nights:
             since = ceil((end.end_s - sleep.hypnogram.origin_s) / EPOCH_S)
             for sentence in doubts_about_the_pad(sleep.staging.seen[since:], "after"):
                 night.warn(sentence)
+            left_s = absence.since_s if (absence := night.detectors.vigil.absence) else None
+            if left_s is not None and night.has_disturbed("out_of_bed", left_s):
+                self._missed_since_s = left_s
         final = FinalPass(self._bed, night, end, self._vitals_s)
         if night.detectors.health.state():
             self._vitals_s = end.end_s
         past = PastNight(final.start_s, max(night.latest_s, end.end_s - JUMP_S), night.archive)
         self.expected = Expected(past=past)
-        self._since_end = Memory(self.bounds, past, self._latest_s, self._vitals_s), []
+        memory = Memory(self.bounds, past, self._latest_s, self._vitals_s, self._missed_since_s)
+        self._since_end = memory, []
         return [*made, final]
 
     def _look_for_rest(self, archive: Archive) -> Made:
@@ -261,14 +270,4 @@ class Nights:
         since_end = self.take_since_end()  # these samples have been noted once already
         again = [each for sample in archive.samples() for each in self.feed(sample)]
         self._since_end = self._since_end or since_end
-        return hushed(again + self.score_closed_epochs()) + self.advance(now_s)
-
-
-def hushed(made: Made) -> Made:
-    """Alerts about a time long gone disturb nobody."""
-    return [
-        Notice.from_json(each.body | {"disturb": False})
-        if isinstance(each, Notice) and each.type == "alert"
-        else each
-        for each in made
-    ]
+        return hushed(again + self.score_closed_epochs(), self.night) + self.advance(now_s)

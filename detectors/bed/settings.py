@@ -1,9 +1,9 @@
 """Every setting that can change a night's result."""
 
-from pydantic import Field
+from pydantic import Field, ValidationInfo, field_validator
 
 from detectors.accelerometer.settings import AccelerometerSettings
-from detectors.alerts import AlertSettings
+from detectors.alerts.settings import AlertSettings
 from detectors.health import SensorSettings
 from detectors.legs.settings import PlmSettings
 from detectors.settings import DailyWindow, Section
@@ -42,3 +42,18 @@ class ScoringSettings(Section):
     plm: PlmSettings = PlmSettings()
     accelerometer: AccelerometerSettings = AccelerometerSettings()
     alerts: AlertSettings = AlertSettings()
+
+    @field_validator("alerts")
+    @classmethod
+    def _before_the_night_ends(cls, alerts: AlertSettings, info: ValidationInfo) -> AlertSettings:
+        least_min = alerts.out_of_bed_min + 2  # for the epoch to close
+        if (
+            alerts.out_of_bed_min
+            and "night" in info.data
+            and info.data["night"].gap_min < least_min
+        ):
+            raise ValueError(
+                f"a night ends after {info.data['night'].gap_min:g} min out of bed, before "
+                f"out_of_bed_min could alert. Lower that, or set night.gap_min to {least_min:g}"
+            )
+        return alerts

@@ -36,11 +36,12 @@ def bed_state(
         lab_stage=sleep.hypnogram.live["trend"][-1].lab_stage if sleep and scored else None,
         readings=readings,
         recent=recent,
-        legs=night.detectors.legs.scorer.state() if night else None,
+        legs=night.detectors.legs.state() if night else None,
         sensors=night.detectors.health.state() if night else {},
         last_night=last.summary,
         doubt=sleep.staging.doubt if sleep else None,
         marks=tuple(night.marks) if night else (),
+        alerts=night.detectors.vigil.state() if night else {},
     )
 
 

@@ -3,12 +3,14 @@
 from array import array
 from collections.abc import Sequence
 from dataclasses import replace
+from datetime import UTC
 from typing import cast
 
 from detectors.detector import ClosedEpoch, Detector, Outline, Part
-from detectors.epochs import Readings, heart_rate_of
+from detectors.epochs import EPOCH_S, Readings, heart_rate_of
 from detectors.events import Event, Stage
 from detectors.health import Health
+from detectors.legs.results import LegState
 from detectors.legs.scorer import LegScorer
 from detectors.legs.settings import PlmSettings
 from detectors.legs.spans import leg_spans
@@ -35,6 +37,7 @@ class Legs(Detector):
         self._health = health
         self._has_legs = self._has_rates = False
         self._pulses = array("d")  # time, rate, time, rate...
+        self._asleep_index: tuple[int, float | None] = 0, None  # as of so many epochs
 
     def read(self, sample: Sample, now_s: float) -> Sequence[Event]:
         time_s, values = sample
@@ -72,6 +75,17 @@ class Legs(Detector):
         stages = self._hypnogram.stages_for_legs(night.stages)[night.epochs]
         legs = self.scorer.result(night.start_s, night.end_s, stages, night.zone, night.spans_up())
         return Part({"plm": legs.summary if legs else None}, legs=legs)
+
+    def state(self) -> LegState | None:
+        state, hypnogram = self.scorer.state(), self._hypnogram
+        if state is None or state.rules != "aasm":
+            return state
+        epochs, origin_s = len(hypnogram.stages), hypnogram.origin_s
+        if self._asleep_index[0] != epochs:  # too costly for each second
+            so_far = Outline(origin_s, origin_s + epochs * EPOCH_S, UTC, origin_s, hypnogram.stages)
+            legs = self.write_up(so_far).legs
+            self._asleep_index = epochs, legs.summary["plms_index"] if legs else None
+        return replace(state, plms_index=self._asleep_index[1])
 
     def stage_at(self, time_s: float) -> Stage:
         return self._hypnogram.stage_at(time_s)

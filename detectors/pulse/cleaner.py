@@ -18,14 +18,16 @@ class Pulse(NamedTuple):
 
 
 class PulseCleaner:
-    def __init__(self) -> None:
+    def __init__(self, *, for_stages: bool = True) -> None:
+        """An irregular, a slow or a steady pulse shows no stages, but it does have a rate."""
+        self._for_stages = for_stages
         self._rates, self._beats = RateRepair(), BeatRepair()
         self._irregular, self._noise, self._pinned = Irregular(), Noise(), Pinned()
         self._slow = Slow()
 
     def update(self, epoch: Epoch) -> Pulse:
         beats = with_missed_beats(_latest(epoch.rr_interval))
-        if self._irregular.update(beats.values):
+        if self._for_stages and self._irregular.update(beats.values):
             return Pulse(doubt=Doubt.IRREGULAR)  # a sensor's heart rate comes from the same beats
         beats = self._beats.update(beats)
         if epoch.rate_from_beats or (len(epoch.heart_rate.values) < 2 <= len(beats.values)):
@@ -34,9 +36,9 @@ class PulseCleaner:
             rates = self._rates.update(_latest(epoch.heart_rate))
             if rates.values and not beats.values and self._noise.update(rates.values):
                 return Pulse(doubt=Doubt.NOISE)
-        if self._slow.update(rates.times_s, (epoch.index + 1) * EPOCH_S):
+        if self._for_stages and self._slow.update(rates.times_s, (epoch.index + 1) * EPOCH_S):
             return Pulse(doubt=Doubt.SLOW)
-        if rates.values and self._pinned.update(rates.values):
+        if self._for_stages and rates.values and self._pinned.update(rates.values):
             return Pulse(doubt=Doubt.PINNED)
         return Pulse(rates, beats)
 

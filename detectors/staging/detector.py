@@ -9,7 +9,7 @@ from detectors.staging.asleep import Asleep
 from detectors.staging.hypnogram import Hypnogram, confidence_of
 from detectors.staging.panel import Staged, Staging
 from detectors.staging.settings import StagingSettings
-from detectors.staging.stager import OUT_OF_BED, STAGES, Indices
+from detectors.staging.stager import OUT_OF_BED, STAGES, Indices, Seen
 from detectors.staging.statistics import sleep_statistics
 
 
@@ -60,7 +60,8 @@ class Sleep(Detector):
             asleep=self._asleep.update(chosen),
             method=self._settings.method,
         )
-        return closed.telling([self.latest, *events])
+        seen = Seen(self.staging.seen[closed.epoch.index]) if self.staging.seen else Seen.NOTHING
+        return closed._replace(seen=seen).telling([self.latest, *events])
 
 
 def _named(probabilities: tuple[float, ...] | None) -> dict[str, float] | None:

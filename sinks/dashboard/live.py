@@ -40,7 +40,7 @@ class Dashboard:
 
     def wants(self, output: Output) -> bool:
         return isinstance(output, BedState) or (
-            isinstance(output, Notice) and output.type == "alert"
+            isinstance(output, Notice) and output.type in ("alert", "alert_ended")
         )
 
     async def handle(self, output: Output) -> None:

@@ -146,7 +146,7 @@ def _alerts(view: View, width: int, room: int) -> list[Text]:
     for notice in reversed(view.alerts):
         who = f"{notice.bed}: " if len(view.beds) > 1 else ""
         stamp, text = notice.body["time"][11:16], printable(who + notice.body["message"])
-        style = FAINT if lines else ALARM
+        style = FAINT if lines else ALARM if notice.type == "alert" else GOOD
         cut = text.rfind(" ", 0, width - 6) if not lines and len(text) > width - 7 else -1
         parts = [text[:cut], text[cut + 1 :]] if cut > 0 and room > 1 else [text]
         lines += [Text(f"{'' if i else stamp:7}{part}", style) for i, part in enumerate(parts)]
@@ -197,7 +197,10 @@ def _row(state: BedState, name_width: int, width: int) -> Text:
         (_fitted(printable(state.bed), name_width - 2) + "  ", INK),
         ((STAGE_NAMES[state.stage] if state.night else "–").ljust(7), STAGE_COLOURS[state.stage]),
         ("".join(number(state.readings.get(s), len(head)) for s, head in _COLUMNS.items()), INK),
-        (number(legs.index if legs else None, 7), WARN if legs and legs.in_series else INK),
+        (
+            number(legs.headline.per_hour if legs else None, 7),
+            WARN if legs and legs.in_series else INK,
+        ),
         ("  " + set_cell_size(health, 14) + " ", ALARM if lost else GOOD),
     )
     return line + strip(state.hypnogram, width - line.cell_len)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from detectors.events import Json
+from detectors.legs.results import Headline
 from sinks.report.chart import Chart, Lane, Scale, Shape, Tick, box, value_axis
 from sinks.report.words import NOT_MEASURED, number
 
@@ -58,6 +59,13 @@ def leg_tables(plm: Json, stage_names: Mapping[str, str]) -> LegTables:
         Row(label, [number(leg.get(key), decimals) for leg in channels.values()], key == "index")
         for label, key, decimals in _FIGURES
     ]
+    if (headline := Headline.of_summary(plm)).hours == "of sleep":
+        cells = [number(headline.per_hour, 1), *[""] * (len(channels) - 1)]
+        at = next(at for at, row in enumerate(by_leg) if row.headline)
+        by_leg[at : at + 1] = [
+            Row("PLM index, per hour of sleep", cells, headline=True),
+            Row("Per hour observed, asleep or awake", by_leg[at].cells),
+        ]
     return LegTables(
         source=f"{plm['rules']} rules, from {INPUTS.get(plm['input'], plm['input'])}",
         columns=list(channels),

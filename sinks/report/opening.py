@@ -4,6 +4,7 @@ from statistics import median
 from typing import NamedTuple
 
 from detectors.events import Json
+from detectors.legs.results import Headline
 from detectors.results import NightRecord
 from sinks.report.stages import sleep_measured, stage_names, wake_measured
 from sinks.report.words import counted, length, number
@@ -31,6 +32,19 @@ def sentences(record: NightRecord) -> list[str]:
     return [recorded, legs, unmeasured] if summary["plm"] else [recorded, unmeasured, legs]
 
 
+def in_short(summary: Json) -> str:
+    """The night for a message, which has no room for its doubts but must not hide them."""
+    plm, recorded = summary["plm"], length(summary["coverage"]["minutes"])
+    unmeasured = f"The recording ran for {recorded}, and sleep was not measured."
+    parts = ["Simulated night."] * summary["simulated"]
+    parts.append(_sleep(summary) if sleep_measured(summary) else unmeasured)
+    if (headline := Headline.of_summary(plm)).per_hour is not None:
+        parts.append(f"The PLM index of your legs was {headline}.")
+    if doubts := len(summary["warnings"]) + len(plm["warnings"] if plm else ()):
+        parts.append(f"The report names {counted(doubts, 'doubt')} about this night.")
+    return " ".join(" ".join(parts).split())
+
+
 def figures(record: NightRecord) -> list[Figure]:
     """Four at most, the most telling of those that were measured."""
     sleep, plm = record.summary["sleep"], record.summary["plm"]
@@ -50,8 +64,9 @@ def figures(record: NightRecord) -> list[Figure]:
     else:
         found.append(Figure("Recorded", length((record.end_s - record.start_s) / 60), "in all"))
     if plm and plm["index"] is not None:
-        index = number(plm["index"], 1, "/h")
-        found.append(Figure("PLM index", index, "periodic leg movements"))
+        index, hours = Headline.of_summary(plm)
+        detail = f"periodic leg movements an hour {hours}" if hours else "periodic leg movements"
+        found.append(Figure("PLM index", number(index, 1, "/h"), detail))
     if rates := [rate for row in record.rows if row.in_bed and (rate := row.means["heart_rate"])]:
         found.append(Figure("Heart rate", number(median(rates), 0, "/min"), "the night's median"))
     if awake and sleep["sleep_latency_min"] is not None:

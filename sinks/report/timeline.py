@@ -136,15 +136,15 @@ class _Timeline:
     def alerts(self) -> Iterator[Lane]:
         marks = [
             Mark(
-                "alert" if alert.reason == "plm_series_ended_with_activity" else "fault",
-                self.x(alert.time_s),
+                "alert" if alert.disturb else "alert quiet",
+                self.x(min(alert.time_s, self.record.end_s)),
                 hint=f"{self.clock(alert.time_s)} {alert.message}",
             )
             for alert in self.record.marks
             if isinstance(alert, Alert)
         ]
         if marks:
-            names = {"alert": "series ended with activity", "fault": "sensor or monitor"}
+            names = {"alert": "disturbed", "alert quiet": "only noted"}
             keys = [Key(*key) for key in names.items() if any(m.style == key[0] for m in marks)]
             yield Lane(name="alerts", height=1.1, title="Alerts", keys=keys, marks=marks)
 

@@ -8,6 +8,7 @@ from collections import deque
 from contextlib import suppress
 from datetime import tzinfo
 from hashlib import blake2b
+from math import inf
 
 from detectors.samples import RELATIVE_BELOW_S, TIME_DECIMALS, Sample, Value
 from detectors.signals import Kind, of_kind
@@ -23,7 +24,9 @@ FRESH_S = 300.0  # a resent reading that is older may be from another night
 SENDER_KEPT_S = 30.0  # after this much silence, another sender may take the topic over
 # No body keeps all its rates exactly the same for longer: the sensor is stuck, or the bed is empty.
 HOLD_S = 120.0
-CONFIRM_S = 1.0  # in which a retained `offline` follows a retained state
+CONFIRM_S = 1.0  # in which a retained `offline` follows a retained value
+BIRTH_S = 5.0  # in which a device that is back says `online`, if its values came first
+MAX_UNCONFIRMED = 1000
 HELD_SIGNALS = tuple(name for name in of_kind(Kind.READING) if name != "rr_interval")
 
 
@@ -42,7 +45,7 @@ class Device:
         self._held: dict[str, Value] = {}
         self._changed_s = float("-inf")
         self._had_a_date = self._said_online = False
-        self._unconfirmed_s: float | None = None  # when a retained "in bed" came, if it waits
+        self._unconfirmed: deque[Message] = deque(maxlen=MAX_UNCONFIRMED)
 
     def takes(self, topic: str) -> bool:
         is_own = topic in (self.pulse_topic, self.mapping.push_topic)
@@ -53,8 +56,7 @@ class Device:
         return bool(self._held) and 0 <= now_s - self._changed_s <= HOLD_S
 
     def wants_pulse(self, now_s: float) -> bool:
-        waited = self._unconfirmed_s is not None and now_s >= self._unconfirmed_s + CONFIRM_S
-        return waited or self.holds(now_s)
+        return self._has_waited(now_s) or self.holds(now_s)
 
     def decode(self, message: Message) -> Decoded | DecodedBlock:
         decoded = Decoded()
@@ -64,32 +66,52 @@ class Device:
             if len(message.payload) > MAX_PAYLOAD_BYTES:
                 raise BadValueError(f"the message is over {MAX_PAYLOAD_BYTES} bytes")
             if message.topic == self.pulse_topic:
-                self._confirm(decoded)
+                if self._has_waited(message.arrived_s):
+                    self._confirm(decoded, -inf)
                 if self.holds(message.arrived_s):
                     self._give(decoded, message.arrived_s, dict(self._held))
             elif self.mapping.availability and matches(self.mapping.availability, message.topic):
-                self._read_availability(message.payload)
-                self._confirm(decoded)
+                self._read_availability(message, decoded)
             elif message.payload.strip():  # an empty one only clears a retained message
-                self._read(message, decoded)
+                self._read_or_hold(message, decoded)
         except BadValueError as error:
             decoded.refuse(error)
         return decoded
 
-    def _confirm(self, decoded: Decoded) -> None:
-        """A retained "in bed" holds only if the device is not offline."""
-        if self._unconfirmed_s is not None and not self.offline:
-            self._give(decoded, self._unconfirmed_s, {"in_bed": True})
-        self._unconfirmed_s = None
+    def _read_or_hold(self, message: Message, decoded: Decoded) -> None:
+        """An offline device's values count for nothing, and the word of that may come second."""
+        may_be_offline = message.retained and self.mapping.availability and not self._said_online
+        if self.offline or may_be_offline:
+            self._unconfirmed.append(message)
+        else:
+            self._confirm(decoded, -inf)
+            self._read(message, decoded)
 
-    def _read_availability(self, payload: bytes) -> None:
-        content = json_or_word(payload)
+    def _has_waited(self, now_s: float) -> bool:
+        waiting = not self.offline and self._unconfirmed
+        return bool(waiting) and now_s >= self._unconfirmed[0].arrived_s + CONFIRM_S
+
+    def _confirm(self, decoded: Decoded, since_s: float) -> None:
+        """Read the messages that were held, of those that came since then."""
+        while self._unconfirmed:
+            try:
+                if (message := self._unconfirmed.popleft()).arrived_s >= since_s:
+                    self._read(message, decoded)
+            except BadValueError as error:
+                decoded.refuse(error)
+
+    def _read_availability(self, message: Message, decoded: Decoded) -> None:
+        content = json_or_word(message.payload)
         word = str(content.get("state") if isinstance(content, dict) else content).lower()
         if word not in ("online", "offline", ""):
-            raise BadValueError(f"availability is {quote(payload)}, but must be online or offline")
+            raise BadValueError(
+                f"availability is {quote(message.payload)}, but must be online or offline"
+            )
+        since_s = message.arrived_s - BIRTH_S if self.offline else -inf
         self.offline, self._said_online = word == "offline", word == "online"
         if self.offline:
             self._held.clear()
+        self._confirm(decoded, inf if self.offline else since_s)
 
     def _read(self, message: Message, decoded: Decoded) -> None:
         mapping = self.mapping
@@ -98,8 +120,6 @@ class Device:
             return
         content = mapping.parse(message.payload)
         self._check_sender(content, message)
-        if not message.retained:
-            self.offline = False
         places = {
             signal: place
             for signal, place in mapping.places.items()
@@ -171,13 +191,7 @@ class Device:
             except BadValueError as error:
                 decoded.refuse(error)
         if "in_bed" in values:
-            self._empty, self._unconfirmed_s = not values["in_bed"], None
-            may_be_offline = self.mapping.availability and not self._said_online
-            if message.retained and may_be_offline and not self._empty:
-                self._unconfirmed_s = time_s
-                del values["in_bed"]
-        if message.retained and self.offline:
-            return
+            self._empty = not values["in_bed"]
         if self.mapping.on_change:
             self._hold(raw, values, message)
         # Of a retained message with no time, only a state still holds. And a sensor may go on

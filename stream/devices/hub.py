@@ -143,7 +143,9 @@ class Devices:
                 deliver(topic, b"")
             offline = {device.mapping.name for device in devices if device.offline}
             for name in offline ^ shown:
-                fault(name, "it is offline" if name in offline else None)
+                fault(
+                    name, "it is offline, so its values are not used" if name in offline else None
+                )
             shown = offline
 
 

@@ -74,7 +74,13 @@ def begin(setup, name, numbers):
 
 
 def finish(setup):
-    for question in ("anybody else", "alerts to a phone?", "Open it to phones", "Set that up?"):
+    for question in (
+        "anybody else",
+        "alerts for?",
+        "alerts to a phone?",
+        "Open it to phones",
+        "Set that up?",
+    ):
         setup.answer(question)
     assert setup.ended() == 0
 
@@ -97,6 +103,9 @@ def test_from_the_box_to_a_first_night(bluez, terminal, phone, processes):
     left.motion = lambda time_s: 0.5 * math.sin(12 * time_s)
     setup.sees("Left ankle: Polar H10 C")
     setup.answer("anybody else")
+    setup.answer("alerts for?", "1")
+    setup.answer("between 21:00 and 06:00?", "y")
+    setup.answer("heart rate outside", "y")
     setup.answer("alerts to a phone?", "y")
     setup.answer("How?", "2")
     setup.answer("The URL:", "my phone")
@@ -414,7 +423,12 @@ def test_the_page_is_opened_to_the_network_on_the_port_that_the_monitor_has(
     setup = terminal("setup")
     setup.answer("Remove any?")
     begin(setup, "anna", "0")
-    for question, answer in (("anybody else", ""), ("a phone?", ""), ("Open it to phones", "y")):
+    for question, answer in (
+        ("anybody else", ""),
+        ("alerts for?", "0"),
+        ("a phone?", ""),
+        ("Open it to phones", "y"),
+    ):
         setup.answer(question, answer)
     setup.answer("Set that up?")
     assert setup.ended() == 0

@@ -18,7 +18,8 @@ from stream.simulation.night import simulated_night
 from tests.made_up import START, leg_count
 
 EPOCHS = 80
-SETUP = setup_for("bed", Settings(timezone="UTC"))
+FOR_A_CARER = {"out_of_bed_min": 0.5, "heart_rate_range": [20, 40], "breathing_rate_range": [8, 28]}
+SETUP = setup_for("bed", Settings(timezone="UTC", alerts=FOR_A_CARER))
 
 pytestmark = [
     pytest.mark.filterwarnings("error"),
@@ -42,7 +43,9 @@ def epochs(count=EPOCHS):
         for time_s, values in samples:
             for signal, value in values.items():
                 builder.add(signal, time_s, value)
-        closed.append((ClosedEpoch(*builder.close(), in_bed=index not in (50, 51)), samples))
+        closed.append(
+            (ClosedEpoch(*builder.close(), in_bed=index not in (50, 51), has_pad=True), samples)
+        )
     return closed
 
 
@@ -50,7 +53,9 @@ class Subject:
     """One detector, alone."""
 
     def __init__(self, name):
-        self.detector = getattr(new_detectors(SETUP.settings, SETUP.staging(START), START), name)
+        self.detector = getattr(
+            new_detectors(SETUP.settings, SETUP.staging(START), START, SETUP.zone), name
+        )
         self.told, self.passed = [], []
 
     def take(self, chunk):

@@ -35,7 +35,7 @@ def test_a_silent_sensor_is_lost_and_comes_back():
         START + 1315,
     )
     assert seconds(back["time"]) == START + 1800
-    assert run.events("alert", "sensor_lost")[0]["disturb"]
+    assert [alert["disturb"] for alert in run.events("alert", "sensor_lost")] == [False]
     assert run.only.summary["coverage"]["signals"]["heart_rate"] == {"minutes": 50, "pct": 83.3}
 
 
@@ -205,8 +205,3 @@ def test_only_asleep_goes_by_the_stage_that_the_series_began_in():
         ("light", True),
         ("light", True),
     ]
-
-
-def test_one_sensor_with_several_signals_disturbs_once():
-    alerts = Run().feed(night(600)).wait(300).events("alert", "sensor_lost")
-    assert (len(alerts), sum(alert["disturb"] for alert in alerts)) == (4, 1)

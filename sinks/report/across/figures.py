@@ -8,6 +8,7 @@ from statistics import median, quantiles
 from typing import NamedTuple
 
 from detectors.events import Stage
+from detectors.legs.results import Headline
 from detectors.main_sleep import Kind, added_up, in_brief, sorted_out
 from detectors.samples import RELATIVE_BELOW_S
 from sinks.history import History, Note, StoredNight, stages_in_bed
@@ -47,6 +48,7 @@ class NightRow:
     staged_pct: float | None
     plm_rules: str | None
     plm_index: float | None
+    plms_index: float | None
     plm_series: int | None
     plm_ended_with_activity: int | None
     stages: Sequence[tuple[Stage, int]]  # runs, with their lengths in epochs
@@ -54,6 +56,10 @@ class NightRow:
     @property
     def parts(self) -> int:
         return len(self.names)
+
+    @property
+    def headline(self) -> Headline:
+        return Headline.of(self.plm_rules or "", self.plm_index, self.plms_index)
 
     @property
     def size(self) -> tuple[float, float]:
@@ -77,7 +83,7 @@ EFFICIENCY = Measure(
     lambda row: None if row.patchy else row.efficiency_pct,
     lambda v: number(v, 0, "%"),
 )
-PLM_INDEX = Measure("PLM index", lambda row: row.plm_index, lambda v: number(v, 1, "/h"))
+PLM_INDEX = Measure("PLM index", lambda row: row.headline.per_hour, lambda v: number(v, 1, "/h"))
 MEASURES = (SLEEP, EFFICIENCY, PLM_INDEX)
 
 
@@ -141,6 +147,7 @@ class BedHistory:
         ways = {
             "staging methods": {row.method for row in rows if row.total_sleep_min is not None},
             "PLM rules": {row.plm_rules for row in rows if row.plm_rules},
+            "hours for the PLM index": {row.headline.hours for row in rows} - {""},
         }
         return [
             f"These nights were scored with different {what} ({', '.join(sorted(used))}),"
@@ -196,6 +203,7 @@ def night_row(parts: Sequence[StoredNight], kind: Kind, left_out: Set[str]) -> N
         staged_pct=summary["coverage"]["staged_pct"],
         plm_rules=legs.get("rules"),
         plm_index=legs.get("index"),
+        plms_index=legs.get("plms_index"),
         plm_series=legs.get("series"),
         plm_ended_with_activity=legs.get("ended_with_activity"),
         stages=tuple((stage, len(list(run))) for stage, run in groupby(stages_in_bed(parts))),

@@ -36,7 +36,7 @@ CSV_COLUMNS = (
     "plm_series",
     "plm_ended_with_activity",
 )
-_AFTER_THE_NOTE = ("kind", "parts", "left_out", "set_by_hand")
+_AFTER_THE_NOTE = ("kind", "parts", "left_out", "set_by_hand", "plms_index")
 
 _KINDS = {"night": "", "nap": "nap", "visit": "brief visit", "no_vitals": "no vital signs"}
 
@@ -45,7 +45,7 @@ _COLUMNS: Mapping[str, Callable[[NightRow], str]] = {
     "In bed": lambda row: sexagesimal(row.time_in_bed_min),
     "Asleep": lambda row: sexagesimal(row.total_sleep_min),
     "Eff.": lambda row: number(row.efficiency_pct, 0, "%"),
-    "PLM/h": lambda row: number(row.plm_index, 1),
+    "PLM/h": lambda row: number(row.headline.per_hour, 1),
     "Deep": lambda row: sexagesimal(row.deep_min),
     "REM": lambda row: sexagesimal(row.rem_min),
 }
@@ -107,6 +107,7 @@ def remarks_on(row: NightRow, note: str, all_simulated: bool) -> str:
         f"{row.parts} parts": row.parts > 1,
         "set by hand": row.set_by_hand,
         "left out": row.left_out,
+        f"PLM/h {row.headline.hours}": bool(row.headline.hours),
         f"{number(row.staged_pct)}% scored": row.patchy,
     }
     return " ".join([*(f"({text})" for text, applies in remarks.items() if applies), note]).strip()

@@ -1,0 +1,1 @@
+"""The alerts that last for a while, and the policy that says which alerts disturb."""

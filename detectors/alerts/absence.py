@@ -1,0 +1,88 @@
+"""The alert for a sleeper who has got up and not come back."""
+
+from collections import deque
+from datetime import tzinfo
+from math import ceil
+
+from detectors.alerts.settings import AlertSettings
+from detectors.alerts.whereabouts import Whereabouts
+from detectors.detector import ClosedEpoch
+from detectors.epochs import EPOCH_S
+from detectors.events import Alert, AlertEnded, Event
+from detectors.staging.stager import Seen
+from detectors.staging.up_and_about import NAP_EPOCHS
+from detectors.text import hours_and_minutes
+from detectors.times import in_window
+
+_WENT_TO_BED_S = 300  # on the pad; less is somebody who sat down on it
+_OFF_THE_PAD = 0.8  # with this share of the absence asleep, the sleeper has only rolled off it
+
+
+class Absence:
+    reason = "out_of_bed"
+
+    def __init__(self, settings: AlertSettings, zone: tzinfo, whereabouts: Whereabouts) -> None:
+        self.since_s: float | None = None  # while an alert has not ended
+        self._limit_s = settings.out_of_bed_min * 60
+        self._hours, self._zone = settings.out_of_bed_hours, zone
+        self._whereabouts = whereabouts
+        self._asleep: deque[bool] = deque(maxlen=ceil(self._limit_s / EPOCH_S))
+        self._in_bed_s = 0.0
+        self._slept_s = 0.0  # before the last alert
+        self._is_doubted = False
+
+    @property
+    def is_on(self) -> bool:
+        return self.since_s is not None
+
+    def update(self, closed: ClosedEpoch) -> list[Event]:
+        left_s = self._whereabouts.up_since_s
+        self._asleep.append(closed.seen is Seen.ASLEEP)
+        if left_s is None:
+            self._in_bed_s += EPOCH_S
+            since_s, self.since_s = self.since_s, None
+            if since_s is None:
+                return []
+            return [back(since_s, closed.epoch.start_s, by_the_pad=closed.has_pad)]
+        is_doubted = closed.has_pad and sum(self._asleep) >= _OFF_THE_PAD * len(self._asleep)
+        is_news = not self.is_on or (self._is_doubted and not is_doubted)
+        if not (is_news and closed.end_s - left_s > self._limit_s and self._counts(closed, left_s)):
+            return []
+        self.since_s, self._is_doubted = left_s, is_doubted
+        self._slept_s = self._whereabouts.slept_s
+        return [self._alert(closed, closed.end_s - left_s)]
+
+    def finish(self, now_s: float) -> list[Event]:
+        if self.since_s is None:
+            return []
+        text = "The night has ended, and the sleeper has not been seen back in bed."
+        return [AlertEnded.of("out_of_bed", self.since_s, now_s, text, cause="night_ended")]
+
+    def _counts(self, closed: ClosedEpoch, left_s: float) -> bool:
+        """Without a pad, only sleep shows that somebody was in bed."""
+        if self._hours and not in_window(left_s, self._hours, self._zone):
+            return False
+        if closed.has_pad:
+            return self._in_bed_s >= min(_WENT_TO_BED_S, self._limit_s)
+        return self._whereabouts.slept_s - self._slept_s >= NAP_EPOCHS * EPOCH_S
+
+    def _alert(self, closed: ClosedEpoch, away_s: float) -> Alert:
+        length = hours_and_minutes(max(1, away_s // 60))
+        text = f"Out of bed for {length}."
+        if self._is_doubted:
+            text = f"The pad has said empty for {length}, but the readings look like sleep."
+        elif not closed.has_pad:
+            text = f"Seems to have been up for {length}. There is no bed pad to make sure."
+        return Alert(
+            time_s=closed.end_s,
+            reason="out_of_bed",
+            message=text,
+            duration=away_s,
+            disturb=not self._is_doubted,
+        )
+
+
+def back(left_s: float, now_s: float, *, by_the_pad: bool) -> AlertEnded:
+    what = "Back in bed" if by_the_pad else "Seems to be at rest again"
+    text = f"{what} after {hours_and_minutes(max(1, (now_s - left_s) / 60))}."
+    return AlertEnded.of("out_of_bed", left_s, now_s, text)
