@@ -178,12 +178,12 @@ def in_brief(summary: Json) -> Json:
     return plain(summary) | {
         "sleep": plain(sleep) | {"stages": sleep["stages"]},
         "coverage": plain(coverage) | {"signals": coverage["signals"]},
-        "plm": plm and plain(plm) | {"by_stage": plm["by_stage"]},
+        "plm": plm and plain(plm) | {"by_stage": plm.get("by_stage")},
     }
 
 
 def _legs_asleep(plm: Json) -> Json:
-    stages = [figures for stage, figures in (plm["by_stage"] or {}).items() if stage != "wake"]
+    stages = [figures for stage, figures in (plm.get("by_stage") or {}).items() if stage != "wake"]
     return {name: _sum(stages, name) for name in ("periodic_movements", "minutes")}
 
 

@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from tests.bluez import BlueZ, Bus
 from tests.processes import MOSQUITTO, EmbeddedBroker, Monitor, Mosquitto, run_bedside
 from tests.terminal import Terminal
+from tests.webhook import Webhook
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line sets it
 
@@ -127,6 +128,13 @@ def mosquitto(processes, tmp_path):
         return processes[-1]
 
     return start
+
+
+@pytest.fixture
+def phone():
+    with Webhook() as server:
+        yield server
+        server.shutdown()
 
 
 @pytest.fixture

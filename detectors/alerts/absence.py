@@ -16,6 +16,7 @@ from detectors.times import in_window
 
 _WENT_TO_BED_S = 300  # on the pad; less is somebody who sat down on it
 _OFF_THE_PAD = 0.8  # with this share of the absence asleep, the sleeper has only rolled off it
+_PLAINLY_UP = 0.8  # without a pad, the share that has to be up or unseen
 
 
 class Absence:
@@ -26,9 +27,9 @@ class Absence:
         self._limit_s = settings.out_of_bed_min * 60
         self._hours, self._zone = settings.out_of_bed_hours, zone
         self._whereabouts = whereabouts
-        self._asleep: deque[bool] = deque(maxlen=ceil(self._limit_s / EPOCH_S))
+        self._seen: deque[Seen] = deque(maxlen=ceil(self._limit_s / EPOCH_S))
         self._in_bed_s = 0.0
-        self._slept_s = 0.0  # before the last alert
+        self._slept = 0  # epochs, before the last alert
         self._is_doubted = False
 
     @property
@@ -37,19 +38,19 @@ class Absence:
 
     def update(self, closed: ClosedEpoch) -> list[Event]:
         left_s = self._whereabouts.up_since_s
-        self._asleep.append(closed.seen is Seen.ASLEEP)
+        self._seen.append(closed.seen)
         if left_s is None:
             self._in_bed_s += EPOCH_S
             since_s, self.since_s = self.since_s, None
             if since_s is None:
                 return []
             return [back(since_s, closed.epoch.start_s, by_the_pad=closed.has_pad)]
-        is_doubted = closed.has_pad and sum(self._asleep) >= _OFF_THE_PAD * len(self._asleep)
+        is_doubted = closed.has_pad and self._share(Seen.ASLEEP) >= _OFF_THE_PAD
         is_news = not self.is_on or (self._is_doubted and not is_doubted)
         if not (is_news and closed.end_s - left_s > self._limit_s and self._counts(closed, left_s)):
             return []
         self.since_s, self._is_doubted = left_s, is_doubted
-        self._slept_s = self._whereabouts.slept_s
+        self._slept = self._whereabouts.slept
         return [self._alert(closed, closed.end_s - left_s)]
 
     def finish(self, now_s: float) -> list[Event]:
@@ -64,7 +65,11 @@ class Absence:
             return False
         if closed.has_pad:
             return self._in_bed_s >= min(_WENT_TO_BED_S, self._limit_s)
-        return self._whereabouts.slept_s - self._slept_s >= NAP_EPOCHS * EPOCH_S
+        has_slept = self._whereabouts.slept - self._slept >= NAP_EPOCHS
+        return has_slept and self._share(Seen.UP) + self._share(Seen.NOTHING) >= _PLAINLY_UP
+
+    def _share(self, what: Seen) -> float:
+        return self._seen.count(what) / len(self._seen)
 
     def _alert(self, closed: ClosedEpoch, away_s: float) -> Alert:
         length = hours_and_minutes(max(1, away_s // 60))

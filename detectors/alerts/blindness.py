@@ -55,7 +55,7 @@ class Blindness:
             if now_s - view.told_s <= _STEADY_S:
                 view.told_s = now_s
             elif waited_s > 0 and waited_s >= self._limit_s:
-                due.append((since_s, signal, view.name))
+                due.append((since_s, signal, view))
         if due:
             for view in blind:
                 view.told_s = now_s
@@ -66,15 +66,16 @@ class Blindness:
             return closed.telling([AlertEnded.of("sensor_lost", since_s, now_s, text, signal)])
         return closed
 
-    def _ring(self, closed: ClosedEpoch, since_s: float, signal: str, what: str) -> ClosedEpoch:
+    def _ring(self, closed: ClosedEpoch, since_s: float, signal: str, view: _View) -> ClosedEpoch:
         self._told = since_s, signal
         events: list[Event] = list(closed.events)
+        keys = [f"sensor_lost/{name}" for name in view.signals]
         for at, event in enumerate(events):
-            if isinstance(event, Alert) and event.key == f"sensor_lost/{signal}":
+            if isinstance(event, Alert) and event.key in keys:
                 events[at] = replace(event, disturb=True)  # it has only now been found lost
                 return closed._replace(events=tuple(events))
         blind_s = round(closed.end_s - since_s)
-        text = f"No sensor has shown {what} for {hours_and_minutes(blind_s / 60)}"
+        text = f"No sensor has shown {view.name} for {hours_and_minutes(blind_s / 60)}"
         alert = Alert(
             time_s=closed.end_s,
             reason="sensor_lost",

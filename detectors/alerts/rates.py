@@ -62,10 +62,10 @@ class RateWatch:
         return [AlertEnded.of(self.reason, self._since_s, now_s, text, self._signal, "night_ended")]
 
     def _is_exertion(self) -> bool:
-        up_s, slept_s = self._whereabouts.up_since_s, self._whereabouts.slept_s
+        up_s, slept = self._whereabouts.up_since_s, self._whereabouts.slept
         if self._side != "above" or up_s is None:
             return False
-        return self._run_s - up_s >= _ACTIVE_S or not slept_s
+        return self._run_s - up_s >= _ACTIVE_S or not slept
 
     def _alert(self, now_s: float) -> Alert:
         self._since_s, lasted_s = self._run_s, now_s - self._run_s

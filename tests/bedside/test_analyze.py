@@ -1,10 +1,14 @@
 """`bedside analyze`, and the Python API beside it."""
 
+import re
+
 import pytest
 
 import bedside
+from detectors.samples import Sample
 from stream.replay import as_json
-from tests.made_up import START, night, seconds, write_recording
+from tests.browser import words_in
+from tests.made_up import START, Run, merged, night, seconds, write_recording
 from tests.processes import ended_nights
 
 
@@ -47,6 +51,34 @@ def test_the_nights_folder(cli, recording, tmp_path):
     )
     assert [plm[key] for key in keys] == [13, 12, 36, 2, 1, 1]
     assert folder.events[-1]["summary"] == folder.summary
+
+
+def test_it_tells_how_often_a_policy_would_have_rung_and_the_report_which_alerts(cli, tmp_path):
+    path = write_recording(tmp_path / "anna.jsonl", night())
+    usual, carer = (
+        cli("analyze", path, "--out", "out", *f) for f in ([], ["--alerts-for", "carer"])
+    )
+    assert "3 alerts; a phone would have rung 3 times: 23:03 legs, 23:23 legs, 23:43" in usual.out
+    assert "3 alerts; a phone would have rung once: 23:23 legs" in carer.out
+    report = (ended_nights(tmp_path / "out")[0].path / "report.html").read_text()
+    assert "1 of which disturbed" in report and report.count("<b>Disturbed.</b>") == 1
+
+
+def test_under_aasm_the_index_in_sleep_comes_first_and_the_fields_stay(cli, tmp_path):
+    stages = [Sample(START + s, {"stage": "W" if s < 1800 else "N2"}) for s in range(0, 3600, 30)]
+    onsets_s = [*range(100, 700, 20), *range(2000, 2100, 20)]
+    samples = merged(stages, [Sample(START + s, {"leg_movement_left": 1.0}) for s in onsets_s])
+    path = write_recording(tmp_path / "anna.jsonl", samples)
+    said = cli("analyze", path, "--out", "out", "--plm-rules", "aasm").out
+    (folder,) = ended_nights(tmp_path / "out")
+    assert (folder.summary["plm"]["index"], folder.summary["plm"]["plms_index"]) == (35, 10)
+    assert "PLM index 10.0/h of sleep" in said
+    report = words_in((folder.path / "report.html").read_text())
+    assert re.search(r"PLM index (\S+)", report)[1].startswith("10.0")
+    table = cli("nights", "--data-dir", "out").out
+    assert "10.0" in table and "35.0" not in table
+    live = Run(plm={"rules": "aasm"}).feed(samples).wait(60).state().legs
+    assert live.headline == (10, "of sleep") and live.index > 30
 
 
 def test_a_second_run_replaces_the_first(cli, recording, tmp_path):

@@ -1,15 +1,12 @@
 """`bedside setup`: on a real terminal, and with flags."""
 
-import json
 import math
 import os
 import shutil
 import socket
 import subprocess
-import threading
 import time
 import tomllib
-from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
 import pytest
@@ -46,23 +43,6 @@ def own_port_and_no_systemd(monkeypatch, programs):
     programs("systemctl", "loginctl", status=1)
 
 
-@pytest.fixture
-def phone():
-    """A webhook, and what it is sent."""
-    bodies = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            bodies.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-    with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield f"json://127.0.0.1:{server.server_port}/secret", bodies
-        server.shutdown()
-
-
 def sensors(path=None):
     devices = load_settings(path).devices
     return [(each.bed, each.address or each.mapping().topic, each.worn_on) for each in devices]
@@ -86,7 +66,7 @@ def finish(setup):
 
 
 def test_from_the_box_to_a_first_night(bluez, terminal, phone, processes):
-    url, bodies = phone
+    url, bodies = phone.url, phone.bodies
     strap = bluez.add(Strap(A, "Strap \x1b[2J[red]\n", strength=-40))
     right, left = bluez.add(Polar(B, "Polar Sense B")), bluez.add(Polar(C, "Polar H10 C"))
     right.wants_pairing = True
@@ -120,6 +100,8 @@ def test_from_the_box_to_a_first_night(bluez, terminal, phone, processes):
     assert "\x1b[2J" not in setup.shown
     assert sensors() == [("Zoë", A, ""), ("Zoë", C, "left-ankle"), ("Zoë", B, "right-ankle")]
     assert "This is a test" in bodies[0]["message"]
+    alerts = load_settings().alerts
+    assert (alerts.out_of_bed_min, len(alerts.out_of_bed_hours), len(alerts.ranges)) == (20, 2, 2)
     assert own_config().stat().st_mode & 0o777 == 0o600
     assert [each.commands[-1][0] for each in (left, right)] == [3, 3], "their streams are stopped"
     assert not any(each.is_connected for each in (strap, left, right))
@@ -210,9 +192,9 @@ def test_flags_do_the_same_with_no_terminal(bluez, cli, phone, tmp_path):
     config.chmod(0o644)
     bluez.add(Strap(A, "Chest")), bluez.add(Polar(B))
     assert cli("setup", "--scan").out.split()[:2] == [A, "Chest"]
-    flags = ("--heart-rate", A.lower(), "--left-ankle", B, "--notify", phone[0])
+    flags = ("--heart-rate", A.lower(), "--left-ankle", B, "--notify", phone.url)
     done = cli("setup", *flags)
-    assert (done.code, done.err, len(phone[1])) == (0, "", 1)
+    assert (done.code, done.err, len(phone.bodies)) == (0, "", 1)
     assert "heart rate 60" in done.out
     assert "secret" not in done.out
     assert sensors(config) == [("anna", A, ""), ("anna", B, "left-ankle")]
@@ -363,6 +345,22 @@ def test_the_service_is_written_and_started(cli, programs, tmp_path):
             ["systemd-analyze", "verify", unit], capture_output=True, text=True
         )
         assert (verified.returncode, "bedside" in verified.stderr) == (0, False)
+
+
+def test_each_audience_gets_its_policy_whatever_was_set_before(cli, tmp_path):
+    (config := tmp_path / "config.toml").write_text("[alerts]\nbell = true # mine\n")
+    found = {}
+    for whom in ("sleeper", "carer", "Partner"):
+        assert cli("setup", "--alerts-for", whom).code == 0
+        alerts = load_settings(config).alerts
+        found[whom] = alerts.series, alerts.sensor_lost, alerts.out_of_bed_min, alerts.cooldown_min
+    assert found == {
+        "sleeper": (False, False, 0, 0),
+        "carer": (True, True, 20, 30),
+        "Partner": (True, False, 0, 240),
+    }
+    assert load_settings(config).notify.morning and "bell = true # mine" in config.read_text()
+    assert "carer, partner or sleeper" in cli("setup", "--alerts-for", "dog").err
 
 
 def test_a_service_that_cannot_be_started_from_here_says_how(cli):

@@ -1,4 +1,4 @@
-"""A lost sensor that disturbs, and the carer's alerts. Nights are simulated unless they are named."""
+"""A lost sensor that disturbs, and the carer's alerts. All but one night are simulated."""
 
 import pytest
 from hypothesis import given, settings
@@ -96,8 +96,8 @@ def test_another_sensor_covers_only_for_what_it_shows(lost, policy, rung):
 
 
 def test_nobody_is_rung_for_a_sleeper_who_has_got_up():
-    walk = [Sample(START + 600 + s, {"leg_left": 12.0, "leg_right": 9.0}) for s in range(0, 90, 2)]
-    still = [Sample(START + s, {"leg_left": 0.0, "leg_right": 0.0}) for s in range(0, 600, 2)]
+    walk = [Sample(START + 1200 + s, {"leg_left": 12.0, "leg_right": 9.0}) for s in range(0, 90, 2)]
+    still = [Sample(START + s, {"leg_left": 0.0, "leg_right": 0.0}) for s in range(0, 1200, 2)]
     for samples, count in [
         (in_bed(0, 1) + up(1, 1.3), 0),
         (merged(in_bed(0, 1), pad(0, 1.1)), 0),
@@ -105,7 +105,7 @@ def test_nobody_is_rung_for_a_sleeper_who_has_got_up():
         (still, 1),
         (merged(in_bed(0, 1), pad(0)), 1),
     ]:
-        run = Run().feed(samples).wait(1800)
+        run = Run().in_real_time(samples).wait(1800)
         assert run.events("sensor_lost") and len(rings(run)) == count
 
 
@@ -162,7 +162,7 @@ def test_the_state_shows_it_and_a_restart_between_two_parts_does_not_lose_the_re
     ],
 )
 def test_what_is_no_absence(samples, policy):
-    run = Run(alerts=CARER | policy).feed(samples()).wait(1500)
+    run = Run(alerts=CARER | policy).in_real_time(samples()).wait(1500)
     assert run.bed.night and not run.events("alert", "out_of_bed")
 
 
@@ -226,9 +226,10 @@ def test_settings_that_could_never_alert_are_refused(line, message):
         settings_from(f"[alerts]\n{line}", None)
 
 
-def test_a_real_strap_nights_drop_outs_wake_nobody(recordings):
+def test_a_real_strap_nights_drop_outs_ring_only_if_long(recordings):
     samples = open_recording(recordings / "strap/user04", Settings(timezone="UTC"))
     beats = [Sample(t, {"rr_interval": v["rr_interval"]}) for t, v in samples if "rr_interval" in v]
     run = scored(beats, alerts=CARER)
-    assert run.events("alert", "sensor_lost")
-    assert not any(alert["disturb"] for alert in run.events("alert"))
+    holes = [hole for record in run.nights for hole in record.summary["coverage"]["holes"]]
+    lengths_s = [seconds(hole["end"]) - seconds(hole["start"]) for hole in holes]
+    assert len(rings(run)) == sum(s > 900 for s in lengths_s) < sum(s > 120 for s in lengths_s)

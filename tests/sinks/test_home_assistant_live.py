@@ -63,9 +63,9 @@ def test_beds_appear_and_drive_the_automations(mosquitto, monitor, processes, tm
     with Client(broker.port, "bedside/anna/#") as client:
         for bed in ("a b", "a_b", "Zoë", "anna"):
             client.publish(f"bedside/{bed}/in", lying_down)
-        wait_for(lambda: len(home.anna()) == 13, "the entities")
+        wait_for(lambda: len(home.anna()) == 17, "the entities")
         home.shows(**{**dict.fromkeys(home.anna(), "unknown"), "in_bed": "on"})
-        wait_for(lambda: sum(".bedside_" in k for k in home.ask()["states"]) == 4 * 13, "4 beds")
+        wait_for(lambda: sum(".bedside_" in k for k in home.ask()["states"]) == 4 * 17, "4 beds")
 
         # A whole night, for the totals.
         start = int(time.time()) // 30 * 30 - 4 * 3600
@@ -107,10 +107,12 @@ def test_beds_appear_and_drive_the_automations(mosquitto, monitor, processes, tm
             "stage": "unknown",
             "asleep": True,
             "sensors": {"leg_left": "silent"},
+            "alerts": {"out_of_bed": True, "heart_rate_out_of_range": False},
         }
         client.publish("bedside/status", "online", retain=True)
         client.publish("bedside/anna/state", {**state, "stage": "deep"})
         home.shows(stage="deep", asleep="on", sensor_problem="on")
+        home.shows(out_of_bed="on", heart_rate_out_of_range="off")
         assert (
             home.ask()["states"]["binary_sensor.bedside_anna_sensor_problem"]["leg_left"]
             == "silent"

@@ -13,13 +13,16 @@ from datetime import UTC
 
 import pytest
 
+from bedside.cli import alert as command
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
 from detectors.events import Alert, NightStarted
 from detectors.results import Notice
 from sinks.notify import NotifySettings, services
+from sinks.targets import targets_of
 from stream.broker.server import free_port
-from tests.processes import Client
+from tests.made_up import night, publish
+from tests.processes import Client, wait_for
 from tests.stream.devices.stand_ins import http, serving, until
 
 SECRET = "s3cr3tT0ken"
@@ -161,6 +164,58 @@ async def test_test_alert_takes_urls_from_the_environment_and_a_file(cli, tmp_pa
     assert (mixed.code, mixed.out) == (2, fine.out)
     assert "URL 1) could not be reached" in mixed.err and SECRET not in mixed.err
     assert len(phone.bodies) == 2 and "This is a test" in phone.bodies[0]["message"]
+
+
+def test_a_target_that_refuses_costs_the_other_no_second_ring_and_no_later_alert(monitor, phone):
+    running = monitor(config=f'notify.urls = ["ntfy://{phone.host}/{SECRET}/refused"]')
+
+    def rings(topic):
+        return [body["message"] for body in phone.bodies if body["topic"] == topic]
+
+    with Client(running.port) as client:
+        publish(client, "anna", night(1500))
+    wait_for(lambda: len(rings("refused")) >= 3 and len(rings(SECRET)) >= 2)
+    assert len(rings(SECRET)) == len(set(rings(SECRET))) == 2
+    assert "ntfy (notify.urls, URL 1, target 1) could not" in running.log
+
+
+@pytest.mark.parametrize(
+    ("url", "count"),
+    [
+        ("tgram://123456789:abcdefg_hijklmnop/111/222/333", 3),
+        (f"pover://{'u' * 30}@{'t' * 30}/phone/tablet", 1),  # one request reaches both
+        ("slack://T1JJ3T3L2/A1BRTD4JD/TIiajkdnlazkcOXrIdevi7FQ/%23a/%23b", 2),
+        ("mailto://anna:secret@example.org?to=ben@example.org,eva@example.org", 2),
+    ],
+)
+def test_each_target_has_a_queue_of_its_own(url, count):
+    assert [len(target.plugin) for target in targets_of(url, "here")] == [1] * count
+    assert len({service.key for service in services(NotifySettings(urls=[url]))}) == count
+
+
+@pytest.mark.parametrize("url", ["ntfy://nas.local", "ntfys://a:b@nas/", "ntfy://10.0.0.2:8080"])
+def test_an_ntfy_url_with_no_topic_is_refused(url):
+    with pytest.raises(BedsideError, match=r"URL 1 names no ntfy topic.*ntfy://HOST/TOPIC"):
+        services(NotifySettings(urls=[url]))
+
+
+def test_a_name_that_is_taken_for_a_public_topic_is_said_to_be_one(monitor, monkeypatch, capfd):
+    plain = ["ntfys://ntfy.sh/a", "https://ntfy.sh/b", "ntfy://nas.local/c"]
+    assert not any(service.caution for service in services(NotifySettings(urls=plain)))
+    monkeypatch.setenv("BEDSIDE_NOTIFY__URLS", "ntfy://homeserver")
+    at_the_start, asked = monitor().log, []
+
+    def no_network(host, *_):
+        asked.append(host)
+        raise socket.gaierror
+
+    monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setattr(socket, "getaddrinfo", no_network)
+    with pytest.raises(BedsideError, match="could not be reached"):
+        command.alert()
+    for said in (capfd.readouterr().err, at_the_start):
+        assert "sends to the PUBLIC server ntfy.sh" in said and "homeserver" not in said
+    assert asked == ["ntfy.sh"]
 
 
 def test_test_alert_with_no_url_says_where_to_put_one(cli):

@@ -6,10 +6,8 @@ import random
 import resource
 import signal
 import sqlite3
-import threading
 import time
 from contextlib import closing
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import pairwise
 
 import pytest
@@ -34,27 +32,6 @@ def assert_as_unbroken(folder, samples):
     assert folder.summary == expected[-1]["summary"]
     rows = [(row["live"], row["final"]) for row in folder.table("hypnogram")]
     assert rows == [(row.live, row.final) for row in unbroken.only.rows]
-
-
-@pytest.fixture
-def phone():
-    """A webhook on loopback, with the alerts that it has had."""
-
-    class Hook(BaseHTTPRequestHandler):
-        def do_POST(self):
-            server.alerts.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(200)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Hook) as server:
-        server.alerts = []
-        server.config = f'[notify]\nurls = ["json://127.0.0.1:{server.server_port}/"]'
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        yield server
-        server.shutdown()
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -103,7 +80,7 @@ def test_a_restart_wakes_no_phone_again_and_a_torn_write_is_survived(mosquitto, 
     running = monitor("--broker", broker.url, config=phone.config)
     with Client(broker.port) as client:
         publish(client, "anna", samples[:1000])
-        wait_for(lambda: len(phone.alerts) == 2)
+        wait_for(lambda: len(phone.bodies) == 2)
         assert running.stop() == 0
         running.start()
         running.kill()
@@ -117,9 +94,9 @@ def test_a_restart_wakes_no_phone_again_and_a_torn_write_is_survived(mosquitto, 
         client.publish("bedside/anna/in", END)
         running.start()
     folder = running.night("anna")
-    wait_for(lambda: len(phone.alerts) >= 3)
+    wait_for(lambda: len(phone.bodies) >= 3)
     assert running.stop() == 0
-    assert len(phone.alerts) == 3
+    assert len(phone.bodies) == 3
     assert_as_unbroken(folder, samples)
 
 

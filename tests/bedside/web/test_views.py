@@ -20,7 +20,7 @@ from bedside.web.views import View, Views
 from detectors.results import Notice
 from detectors.samples import Sample
 from tests.browser import words_in
-from tests.homes import in_bed
+from tests.homes import in_bed, pad
 from tests.made_up import START, Run, night, without
 
 WARD = SimpleNamespace(recovery=SimpleNamespace(missing={}))
@@ -96,12 +96,12 @@ def test_movement_alone_is_not_called_light_sleep():
 
 
 def test_an_alarm_is_over_with_its_cause_and_its_night_and_in_time(monkeypatch):
-    samples = without(night(900, legs=False), "heart_rate", START + 300, START + 700)
-    lost = page_of(samples[:120])
-    assert (
-        "No usable heart rate" in lost["alarms"] and "No usable heart rate readings" in lost["now"]
-    )
-    back = page_of(samples)
+    run = Run().feed(night(300, legs=False)).wait(300)
+    lost = Page().given(*run.outputs, run.state())
+    assert lost["alarms"] == "" and "No usable heart rate or body movement" in lost["now"]
+    assert "No sensor has shown" in Page().given(*run.wait(700).outputs, run.state())["alarms"]
+    pulse = without(night(200, START + 1300, legs=False), "movement", 0, 1e10)
+    back = Page().given(*run.feed(pulse).wait(0).outputs, run.state())
     assert back["alarms"] == "" and "No usable heart rate" in back["alerts"]
 
     run = Run().feed(night(300)).wait(0)
@@ -114,6 +114,19 @@ def test_an_alarm_is_over_with_its_cause_and_its_night_and_in_time(monkeypatch):
     page.given(*run.finish().outputs[told:], run.state())
     assert page["alarms"] == "" and "large movement" in page["alerts"]
     assert page.given(Run().feed(night(200, START + 86_400)).outputs[0])["alerts"] == "Alerts None."
+
+
+def test_a_carers_alarm_stays_until_it_is_over_also_after_a_restart(monkeypatch):
+    monkeypatch.setattr(board_module, "FRESH_S", 0)
+    run = Run(alerts={"out_of_bed_min": 20}).in_real_time(pad(0, 0.5)).wait(1500)
+    pages = Page().given(*run.outputs, run.state()), Page().given(run.state())
+    assert all("Out of bed for 20 min" in page["alarms"] for page in pages)
+    told = len(run.outputs)
+    run.feed([Sample(START + 3300, {"in_bed": True})], START + 3300).wait(60)
+    for page in pages:
+        page.given(*run.outputs[told:], run.state())
+        assert page["alarms"] == "" and "Back in bed after 25 min." in page["alerts"]
+    assert Page().given(run.state())["alarms"] == ""
 
 
 def test_after_a_restart_the_nights_alerts_are_back_once_and_only_a_recent_one_alarms():

@@ -5,7 +5,7 @@ import random
 import re
 import tomllib
 from datetime import UTC
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, permutations
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -203,6 +203,24 @@ def test_a_retained_state_holds_only_for_a_device_that_is_not_offline(order, sta
     bed, kept = Bed(RADAR), [(PERSON, b"ON"), ("radar/status", status)][::order]
     samples = [each for topic, payload in kept for each in bed(topic, payload, retained=True)]
     assert samples + bed(PULSE, b"", 5) == given
+
+
+@pytest.mark.parametrize("state", [b"ON", b"OFF"])
+def test_an_offline_devices_values_count_for_nothing_in_any_order(state):
+    values = [(PERSON, state), (HEART, b"61"), (BREATH, b"14")]
+    for kept in permutations([*values, ("radar/status", b"offline")]):
+        bed = Bed(RADAR)
+        samples = [each for topic, payload in kept for each in bed(topic, payload, retained=True)]
+        samples += [each for topic, payload in values for each in bed(topic, payload, 2)]
+        assert samples + bed(PULSE, b"", 5) + bed("radar/status", b"online", 60) == []
+        assert bed(PULSE, b"", 65) == [] and bed(HEART, b"60", 66) == [(66, {"heart_rate": 60})]
+
+
+def test_a_device_that_is_back_may_send_its_state_before_it_says_so():
+    bed = Bed(PAD)
+    bed("zigbee2mqtt/pad/availability", b"offline")
+    assert bed("zigbee2mqtt/pad", {"occupancy": True}, 100) == []
+    assert bed("zigbee2mqtt/pad/availability", b"online", 101) == [(100, {"in_bed": True})]
 
 
 def test_a_retained_state_holds_if_nothing_is_said_of_the_device():

@@ -146,4 +146,4 @@ async def test_pulses_repeat_a_radar_until_it_is_offline():
         run.deliver("radar/status", b"online")
         await until(lambda: len(run.faults) == 2)
     assert set(run.rates) == {61}
-    assert run.faults == ["it is offline", None]
+    assert run.faults == ["it is offline, so its values are not used", None]
