@@ -58,7 +58,7 @@ class MqttSink:
 
     async def _publish_state(self, state: BedState) -> None:
         body = state_json(state, self._zone)
-        counted = {**body["plm"], "index": None} if body["plm"] else None
+        counted = {**body["plm"], "index": None, "plms_index": None} if body["plm"] else None
         gist = hash(repr([counted, *(v for k, v in body.items() if k not in _VITALS)]))
         at_s, last_gist = self._published.get(state.bed, (0.0, None))
         if gist != last_gist or time.monotonic() - at_s >= VITALS_EVERY_S:
@@ -86,6 +86,7 @@ def state_json(state: BedState, zone: tzinfo) -> Json:
         "plm": legs
         and {
             "index": _rounded(legs.index),
+            "plms_index": _rounded(legs.plms_index),
             "movements": legs.movements,
             "periodic_movements": legs.periodic_movements,
             "series": legs.series,
@@ -101,7 +102,7 @@ def state_json(state: BedState, zone: tzinfo) -> Json:
             "total_sleep_min": last["sleep"]["total_sleep_min"],
             "efficiency_pct": last["sleep"]["efficiency_pct"],
             "plm_index": last["plm"] and last["plm"]["index"],
-            "plms_index": last["plm"] and last["plm"]["plms_index"],
+            "plms_index": last["plm"] and last["plm"].get("plms_index"),
         },
     }
 

@@ -134,7 +134,6 @@ class Monitor:
                     self._follow_corrections(),
                     self._recover_and_prune(stop),
                     keep_awake(self._is_night, self.status),
-                    feed_systemd(),
                 ]
                 if self._settings.notify.heartbeat_url:
                     jobs.append(send_heartbeats(self._settings.notify, self.status))
@@ -174,7 +173,7 @@ class Monitor:
             await stack.enter_async_context(broker)
         link = self._link.run(filters, self._journal.fact("broker") == self.status.broker)
         devices = self._devices.run(self._from_device, self.status.fault)
-        async with _running(link, devices, self._announce(), stop=stop):
+        async with _running(link, devices, self._announce(), feed_systemd(), stop=stop):
             await stop.wait()
             await self._drain()
 

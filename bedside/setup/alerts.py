@@ -44,7 +44,7 @@ def _ask_a_carer(draft: Draft) -> None:
         say("Getting up in the morning rings too, until somebody ends the night.")
         if agrees("Ring only for getting up between 21:00 and 06:00?", default=False):
             draft.set("alerts", out_of_bed_hours=["21:00", "06:00"])
-    question = "Also ring for a heart rate outside 40 to 120, or breathing outside 8 to 28?"
+    question = "Ring for a heart rate outside 40-120, or breathing outside 8-28?"
     if not draft.settings.alerts.ranges and agrees(question, default=False):
         draft.set("alerts", heart_rate_range=[40, 120], breathing_rate_range=[8, 28])
         say("Ask the sleeper's doctor for limits that fit, and put them under [alerts].")

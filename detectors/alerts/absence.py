@@ -15,8 +15,10 @@ from detectors.text import hours_and_minutes
 from detectors.times import in_window
 
 _WENT_TO_BED_S = 300  # on the pad; less is somebody who sat down on it
-_OFF_THE_PAD = 0.8  # with this share of the absence asleep, the sleeper has only rolled off it
-_PLAINLY_UP = 0.8  # without a pad, the share that has to be up or unseen
+_PLAINLY_UP = 0.8  # without a pad, the share of the time that has to be up or unseen
+
+# A sleeper has only rolled off the pad if the pulse slept through that, and mostly since.
+_LEAVING_S, _AWAKE_EPOCHS, _ASLEEP_SINCE = 300, 2, 0.5
 
 
 class Absence:
@@ -30,22 +32,24 @@ class Absence:
         self._seen: deque[Seen] = deque(maxlen=ceil(self._limit_s / EPOCH_S))
         self._in_bed_s = 0.0
         self._slept = 0  # epochs, before the last alert
+        self._awake_on_leaving = 0  # epochs
         self._is_doubted = False
 
     @property
     def is_on(self) -> bool:
         return self.since_s is not None
 
-    def update(self, closed: ClosedEpoch) -> list[Event]:
+    def update(self, closed: ClosedEpoch, *, heart_is_racing: bool = False) -> list[Event]:
+        """A racing heart looks like being up, so it leaves nothing to guess by."""
         left_s = self._whereabouts.up_since_s
-        self._seen.append(closed.seen)
+        seen = closed.seen if closed.has_pad else self._whereabouts.seen
+        self._seen.append(Seen.AWAKE if heart_is_racing else seen)
         if left_s is None:
-            self._in_bed_s += EPOCH_S
-            since_s, self.since_s = self.since_s, None
-            if since_s is None:
-                return []
-            return [back(since_s, closed.epoch.start_s, by_the_pad=closed.has_pad)]
-        is_doubted = closed.has_pad and self._share(Seen.ASLEEP) >= _OFF_THE_PAD
+            self._in_bed_s, self._awake_on_leaving = self._in_bed_s + EPOCH_S, 0
+            return self._back(closed.end_s, closed.has_pad)
+        self._awake_on_leaving += closed.end_s - left_s <= _LEAVING_S and seen is not Seen.ASLEEP
+        slept_on = self._awake_on_leaving < _AWAKE_EPOCHS and closed.has_pad
+        is_doubted = slept_on and self._share(Seen.ASLEEP) >= _ASLEEP_SINCE
         is_news = not self.is_on or (self._is_doubted and not is_doubted)
         if not (is_news and closed.end_s - left_s > self._limit_s and self._counts(closed, left_s)):
             return []
@@ -54,17 +58,27 @@ class Absence:
         return [self._alert(closed, closed.end_s - left_s)]
 
     def finish(self, now_s: float) -> list[Event]:
-        if self.since_s is None:
-            return []
+        if self.since_s is None or self._whereabouts.on_the_pad:
+            return self._back(now_s, by_the_pad=True)
         text = "The night has ended, and the sleeper has not been seen back in bed."
         return [AlertEnded.of("out_of_bed", self.since_s, now_s, text, cause="night_ended")]
+
+    def _back(self, now_s: float, by_the_pad: bool) -> list[Event]:
+        since_s, self.since_s = self.since_s, None
+        if since_s is None:
+            return []
+        whereabouts = self._whereabouts
+        what = "Back in bed" if by_the_pad else "Seems to be at rest again"
+        if by_the_pad and whereabouts.has_lost_sight:
+            what = "No sensor shows the sleeper, but the pad is occupied again"
+        return [back(since_s, now_s - whereabouts.on_the_pad * EPOCH_S, what)]
 
     def _counts(self, closed: ClosedEpoch, left_s: float) -> bool:
         """Without a pad, only sleep shows that somebody was in bed."""
         if self._hours and not in_window(left_s, self._hours, self._zone):
             return False
         if closed.has_pad:
-            return self._in_bed_s >= min(_WENT_TO_BED_S, self._limit_s)
+            return not closed.in_bed and self._in_bed_s >= min(_WENT_TO_BED_S, self._limit_s)
         has_slept = self._whereabouts.slept - self._slept >= NAP_EPOCHS
         return has_slept and self._share(Seen.UP) + self._share(Seen.NOTHING) >= _PLAINLY_UP
 
@@ -87,7 +101,6 @@ class Absence:
         )
 
 
-def back(left_s: float, now_s: float, *, by_the_pad: bool) -> AlertEnded:
-    what = "Back in bed" if by_the_pad else "Seems to be at rest again"
+def back(left_s: float, now_s: float, what: str = "Back in bed") -> AlertEnded:
     text = f"{what} after {hours_and_minutes(max(1, (now_s - left_s) / 60))}."
     return AlertEnded.of("out_of_bed", left_s, now_s, text)

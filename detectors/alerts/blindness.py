@@ -66,6 +66,13 @@ class Blindness:
             return closed.telling([AlertEnded.of("sensor_lost", since_s, now_s, text, signal)])
         return closed
 
+    def finish(self, now_s: float) -> list[Event]:
+        if self._told is None:
+            return []
+        since_s, signal = self._told
+        text = "The night has ended before the readings came back."
+        return [AlertEnded.of("sensor_lost", since_s, now_s, text, signal, "night_ended")]
+
     def _ring(self, closed: ClosedEpoch, since_s: float, signal: str, view: _View) -> ClosedEpoch:
         self._told = since_s, signal
         events: list[Event] = list(closed.events)

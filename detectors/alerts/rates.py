@@ -1,8 +1,11 @@
 """The alert for a heart rate or a breathing rate that stays outside its range."""
 
 from collections import deque
-from math import ceil, inf
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from math import inf
 from statistics import median
+from typing import Literal, TypeAlias
 
 from detectors.alerts.settings import AlertSettings
 from detectors.alerts.whereabouts import Whereabouts
@@ -10,77 +13,104 @@ from detectors.detector import ClosedEpoch
 from detectors.epochs import EPOCH_S
 from detectors.events import Alert, AlertEnded, AlertReason, Event
 from detectors.pulse.cleaner import PulseCleaner
-from detectors.pulse.doubts import SLOWEST_USABLE_PACE_S
+from detectors.pulse.doubts import SLOWEST_USABLE_PACE_S, Noise
 from detectors.signals import spoken
 from detectors.text import hours_and_minutes
 
 _ACTIVE_S = 600  # up for this long before a rate rose. A racing heart alone looks like being up
+_DIP_EPOCHS = 2  # in a row within the range, which do not end a run outside it
+_LONGEST_HOLE_S = 600  # within a run
+_BREATH_LEEWAY = 3  # breathing changes so much more than a heart, from one reading to the next
 _REASONS: dict[str, AlertReason] = {
     "heart_rate": "heart_rate_out_of_range",
     "breathing_rate": "breathing_rate_out_of_range",
 }
 
+Side: TypeAlias = Literal["below", "within", "above"]
+
+
+@dataclass(slots=True)
+class _Run:
+    """Epochs whose median lies on one side."""
+
+    side: Side
+    start_s: float
+    seconds: float = 0.0
+    dips: int = 0
+    rates: deque[float] = field(default_factory=lambda: deque(maxlen=10))  # the latest
+
 
 class RateWatch:
-    """An episode begins and ends when every epoch's median has said so for long enough. A hole
-    does neither."""
-
     def __init__(self, signal: str, settings: AlertSettings, whereabouts: Whereabouts) -> None:
         self.reason = _REASONS[signal]
-        self.is_on: bool | None = None  # None while there is nothing to tell by
+        self.told: Side = "within"
         self._signal = signal
         self._low, self._high = settings.ranges[signal]
         self._lasts_s = settings.out_of_range_min * 60
         self._whereabouts = whereabouts
-        self._cleaner = PulseCleaner(for_stages=False) if signal == "heart_rate" else None
-        self._rates: deque[float] = deque(maxlen=ceil(self._lasts_s / EPOCH_S))  # of this run
-        self._side = ""  # of the run: above, below, or empty for within
-        self._run_s = self._since_s = self._last_s = -inf
+        self._pulse, self._noise = PulseCleaner(for_stages=False), Noise(_BREATH_LEEWAY)
+        self._run = _Run("within", -inf)
+        self._since_s = self._last_s = self._now_s = -inf
+
+    @property
+    def is_on(self) -> bool | None:
+        """None while there is nothing to tell by."""
+        is_measured = self._now_s - self._last_s <= SLOWEST_USABLE_PACE_S
+        return self.told != "within" or (False if is_measured else None)
 
     def update(self, closed: ClosedEpoch) -> list[Event]:
-        epoch, now_s = closed.epoch, closed.end_s
-        readings = self._cleaner.update(epoch).heart_rate if self._cleaner else epoch.breathing_rate
-        is_after_a_hole = now_s - self._last_s > SLOWEST_USABLE_PACE_S
-        if not readings.values:
-            self.is_on = self.is_on or (None if is_after_a_hole else False)
+        self._now_s = now_s = closed.end_s
+        if not (rates := self._cleaned(closed)):
             return []
-        rate, self._last_s, self.is_on = median(readings.values), now_s, bool(self.is_on)
-        side = "above" if rate > self._high else "below" if rate < self._low else ""
-        if side != self._side or is_after_a_hole:
-            self._side, self._run_s = side, epoch.start_s
-            self._rates.clear()
-        self._rates.append(rate)
-        if now_s - self._run_s < self._lasts_s or bool(side) == self.is_on or self._is_exertion():
+        rate = median(rates)
+        side: Side = "above" if rate > self._high else "below" if rate < self._low else "within"
+        if side == "above" and not closed.in_bed:
             return []
-        self.is_on = bool(side)
-        return [self._alert(now_s) if side else self._ended(now_s)]
+        run, step_s, self._last_s = self._run, now_s - self._last_s, now_s
+        run.dips = 0 if side == run.side else run.dips + 1
+        if side == "within" and 0 < run.dips <= _DIP_EPOCHS and step_s <= _LONGEST_HOLE_S:
+            return []
+        if run.dips or step_s > _LONGEST_HOLE_S:
+            step_s = EPOCH_S * (run.dips if side == "within" else 1)
+            run = self._run = _Run(side, closed.epoch.start_s)
+        run.seconds += min(step_s, SLOWEST_USABLE_PACE_S)
+        run.rates.append(rate)
+        if run.seconds < self._lasts_s or side == self.told or self._is_exertion():
+            return []
+        return [self._tell(run)]
 
     def finish(self, now_s: float) -> list[Event]:
-        if not self.is_on:
+        if self.told == "within":
             return []
         text = f"The night has ended before the {spoken(self._signal)} was seen back in its range."
         return [AlertEnded.of(self.reason, self._since_s, now_s, text, self._signal, "night_ended")]
 
+    def _cleaned(self, closed: ClosedEpoch) -> Sequence[float]:
+        """A pulse counts off the pad too: whoever has fallen still wears the strap."""
+        if self._signal == "heart_rate":
+            return self._pulse.update(closed.disputed or closed.epoch).heart_rate.values
+        rates = closed.epoch.breathing_rate.values
+        return () if rates and self._noise.update(rates) else rates
+
     def _is_exertion(self) -> bool:
-        up_s, slept = self._whereabouts.up_since_s, self._whereabouts.slept
-        if self._side != "above" or up_s is None:
+        up_s = self._whereabouts.up_since_s
+        if self._run.side != "above" or up_s is None:
             return False
-        return self._run_s - up_s >= _ACTIVE_S or not slept
+        return self._run.start_s - up_s >= _ACTIVE_S or not self._whereabouts.slept
 
-    def _alert(self, now_s: float) -> Alert:
-        self._since_s, lasted_s = self._run_s, now_s - self._run_s
-        limit = self._high if self._side == "above" else self._low
-        text = (
-            f"The {spoken(self._signal)} has been {self._side} {limit:g} for "
-            f"{hours_and_minutes(lasted_s / 60)}, at about {median(self._rates):.0f} a minute."
-        )
+    def _tell(self, run: _Run) -> Event:
+        was, self.told, now_s, signal = self.told, run.side, self._now_s, self._signal
+        level = f"at about {median(run.rates):.0f} a minute"
+        if run.side == "within":
+            text = (
+                f"The {spoken(signal)} is back between {self._low:g} and {self._high:g}, {level}."
+            )
+            return AlertEnded.of(self.reason, self._since_s, now_s, text, signal)
+        if was == "within":
+            self._since_s = run.start_s
+        limit, lasted_s = self._high if run.side == "above" else self._low, now_s - run.start_s
+        length = hours_and_minutes(lasted_s / 60)
+        text = f"The {spoken(signal)} has been {run.side} {limit:g} for {length}, {level}."
         return Alert(
-            time_s=now_s, reason=self.reason, signal=self._signal, message=text, duration=lasted_s
+            time_s=now_s, reason=self.reason, signal=signal, message=text, duration=lasted_s
         )
-
-    def _ended(self, now_s: float) -> AlertEnded:
-        text = (
-            f"The {spoken(self._signal)} is back between {self._low:g} and {self._high:g}, at "
-            f"about {median(self._rates):.0f} a minute."
-        )
-        return AlertEnded.of(self.reason, self._since_s, now_s, text, self._signal)

@@ -7,20 +7,15 @@ from pydantic import AfterValidator, Field
 
 from detectors.errors import BedsideError
 from detectors.settings import DailyWindow, Section
-from detectors.signals import SIGNALS
 
 
-def _limits_of(signal: str, example: str) -> AfterValidator:
-    def check(limits: tuple[float, ...]) -> tuple[float, ...]:
-        least, most = SIGNALS[signal].range
-        if limits and not (len(limits) == 2 and least <= limits[0] < limits[1] <= most):
-            raise ValueError(
-                f"must be empty, or a lower and an upper limit such as {example}, "
-                f"{SIGNALS[signal].allowed}"
-            )
-        return limits
+def _none_or_two(limits: tuple[float, ...]) -> tuple[float, ...]:
+    if limits and not (len(limits) == 2 and 0 <= limits[0] < limits[1]):
+        raise ValueError("must be empty, or a lower and an upper limit a minute, in that order")
+    return limits
 
-    return AfterValidator(check)
+
+Limits = Annotated[tuple[float, ...], AfterValidator(_none_or_two)]
 
 
 class AlertSettings(Section):
@@ -49,11 +44,11 @@ class AlertSettings(Section):
     out_of_bed_hours: DailyWindow = Field(
         (), description='Only for getting up in these hours, such as ["21:00", "06:00"].'
     )
-    heart_rate_range: Annotated[tuple[float, ...], _limits_of("heart_rate", "[40, 120]")] = Field(
+    heart_rate_range: Limits = Field(
         (), description="Alert when the heart rate stays outside it, such as [40, 120]."
     )
-    breathing_rate_range: Annotated[tuple[float, ...], _limits_of("breathing_rate", "[8, 28]")] = (
-        Field((), description="The same for the breathing rate, such as [8, 28].")
+    breathing_rate_range: Limits = Field(
+        (), description="The same for the breathing rate, such as [8, 28]."
     )
     out_of_range_min: float = Field(
         5, ge=1, le=120, description="How long a rate must stay outside, and then inside again."
@@ -84,19 +79,19 @@ _NO_CARER = {
 AUDIENCES: Mapping[str, Audience] = {
     "carer": Audience(
         "A carer who is awake",
-        "20 min out of bed, a lost sensor, and the legs twice an hour at most",
+        "getting up for long, a lost sensor, the legs",
         {**_LEGS, "min_per_hour": 1, "cooldown_min": 30, "sensor_lost": True, "out_of_bed_min": 20},
         morning=False,
     ),
     "partner": Audience(
         "A partner who sleeps",
-        "only a bad spell of the legs, 4 h apart at least",
+        "only a bad spell of the legs",
         {**_LEGS, "min_per_hour": 3, "cooldown_min": 240, **_NO_CARER},
         morning=False,
     ),
     "sleeper": Audience(
         "The sleeper, in the morning",
-        "nothing at night, and a message when it is over",
+        "a message, and nothing at night",
         {"series": False, **_NO_CARER},
         morning=True,
     ),

@@ -228,7 +228,7 @@ class Nights:
         events: list[Event] = [NightStarted(time_s=start_s, reason=begin.reason)]
         left_s, self._missed_since_s = self._missed_since_s, None
         if left_s is not None and self.bounds.in_bed and 0 < start_s - left_s < SURELY_UP_S:
-            events.append(replace(back(left_s, start_s, by_the_pad=True), disturbed=True))
+            events.append(replace(back(left_s, start_s), disturbed=True))
         for sample in sorted(waiting, key=attrgetter("time_s")):
             if sample.time_s >= start_s:
                 events += night.advance(sample.time_s) + night.feed(sample, sample.time_s)

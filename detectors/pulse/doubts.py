@@ -85,7 +85,8 @@ class Irregular:
 class Noise:
     """Heart rates that leap about further than a heart can, and have no memory."""
 
-    def __init__(self) -> None:
+    def __init__(self, leeway: float = 1) -> None:
+        self._leeway = leeway
         self._epochs: deque[Sequence[float]] = deque(maxlen=_NOISE_EPOCHS)
         self._holds = False
 
@@ -94,7 +95,7 @@ class Noise:
         latest = [rate for epoch in self._epochs for rate in epoch]
         if len(latest) >= _LEAST_RATES:
             limit = float(np.interp(len(latest) / len(self._epochs), _READINGS, _NOISY))
-            limit *= _LET_GO if self._holds else 1
+            limit *= self._leeway * (_LET_GO if self._holds else 1)
             self._holds = scatter(latest, most_lag=3) > limit
         return self._holds
 

@@ -1,8 +1,10 @@
 """Who gets which message: the sessions, their subscriptions, and the retained messages."""
 
+import asyncio
 import time
 from collections.abc import Sequence
 from functools import lru_cache
+from math import inf
 
 from stream.broker.session import Letter, Session
 from stream.broker.wire import Post, Subscription
@@ -10,6 +12,7 @@ from stream.broker.wire import Post, Subscription
 MAX_ABSENT = 1000  # sessions; then the one that left first is forgotten
 MAX_RETAINED_BYTES = 100_000_000
 _TOPICS_CACHED = 16_384
+_HAND_OVER_S, _IDLE_S = 3, 0.05
 
 
 def takes(topic_filter: str, topic: str) -> bool:
@@ -36,18 +39,24 @@ class Exchange:
         self.owner.subscriptions = dict.fromkeys(filters, Subscription(1))
         self._sessions = {owner: self.owner}
         self._absent: dict[str, Session] = {}
+        self._next_expiry_s = inf
         self._retained: dict[str, Post] = {}
         self._retained_bytes = 0
         self._takers = lru_cache(_TOPICS_CACHED)(self._find_takers)
 
-    def join(self, name: str, *, is_clean: bool) -> tuple[Session, bool]:
-        """The client's session, and whether it is an old one. An old connection ends at once, or
-        its will could come later and mark a live device offline."""
-        if (old := self._sessions.get(name)) and old.hang_up:
-            old.hang_up(is_clean)
+    async def join(self, name: str, *, is_clean: bool) -> tuple[Session, bool]:
+        """The client's session, and whether it is an old one. An old connection is read to its
+        end and closed first, or its will could come later and mark a live device offline."""
+        until_s = time.monotonic() + _HAND_OVER_S
+        while (old := self._sessions.get(name)) and old.hang_up:
+            if time.monotonic() > min(until_s, old.idle_since_s + _IDLE_S):
+                old.hang_up(is_clean)
+            else:
+                await asyncio.sleep(_IDLE_S)
+        self._forget_the_expired()
         self._absent.pop(name, None)
         if old := self._sessions.get(name):
-            if old.is_owner or (not is_clean and time.monotonic() < old.expires_s):
+            if old.is_owner or not is_clean:
                 return old, True
             self._forget(old)
         self._sessions[name] = Session(name)
@@ -58,9 +67,9 @@ class Exchange:
         if session.is_owner:
             return
         self._absent[session.name] = session
-        if not kept_s:
-            self._forget(session)
-        elif len(self._absent) > MAX_ABSENT:
+        self._next_expiry_s = min(self._next_expiry_s, session.expires_s)
+        self._forget_the_expired()
+        if len(self._absent) > MAX_ABSENT:
             self._forget(next(iter(self._absent.values())))
 
     def subscribe(self, session: Session, topic_filter: str, wish: Subscription | None) -> None:
@@ -76,6 +85,7 @@ class Exchange:
                 _give(session, post, [session.subscriptions[topic_filter]], retain=True)
 
     def publish(self, post: Post, sender: Session | None) -> None:
+        self._forget_the_expired()
         if post.retain:
             self._retain(post)
         for session, wishes in self._takers(post.topic):
@@ -98,6 +108,14 @@ class Exchange:
             for session in self._sessions.values()
             if (wishes := [s for each, s in session.subscriptions.items() if takes(each, topic)])
         ]
+
+    def _forget_the_expired(self) -> None:
+        if (now_s := time.monotonic()) >= self._next_expiry_s:
+            for session in [each for each in self._absent.values() if each.expires_s <= now_s]:
+                self._forget(session)
+            self._next_expiry_s = min(
+                (each.expires_s for each in self._absent.values()), default=inf
+            )
 
     def _forget(self, session: Session) -> None:
         del self._sessions[session.name]

@@ -3,6 +3,7 @@
 import asyncio
 import hmac
 import re
+import time
 from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 from math import inf
@@ -23,6 +24,7 @@ MAX_SUBSCRIPTIONS = 10_000
 _MAX_HELLO_BYTES = 300_000
 _HELLO_S = 10
 _LAST_WORDS_S = 1
+_SECOND_LOOK_S = 0.25
 _FILTER = re.compile(r"(?!\$share/|\Z)(?:(?:\+|[^/+#\0]*)/)*(?:[+#]|[^/+#\0]*)")
 _OLD_CODES = {wire.BAD_VERSION: 1, wire.NOT_AUTHORIZED: 5}  # before MQTT 5
 _WITH_WILL = 0x04
@@ -56,7 +58,7 @@ class Guest:
         try:
             async with asyncio.timeout(_HELLO_S):
                 (head, body), *early = await self._next(_MAX_HELLO_BYTES)
-            welcome = self._admit(head[0], body)
+            welcome = await self._admit(head[0], body)
             async with tasks() as start:
                 sending, reading = start(self._send(welcome)), start(self._read(early))
                 await first_of(sending, reading, start(self._over.wait()))
@@ -70,7 +72,7 @@ class Guest:
         finally:
             self._hang_up(with_will=True)
 
-    def _admit(self, kind: int, body: bytes) -> list[bytes]:
+    async def _admit(self, kind: int, body: bytes) -> list[bytes]:
         if kind != packets.CONNECT:
             raise RefusedError("it does not speak plain MQTT. Is it set to TLS or to WebSocket?")
         fields = Fields(body, self._version)
@@ -79,7 +81,7 @@ class Guest:
         if self._login and not all([*map(hmac.compare_digest, hello.login, self._login)]):
             raise RefusedError("its user name or password is wrong", wire.NOT_AUTHORIZED)
         name = hello.name or f"auto-{token_hex(8)}"
-        self._session, is_old = self._exchange.join(name, is_clean=hello.is_clean)
+        self._session, is_old = await self._exchange.join(name, is_clean=hello.is_clean)
         self._session.hang_up, self._is_in = self._hang_up, True
         told = bytes([wire.SHARED_SUBSCRIPTIONS, 0, wire.LARGEST_PACKET])
         told += MAX_PACKET_BYTES.to_bytes(4)
@@ -106,14 +108,24 @@ class Guest:
         """At least one packet."""
         whole: list[tuple[bytes, bytes]] = []
         while not whole:
-            async with asyncio.timeout(self._patience_s):
-                received = await self._line.read()
+            received = await self._received()
             if not (self._is_in or self._packets.size or received[0] == packets.CONNECT):
                 return [(received[:1], b"")]  # or we would wait for the rest of what is no packet
             whole = self._packets.feed(received)
             if max([self._packets.size, *(len(body) for _, body in whole)]) > largest:
                 raise RefusedError(f"a message is over {largest:,} bytes", wire.TOO_LARGE)
         return whole
+
+    async def _received(self) -> bytes:
+        """After a stall of our own, the time is up before what came meanwhile has been read."""
+        self._session.idle_since_s = time.monotonic()
+        try:
+            async with asyncio.timeout(self._patience_s):
+                return await self._line.read()
+        except TimeoutError:
+            return await asyncio.wait_for(self._line.read(), _SECOND_LOOK_S)
+        finally:
+            self._session.idle_since_s = inf
 
     async def _read(self, batch: list[tuple[bytes, bytes]]) -> None:
         """A sensor is answered only once the monitor has its messages in the journal. So a kill

@@ -10,6 +10,7 @@ from stream.broker.wire import Post, Subscription, packet, post_packet
 from stream.packets import PUBREL
 
 MAX_WAITING_BYTES = 16_000_000  # beyond them, new messages for the client are dropped
+MAX_WAITING_ABSENT = 1000
 MAX_UNANSWERED = 1000
 _BATCH_BYTES = 65_536
 _NUMBERS = 65_535
@@ -30,6 +31,7 @@ class Session:
         self.received: set[int] = set()  # at QoS 2, until the client releases them
         self.hang_up: Callable[[bool], None] | None = None  # told whether to send the will
         self.expires_s = inf
+        self.idle_since_s = inf  # when its connection last had nothing more to be read
         self.given = 0  # letters that want an answer
         self.has_news = asyncio.Event()
         self._waiting: deque[Letter] = deque()
@@ -40,7 +42,7 @@ class Session:
         self._watchers: deque[tuple[int, asyncio.Event]] = deque()
 
     def give(self, letter: Letter) -> None:
-        is_wanted = letter.post.qos or self.hang_up
+        is_wanted = self.hang_up or (letter.post.qos and len(self._waiting) < MAX_WAITING_ABSENT)
         if self.is_owner or (is_wanted and self._waiting_bytes < MAX_WAITING_BYTES):
             self._waiting.append(letter)
             self._waiting_bytes += letter.post.size

@@ -25,7 +25,8 @@ SENDER_KEPT_S = 30.0  # after this much silence, another sender may take the top
 # No body keeps all its rates exactly the same for longer: the sensor is stuck, or the bed is empty.
 HOLD_S = 120.0
 CONFIRM_S = 1.0  # in which a retained `offline` follows a retained value
-BIRTH_S = 5.0  # in which a device that is back says `online`, if its values came first
+# A new value this long after `offline` shows life: a will can come late, and `online` get lost.
+REVIVED_S = 30.0
 MAX_UNCONFIRMED = 1000
 HELD_SIGNALS = tuple(name for name in of_kind(Kind.READING) if name != "rr_interval")
 
@@ -44,7 +45,8 @@ class Device:
         self._empty = False  # the device itself says that nobody is there
         self._held: dict[str, Value] = {}
         self._changed_s = float("-inf")
-        self._had_a_date = self._said_online = False
+        self._had_a_date = False
+        self._availability_s = -inf  # when that was last said
         self._unconfirmed: deque[Message] = deque(maxlen=MAX_UNCONFIRMED)
 
     def takes(self, topic: str) -> bool:
@@ -67,7 +69,7 @@ class Device:
                 raise BadValueError(f"the message is over {MAX_PAYLOAD_BYTES} bytes")
             if message.topic == self.pulse_topic:
                 if self._has_waited(message.arrived_s):
-                    self._confirm(decoded, -inf)
+                    self._confirm(decoded)
                 if self.holds(message.arrived_s):
                     self._give(decoded, message.arrived_s, dict(self._held))
             elif self.mapping.availability and matches(self.mapping.availability, message.topic):
@@ -80,23 +82,33 @@ class Device:
 
     def _read_or_hold(self, message: Message, decoded: Decoded) -> None:
         """An offline device's values count for nothing, and the word of that may come second."""
-        may_be_offline = message.retained and self.mapping.availability and not self._said_online
+        said_s = message.arrived_s - self._availability_s
+        if self.offline and not message.retained and said_s >= REVIVED_S:
+            self._come_back(decoded, message.arrived_s)
+        may_be_offline = message.retained and self.mapping.availability and said_s > CONFIRM_S
         if self.offline or may_be_offline:
             self._unconfirmed.append(message)
         else:
-            self._confirm(decoded, -inf)
+            self._confirm(decoded)
             self._read(message, decoded)
+
+    def _come_back(self, decoded: Decoded, now_s: float) -> None:
+        """What it sent just before it said so was from life too."""
+        held, self.offline = list(self._unconfirmed), False
+        self._unconfirmed.clear()
+        self._unconfirmed += (
+            m for m in held if not m.retained and now_s - m.arrived_s <= REVIVED_S
+        )
+        self._confirm(decoded)
 
     def _has_waited(self, now_s: float) -> bool:
         waiting = not self.offline and self._unconfirmed
         return bool(waiting) and now_s >= self._unconfirmed[0].arrived_s + CONFIRM_S
 
-    def _confirm(self, decoded: Decoded, since_s: float) -> None:
-        """Read the messages that were held, of those that came since then."""
+    def _confirm(self, decoded: Decoded) -> None:
         while self._unconfirmed:
             try:
-                if (message := self._unconfirmed.popleft()).arrived_s >= since_s:
-                    self._read(message, decoded)
+                self._read(self._unconfirmed.popleft(), decoded)
             except BadValueError as error:
                 decoded.refuse(error)
 
@@ -107,11 +119,15 @@ class Device:
             raise BadValueError(
                 f"availability is {quote(message.payload)}, but must be online or offline"
             )
-        since_s = message.arrived_s - BIRTH_S if self.offline else -inf
-        self.offline, self._said_online = word == "offline", word == "online"
-        if self.offline:
+        self._availability_s = message.arrived_s
+        if word == "offline":
+            self.offline, self._empty = True, False
             self._held.clear()
-        self._confirm(decoded, inf if self.offline else since_s)
+            self._unconfirmed.clear()
+        elif self.offline:
+            self._come_back(decoded, message.arrived_s)
+        else:
+            self._confirm(decoded)
 
     def _read(self, message: Message, decoded: Decoded) -> None:
         mapping = self.mapping

@@ -1,5 +1,7 @@
 """A lost sensor that disturbs, and the carer's alerts. All but one night are simulated."""
 
+import random
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -172,6 +174,54 @@ def test_a_sleeper_beside_the_pad_is_told_of_but_wakes_nobody():
     assert "look like sleep" in alert["message"] and not (alert["disturb"] or end["disturbed"])
 
 
+def test_a_sleeper_who_woke_to_leave_rings_however_calm_the_pulse_is_then():
+    samples = merged(in_bed(0, 1) + up(1, 1.04) + in_bed(1.04, 2, skip_h=1.04), pad(0, 1))
+    assert rings(scored(samples, alerts=CARER), "out_of_bed") == [80]
+
+
+def test_a_low_pulse_off_the_pad_rings_and_a_high_one_does_not():
+    for level, count in ((33, 1), (150, 0)):
+        samples = merged(at(in_bed(0, 1.3), "heart_rate", level, (62, 80)), pad(0, 1))
+        assert len(rings(scored(samples, alerts=CARER), HEART)) == count
+
+
+def test_a_moment_on_the_pad_is_no_return_and_a_pet_on_it_is_not_called_the_sleeper():
+    blips = [minute / 60 for start in (45, 60) for minute in (start, start + 0.5)]
+    run = Run(alerts=CARER).in_real_time(merged(in_bed(0, 0.5), pad(0, 0.5, *blips, 1.25)))
+    assert (rings(run.wait(1200), "out_of_bed"), rings(run)) == ([50], [92])
+    assert [end["message"][:27] for end in run.events("alert_ended")] == [
+        "No sensor shows the sleeper"
+    ]
+
+
+def test_a_bed_sensor_that_finds_no_heart_and_no_breath_has_an_empty_bed():
+    rates = "heart_rate", "breathing_rate"
+    samples = cut(in_bed(0, 2, (*rates, "movement")), (70, 120), signals=rates)
+    run = scored(samples, alerts={"out_of_bed_min": 20})
+    assert (rings(run, "out_of_bed"), rings(run)) == ([pytest.approx(93, abs=1)], [])
+
+
+@pytest.mark.parametrize(("back_min", "rung"), [(55, []), (80, [60])])
+def test_an_absence_that_outlasts_the_quiet_hours_rings_at_their_end(back_min, rung):
+    run = scored(trip(30, back_min), alerts=CARER | {"quiet_hours": ["22:00", "00:00"]})
+    assert rings(run, "out_of_bed") == rung
+    assert [end["disturbed"] for end in run.events("alert_ended")] == [bool(rung)]
+
+
+def test_dips_and_holes_do_not_hide_a_racing_heart_and_the_other_side_is_news():
+    racing = at(in_bed(0, 2), "heart_rate", 150, (60, 100))
+    dipping = at(racing, "heart_rate", 115, *((m, m + 0.7) for m in range(63, 100, 4)))
+    holed = cut(racing, *((m, m + 3) for m in range(63, 100, 6)))
+    for samples in (racing, dipping, holed):
+        run = scored(samples, alerts=CARER)
+        assert rings(run, HEART) == [pytest.approx(66, abs=1)] and not rings(run, "out_of_bed")
+    run = scored(at(racing, "heart_rate", 33, (80, 100)), alerts=CARER)
+    assert [alert["message"].split()[5] for alert in run.events("alert", HEART)] == [
+        "above",
+        "below",
+    ]
+
+
 def test_without_a_pad_it_says_that_it_is_a_guess():
     run = Run(alerts=CARER).feed(in_bed(0, 1.5) + up(1.5, 1.7)).wait(1500)
     [alert] = [each for each in run.events("alert") if each["disturb"]]
@@ -191,21 +241,22 @@ def test_a_rate_alerts_once_an_episode_if_it_lasts(reason, signal, level):
     assert f"at about {level + 1} a minute" in run.events("alert", reason)[0]["message"]
 
 
-def test_a_sensors_slips_noise_and_exercise_are_no_racing_heart():
-    sound = in_bed(0, 1.5, PULSE)
-    doubled = [
-        Sample(
-            t,
-            {"heart_rate": 2 * v["heart_rate"] if t > START + HOUR and n % 3 else v["heart_rate"]},
-        )
-        for n, (t, v) in enumerate(sound)
-    ]
+def test_a_sensors_slips_noise_and_exercise_are_no_alarm():
+    chance = random.Random(0)
+    doubled = at(
+        in_bed(0, 1.5, PULSE), "heart_rate", 122, *((m, m + 1.5) for m in range(60, 90, 6))
+    )
     noise = [
-        Sample(START + HOUR + s, {"heart_rate": 101.0 + s * s * 7919 % 149}) for s in range(900)
+        Sample(
+            START + s,
+            {"heart_rate": chance.uniform(100, 250), "breathing_rate": chance.uniform(4, 88)},
+        )
+        for s in range(HOUR, HOUR + 900, 5)
     ]
     sport = in_bed(0, 1, PULSE) + at(up(1, 2, PULSE), "heart_rate", 150, (90, 110))
-    for samples in (doubled[:186] + sound[186:], in_bed(0, 1, PULSE) + noise, sport):
-        assert not scored(samples, alerts={"heart_rate_range": [40, 110]}).events("alert", HEART)
+    for samples in (doubled, in_bed(0, 1, PULSE) + noise, sport):
+        run = scored(samples, alerts=CARER)
+        assert run.events("alert", HEART) == run.events("alert", BREATHING) == []
 
 
 def test_an_episode_that_the_night_cuts_off_is_not_called_recovered():
@@ -217,7 +268,7 @@ def test_an_episode_that_the_night_cuts_off_is_not_called_recovered():
     ("line", "message"),
     [
         ("heart_rate_range = [120, 40]", "a lower and an upper limit"),
-        ("breathing_rate_range = [8]", r"such as \[8, 28\]"),
+        ("breathing_rate_range = [8]", "a lower and an upper limit"),
         ("out_of_bed_min = 60", "set night.gap_min to 62"),
     ],
 )

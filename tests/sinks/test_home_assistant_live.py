@@ -63,9 +63,9 @@ def test_beds_appear_and_drive_the_automations(mosquitto, monitor, processes, tm
     with Client(broker.port, "bedside/anna/#") as client:
         for bed in ("a b", "a_b", "Zoë", "anna"):
             client.publish(f"bedside/{bed}/in", lying_down)
-        wait_for(lambda: len(home.anna()) == 17, "the entities")
+        wait_for(lambda: len(home.anna()) == 18, "the entities")
         home.shows(**{**dict.fromkeys(home.anna(), "unknown"), "in_bed": "on"})
-        wait_for(lambda: sum(".bedside_" in k for k in home.ask()["states"]) == 4 * 17, "4 beds")
+        wait_for(lambda: sum(".bedside_" in k for k in home.ask()["states"]) == 4 * 18, "4 beds")
 
         # A whole night, for the totals.
         start = int(time.time()) // 30 * 30 - 4 * 3600

@@ -4,6 +4,7 @@ import asyncio
 import random
 import socket
 import subprocess
+import time
 from contextlib import asynccontextmanager, suppress
 from typing import NamedTuple
 
@@ -15,7 +16,9 @@ from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from detectors.errors import BedsideError
 from stream.broker import session
+from stream.broker.exchange import Exchange
 from stream.broker.server import embedded, free_port
+from stream.broker.wire import Post, Subscription
 from stream.settings import BrokerSettings
 from tests.processes import PATIENCE_S, is_listening, wait_for
 
@@ -307,6 +310,35 @@ async def test_a_client_that_takes_nothing_holds_up_nobody_and_its_queue_is_boun
             assert await sender.next() == (0x40, number.to_bytes(2))
         assert {(await stuck.next())[0] for _ in range(10)} == {0x32}
         assert await stuck.has_nothing_more()
+
+
+async def test_a_burst_is_whole_though_its_sender_is_back_before_it_was_read():
+    async with built_in("monitor", ["a"]) as broker, broker.client(identifier="monitor") as monitor:
+        for _ in range(2):
+            sender = await broker.device("same")
+            for _ in range(1500):
+                sender.publish("a", "x" * 100)
+            sender.send(0xE0)
+        assert len(await heard(monitor, 3000)) == 3000
+
+
+async def test_a_stall_of_its_own_cuts_off_no_client_that_kept_talking():
+    async with built_in() as broker:
+        radar = await broker.device("radar", keepalive_s=1, will="radar/status")
+        await asyncio.sleep(0.05)
+        radar.send(0xC0)
+        time.sleep(1.6)
+        assert await radar.next() == PONG and await broker.retained() == {}
+
+
+def test_an_expired_session_collects_nothing_more():
+    exchange = Exchange()
+    gone, _ = asyncio.run(exchange.join("app", is_clean=True))
+    exchange.subscribe(gone, "#", Subscription(1))
+    exchange.leave(gone, 0.01)
+    time.sleep(0.02)
+    exchange.publish(Post("a", b"x", 1, False), None)
+    assert gone.given == 0
 
 
 async def test_a_refusal_is_logged_with_its_cause_and_no_password():

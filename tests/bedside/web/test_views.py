@@ -122,7 +122,7 @@ def test_a_carers_alarm_stays_until_it_is_over_also_after_a_restart(monkeypatch)
     pages = Page().given(*run.outputs, run.state()), Page().given(run.state())
     assert all("Out of bed for 20 min" in page["alarms"] for page in pages)
     told = len(run.outputs)
-    run.feed([Sample(START + 3300, {"in_bed": True})], START + 3300).wait(60)
+    run.feed([Sample(START + 3300, {"in_bed": True})], START + 3300).wait(180)
     for page in pages:
         page.given(*run.outputs[told:], run.state())
         assert page["alarms"] == "" and "Back in bed after 25 min." in page["alerts"]

@@ -219,8 +219,22 @@ def test_an_offline_devices_values_count_for_nothing_in_any_order(state):
 def test_a_device_that_is_back_may_send_its_state_before_it_says_so():
     bed = Bed(PAD)
     bed("zigbee2mqtt/pad/availability", b"offline")
-    assert bed("zigbee2mqtt/pad", {"occupancy": True}, 100) == []
-    assert bed("zigbee2mqtt/pad/availability", b"online", 101) == [(100, {"in_bed": True})]
+    assert bed("zigbee2mqtt/pad", {"occupancy": True}, 10) == []
+    assert bed("zigbee2mqtt/pad/availability", b"online", 18) == [(10, {"in_bed": True})]
+
+
+def test_a_late_will_silences_a_live_device_for_nothing():
+    bed = Bed(RADAR)
+    bed(PERSON, b"OFF"), bed("radar/status", b"online", 1), bed("radar/status", b"offline", 2)
+    samples = [each for s in range(3, 60) for each in bed(HEART, b"%d" % (60 + s % 2), s)]
+    assert [time_s for time_s, _ in samples] == list(range(3, 60))
+
+
+def test_an_online_from_before_the_link_dropped_vouches_for_no_retained_value():
+    bed = Bed(RADAR)
+    bed("radar/status", b"online")
+    kept = [(PERSON, b"ON"), ("radar/status", b"offline")]
+    assert [each for message in kept for each in bed(*message, 900, retained=True)] == []
 
 
 def test_a_retained_state_holds_if_nothing_is_said_of_the_device():
