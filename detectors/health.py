@@ -68,6 +68,10 @@ class _Sensor:
     named_slow: bool = False
 
     @property
+    def working_until_s(self) -> float:
+        return {"ok": inf, "silent": self.last_s, "frozen": self.value_since_s}[self.health]
+
+    @property
     def hole_from_s(self) -> float:
         return max(EPOCH_S, _MISSED_PACES * self.pace_s)
 
@@ -151,11 +155,7 @@ class Health(Detector):
 
     def _working_until_s(self) -> dict[str, float]:
         until_s = {
-            name: {"ok": inf, "silent": sensor.last_s, "frozen": sensor.value_since_s}[
-                sensor.health
-            ]
-            for name, sensor in self._sensors.items()
-            if sensor.readings > 1
+            n: each.working_until_s for n, each in self._sensors.items() if each.readings > 1
         }
         frozen = [name for name in until_s if self.is_frozen(name)]
         if not frozen:

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 
 from detectors.errors import BedsideError
 from stream.broker.exchange import Exchange
-from stream.broker.guest import MAX_PACKET_BYTES, Guest, Line
+from stream.broker.guest import Guest, Line
+from stream.messages import MAX_PAYLOAD_BYTES
 from stream.settings import BrokerSettings
 
 if TYPE_CHECKING:
@@ -117,7 +118,8 @@ async def _by_websocket(serve: Serve, host: str, port: int) -> Callable[[], None
         host,
         port,
         select_subprotocol=lambda _, offered: next((s for s in offered if "mqtt" in s), None),
-        max_size=MAX_PACKET_BYTES,
+        max_size=4 * MAX_PAYLOAD_BYTES,  # it is read whole before any login
+        max_queue=2,
         compression=None,
         ping_interval=None,  # MQTT has its own
         close_timeout=_SHUTDOWN_S,
