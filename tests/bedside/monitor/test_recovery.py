@@ -20,7 +20,7 @@ from stream.journal import Journal
 from stream.messages import Message
 from stream.replay import as_json
 from tests.made_up import PLM, START, chunks, night, publish, scored
-from tests.processes import Client, ended_nights, wait_for
+from tests.processes import PATIENCE_S, Client, ended_nights, wait_for
 
 END = {"time": START + 3598, "night": "end"}
 
@@ -73,6 +73,17 @@ def test_a_kill_in_a_flood_loses_no_message_that_was_acknowledged(mosquitto, mon
         assert_as_unbroken(running.night("anna"), samples)
         kept = journal.execute("SELECT count(DISTINCT payload) FROM messages").fetchall()
     assert kept == [(len(samples) + 1,)]
+
+
+def test_a_kill_of_the_built_in_broker_loses_no_message_that_it_acknowledged(monitor):
+    running = monitor()
+    with Client(running.port) as client:
+        sent = [client.publish("bedside/anna/in", as_json(each), wait=False) for each in night()]
+        sent[300].wait_for_publish(PATIENCE_S)
+        running.kill()
+    with closing(sqlite3.connect(running.data_dir / "journal.sqlite")) as journal:
+        [(kept,)] = journal.execute("SELECT count(DISTINCT payload) FROM messages")
+    assert kept >= sum(each.is_published() for each in sent) > 300
 
 
 def test_a_restart_wakes_no_phone_again_and_a_torn_write_is_survived(mosquitto, monitor, phone):
