@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, TypeAlias
+from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 Stage: TypeAlias = Literal["wake", "light", "deep", "rem", "unknown"]
 Leg: TypeAlias = Literal["left", "right", "both"]
 Ending: TypeAlias = Literal["activity", "no_activity", "interrupted"]
+CarersReason: TypeAlias = Literal[
+    "out_of_bed", "heart_rate_out_of_range", "breathing_rate_out_of_range"
+]
 AlertReason: TypeAlias = Literal[
     "plm_series_ended_with_activity",
     "sensor_lost",
@@ -14,18 +17,12 @@ AlertReason: TypeAlias = Literal[
     "clock_wrong",
     "monitor_fault",
     "test",
-    "out_of_bed",
-    "heart_rate_out_of_range",
-    "breathing_rate_out_of_range",
+    CarersReason,
 ]
 EndCause: TypeAlias = Literal["recovered", "night_ended"]
 Json: TypeAlias = dict[str, Any]
 
-FOR_CARERS: tuple[AlertReason, ...] = (
-    "out_of_bed",
-    "heart_rate_out_of_range",
-    "breathing_rate_out_of_range",
-)
+FOR_CARERS: tuple[CarersReason, ...] = get_args(CarersReason)
 SLEEP_STAGES: tuple[Stage, ...] = ("light", "deep", "rem")
 
 # The sleep lab's stages in our four classes.

@@ -103,6 +103,7 @@ NUMBERS = of_kind(Kind.READING, Kind.COUNT, Kind.RAW, Kind.SPAN)
 DISPLAYS: Mapping[str, Display] = {s.name: s.display for s in _TABLE if s.display}
 IN_STATE = tuple(name for name, display in DISPLAYS.items() if display.short)
 
+HEART_AND_BREATH = ("heart_rate", "rr_interval", "breathing_rate")
 LEG_COUNTS = ("leg_left", "leg_right")
 LEG_MOVEMENTS = ("leg_movement_left", "leg_movement_right")
 SCORED_ELSEWHERE = ("respiratory_event", "arousal")

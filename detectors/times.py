@@ -29,7 +29,9 @@ def iso(time_s: float, zone: tzinfo) -> str:
 
 
 def in_window(time_s: float, window: Sequence[time], zone: tzinfo) -> bool:
-    """Whether the time of day lies in a daily window, which may cross midnight."""
+    """Whether the time of day lies in a daily window, which may cross midnight or be unset."""
+    if not window:
+        return False
     start, end = window
     now = local(time_s, zone).time()
     return start <= now < end if start < end else now >= start or now < end

@@ -29,6 +29,6 @@ class MorningMessage:
 
     async def handle(self, output: Output) -> None:
         assert isinstance(output, Notice)
-        while self._quiet_hours and in_window(time.time(), self._quiet_hours, self._zone):
+        while in_window(time.time(), self._quiet_hours, self._zone):
             await asyncio.sleep(_LOOK_S)
         await self._phone.send(output, in_short(output.body["summary"]), "info")

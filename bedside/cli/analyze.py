@@ -22,6 +22,7 @@ from detectors.results import NightRecord, Notice, Output
 from sinks.files import night_folder
 from sinks.history import FILE_NAME, History, Origin
 from sinks.lines import night_in_a_line, rings_in_a_line
+from sinks.report.words import doubts_about
 from stream.files.recording import checksum
 from stream.messages import as_bed_name, check_bed_name
 
@@ -107,8 +108,7 @@ class _Job:
             say(f"{folder}: {night_in_a_line(record.summary)}")
             if alerts := [mark for mark in record.marks if isinstance(mark, Alert)]:
                 say(f"  {rings_in_a_line(alerts, record.zone)}")
-            of_legs = (record.summary["plm"] or {}).get("warnings", [])
-            for warning in record.summary["warnings"] + of_legs:
+            for warning in doubts_about(record.summary):
                 warn(f"{record.bed}: {warning}")
 
     def _unused(self, wanted: str) -> str:

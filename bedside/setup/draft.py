@@ -112,12 +112,9 @@ class Draft:
         """In one step. A file with a secret in it is for its owner alone."""
         path, broker = self.path.resolve(), self.settings.broker
         mode = stat.S_IMODE(path.stat().st_mode) if path.exists() else 0o600
-        secrets = broker.password, self.settings.web.password, self.settings.notify.urls
-        if (
-            any(secrets)
-            or self.settings.notify.heartbeat_url
-            or "@" in broker.url.get_secret_value()
-        ):
+        web, notify = self.settings.web, self.settings.notify
+        secrets = broker.password, web.password, notify.urls, notify.heartbeat_url
+        if any(secrets) or "@" in broker.url.get_secret_value():
             mode &= 0o700
         if self.has_changed or not path.exists():
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -81,8 +81,9 @@ class Board:
         if notice.type == "night_started":  # the list has times of day, and no dates
             shown.alerts = []
             self.alerts = [told for told in self.alerts if told.alert.bed != notice.bed]
-        for told in (*shown.alerts, *self.alarms):
-            told.is_over |= _ends(notice, told.alert)
+        elif notice.type != "alert":
+            for told in (*shown.alerts, *self.alarms):
+                told.is_over |= _ends(notice, told.alert)
         if notice.type in ("alert", "alert_ended"):
             self._add(shown, [Told(notice, time.time())])
 

@@ -57,7 +57,7 @@ class Vigil(Detector):
 
     def _after_quiet_hours(self, events: Sequence[Event]) -> list[Event]:
         """A carer's alert that could not disturb is told again, if it is still going on."""
-        is_quiet = self._quiet_hours and in_window(self._now_s, self._quiet_hours, self._zone)
+        is_quiet = in_window(self._now_s, self._quiet_hours, self._zone)
         for event in events:
             if isinstance(event, Alert | AlertEnded):
                 self._unheard.pop(event.reason, None)

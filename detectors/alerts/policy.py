@@ -20,7 +20,7 @@ class AlertPolicy:
     def review(self, alert: Alert) -> Alert:
         """The alert with its verdict in `disturb`. One that its detector has hushed stays so."""
         settings, time_s = self._settings, alert.time_s
-        quiet = settings.quiet_hours and in_window(time_s, settings.quiet_hours, self._zone)
+        quiet = in_window(time_s, settings.quiet_hours, self._zone)
         disturb = alert.disturb and not quiet
         if alert.reason == "plm_series_ended_with_activity":
             rested = time_s - self._rang_for_series_s >= settings.cooldown_min * 60

@@ -4,7 +4,7 @@ from collections import deque
 from math import inf
 
 from detectors.detector import ClosedEpoch
-from detectors.signals import LEG_COUNTS, LEG_ZCM
+from detectors.signals import HEART_AND_BREATH, LEG_COUNTS, LEG_ZCM
 from detectors.staging.stager import Seen
 from detectors.staging.up_and_about import NAP_EPOCHS
 
@@ -15,7 +15,6 @@ _RISING, _LATEST = 3, 4  # so many of the latest are up
 _COMING_TO_BED = 90  # at a recording's start, lying awake often looks like being up
 _A_NIGHTS_SLEEP = 480  # after it, whoever is awake and then unseen has put the sensor away
 
-_RATES = ("heart_rate", "rr_interval", "breathing_rate")
 _STEP_COUNT = 3
 _WALKING_SHARE, _LEAST_COUNTS = 0.8, 8  # of an epoch's leg counts
 
@@ -64,7 +63,7 @@ def _seen_in(closed: ClosedEpoch) -> Seen:
     """A bed sensor that gives movement but finds no heart and no breath has an empty bed."""
     working = {name for name, until_s in closed.working_until_s.items() if until_s == inf}
     is_a_bed_sensor = "breathing_rate" in closed.working_until_s and "movement" in working
-    if is_a_bed_sensor and working.isdisjoint(_RATES):
+    if is_a_bed_sensor and working.isdisjoint(HEART_AND_BREATH):
         return Seen.UP
     return closed.seen or _by_the_legs(closed)
 

@@ -21,7 +21,7 @@ from sinks.report.stages import (
 )
 from sinks.report.timeline import ENDINGS, timeline
 from sinks.report.trust import verdicts
-from sinks.report.words import STAGE_NAMES, Clock, length
+from sinks.report.words import STAGE_NAMES, Clock, doubts_about, length
 
 # What two pages have room for. The screen shows all.
 MAX_PRINTED_SERIES = 80
@@ -48,7 +48,7 @@ def render_report(record: NightRecord, settings: ReportSettings) -> str:
         sleep=summary["sleep"],
         sentences=sentences(record),
         figures=figures(record),
-        warnings=[*summary["warnings"], *(plm["warnings"] if plm else ())],
+        warnings=doubts_about(summary),
         chart=chart,
         lanes={lane.name for lane in chart.lanes},
         has_holes=any(mark.style == "hole" for lane in chart.lanes for mark in lane.marks),

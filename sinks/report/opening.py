@@ -7,7 +7,7 @@ from detectors.events import Json
 from detectors.legs.results import Headline
 from detectors.results import NightRecord
 from sinks.report.stages import sleep_measured, stage_names, wake_measured
-from sinks.report.words import counted, length, number
+from sinks.report.words import counted, doubts_about, length, number
 
 NOTABLE_HOLE_MIN = 10  # with more than this unscored, the sleep that was seen is a lower bound
 
@@ -40,7 +40,7 @@ def in_short(summary: Json) -> str:
     parts.append(_sleep(summary) if sleep_measured(summary) else unmeasured)
     if (headline := Headline.of_summary(plm)).per_hour is not None:
         parts.append(f"The PLM index of your legs was {headline}.")
-    if doubts := len(summary["warnings"]) + len(plm["warnings"] if plm else ()):
+    if doubts := len(doubts_about(summary)):
         parts.append(f"The report names {counted(doubts, 'doubt')} about this night.")
     return " ".join(" ".join(parts).split())
 

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 from detectors.events import Json
+from detectors.signals import HEART_AND_BREATH
 from sinks.report.words import STAGE_NAMES
 
 # The lines below are not for children: they give less than no wake under 15.
@@ -55,7 +56,7 @@ def wake_measured(summary: Json) -> bool:
 
 def can_tell_stages(signals: Collection[str]) -> bool:
     """Movement alone cannot tell one sleep from another, and calls all of it light."""
-    return any(name in signals for name in ("heart_rate", "rr_interval", "breathing_rate"))
+    return any(name in signals for name in HEART_AND_BREATH)
 
 
 def stage_names(summary: Json) -> Mapping[str, str]:

@@ -8,6 +8,7 @@ from math import inf
 
 from stream.broker.session import Letter, Session
 from stream.broker.wire import Post, Subscription
+from stream.devices.mapping import matches
 
 MAX_ABSENT = 1000  # sessions; then the one that left first is forgotten
 MAX_RETAINED_BYTES = 100_000_000
@@ -20,14 +21,12 @@ def takes(topic_filter: str, topic: str) -> bool:
     >>> [takes(each, "a/b") for each in ("a/+", "a/b/#", "#", "+", "a/b/+")], takes("#", "$SYS/a")
     ([True, True, True, False, False], False)
     """
-    wanted, levels = topic_filter.split("/"), topic.split("/")
-    if topic.startswith("$") and wanted[0] in ("+", "#"):
+    if topic.startswith("$") and topic_filter[0] in "+#":
         return False
-    if wanted[-1] == "#":
-        wanted, levels = wanted[:-1], levels[: len(wanted) - 1]
-    return len(wanted) == len(levels) and all(
-        a in ("+", b) for a, b in zip(wanted, levels, strict=True)
-    )
+    if not topic_filter.endswith("#"):
+        return matches(topic_filter, topic)
+    depth = topic_filter.count("/")
+    return not depth or matches(topic_filter[:-2], "/".join(topic.split("/")[:depth]))
 
 
 class Exchange:

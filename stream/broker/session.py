@@ -56,14 +56,14 @@ class Session:
             post, subscriptions = letter = self._waiting.popleft()
             number = self._free_number() if post.qos else 0
             size += post.size
-            if len(content := post_packet(post, number, subscriptions, version)) <= largest:
-                if post.qos:
-                    self._unanswered[number] = letter
-                else:
-                    self._waiting_bytes -= post.size
-                yield content
+            content = post_packet(post, number, subscriptions, version)
+            fits = len(content) <= largest
+            if fits and post.qos:
+                self._unanswered[number] = letter
             else:
                 self._waiting_bytes -= post.size
+            if fits:
+                yield content
 
     def packets_again(self, version: int) -> Iterator[bytes]:
         """For a client that is back: those that it had not answered."""
