@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 Stage: TypeAlias = Literal["wake", "light", "deep", "rem", "unknown"]
-Leg: TypeAlias = Literal["left", "right", "both"]
+Leg: TypeAlias = Literal["left", "right", "both", "unknown"]
 Ending: TypeAlias = Literal["activity", "no_activity", "interrupted"]
 CarersReason: TypeAlias = Literal[
     "out_of_bed", "heart_rate_out_of_range", "breathing_rate_out_of_range"

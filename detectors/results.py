@@ -9,6 +9,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from detectors.events import Event, Json, Stage
 from detectors.legs.results import LegResult, LegState
 from detectors.pulse.doubts import Doubt
+from detectors.staging.lab_stages import Steps
 from detectors.staging.stager import Estimate
 from detectors.times import iso
 
@@ -119,6 +120,7 @@ class NightRecord:
     marks: Sequence[Event]  # alerts, cycle ends, re-estimations, sensors lost and back
     methods: Mapping[str, MethodResult]  # empty until the final pass
     trend_coefficients: Sequence[float] | None  # for later nights to learn from
+    lab_steps: Steps | None = None  # where the final stages are a lab's: those, at their own times
 
     def renamed(self, night: str) -> "NightRecord":
         return replace(self, night=night, summary=self.summary | {"night": night})

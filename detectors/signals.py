@@ -65,9 +65,9 @@ _TABLE = (
            Display("Heart rate", "heart", "bpm", "mdi:heart-pulse", is_usual=True)),
     # Not "rr": that is the beat interval on some devices, and the breathing rate on others.
     Signal("rr_interval", Kind.READING, "beat interval", "ms", (100, 60_000),
-           "rrintervals rri ibi"),
+           "rrintervals rri ibi ppi ppinterval nninterval interbeatinterval beatinterval"),
     Signal("breathing_rate", Kind.READING, "breathing rate", "breaths/min", (2, 90),
-           "respiratoryrate respirationrate breathinginterval",
+           "respiratoryrate respirationrate breathinginterval resprate",
            Display("Breathing", "breath", "/min", "mdi:lungs", is_usual=True)),
     Signal("movement", Kind.READING, "movement", "in any unit", (0, 1e12), "",
            Display("Body movement", "move", is_usual=True)),
@@ -82,6 +82,7 @@ _TABLE = (
       for limb in LIMBS for axis in "xyz"),
     Signal("leg_movement_left", Kind.SPAN, "leg movement left", "s", _SECONDS),
     Signal("leg_movement_right", Kind.SPAN, "leg movement right", "s", _SECONDS),
+    Signal("leg_movement", Kind.SPAN, "leg movement of no stated side", "s", _SECONDS),
     Signal("respiratory_event", Kind.SPAN, "respiratory event", "s", _SECONDS),
     Signal("arousal", Kind.SPAN, "arousal", "s", _SECONDS),
     Signal("in_bed", Kind.STATE, "in bed", words=(False, True)),
@@ -105,8 +106,9 @@ IN_STATE = tuple(name for name, display in DISPLAYS.items() if display.short)
 
 HEART_AND_BREATH = ("heart_rate", "rr_interval", "breathing_rate")
 LEG_COUNTS = ("leg_left", "leg_right")
-LEG_MOVEMENTS = ("leg_movement_left", "leg_movement_right")
+LEG_MOVEMENTS = ("leg_movement_left", "leg_movement_right", "leg_movement")
 SCORED_ELSEWHERE = ("respiratory_event", "arousal")
+STAGED_FROM = ("heart_rate", "rr_interval", "movement", "activity")  # by the default method
 VITALS = tuple(name for name in STEADY if name not in LEG_COUNTS)
 
 # Never on the wire: what the accelerometer front end makes of raw ankle acceleration, per epoch.

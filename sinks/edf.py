@@ -7,10 +7,11 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby
 from typing import NamedTuple
 
-from detectors.epochs import EPOCH_S, epoch_start
+from detectors.epochs import epoch_start
 from detectors.events import Ending, Stage
 from detectors.results import NightRecord
 from detectors.samples import between
+from detectors.staging.lab_stages import Steps
 from detectors.times import counts_from_start, local
 from sinks.report.stages import stage_names
 
@@ -75,9 +76,12 @@ def _stages(record: NightRecord) -> Iterator[_Span]:
     texts = dict(_STAGE_TEXTS)
     if "deep" not in (told_apart := stage_names(record.summary)):
         texts["light"] = "Sleep stage NREM" if "rem" in told_apart else "Sleep"
-    for stage, run in groupby(record.rows, key=lambda row: row.final or row.live):
-        rows = list(run)
-        yield _Span(rows[0].start_s, len(rows) * EPOCH_S, texts[stage])
+    ours = [row.final or row.live for row in record.rows]
+    edges_s, stages = record.lab_steps or Steps.of_epochs(epoch_start(record.start_s), ours)
+    at = 0
+    for stage, run in groupby(stages):
+        first, at = at, at + len(list(run))
+        yield _Span(edges_s[first], between(edges_s[first], edges_s[at]), texts[stage])
 
 
 def _legs(record: NightRecord) -> Iterator[_Span]:
@@ -85,7 +89,8 @@ def _legs(record: NightRecord) -> Iterator[_Span]:
         return
     for movement in record.legs.movements:
         kind = "Periodic leg movement" if movement.periodic else "Leg movement"
-        yield _Span(movement.onset_s, round(movement.duration_s, 3), f"{kind} {movement.leg}")
+        text = kind if movement.leg == "unknown" else f"{kind} {movement.leg}"
+        yield _Span(movement.onset_s, round(movement.duration_s, 3), text)
     for series in record.legs.series:
         yield _Span(series.start_s, round(series.duration_s, 3), _SERIES_TEXTS[series.ending])
 

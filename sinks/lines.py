@@ -7,6 +7,7 @@ from typing import TextIO
 from detectors.events import Alert, Json
 from detectors.legs.results import Headline
 from detectors.results import Notice, Output
+from detectors.staging.lab_stages import LAB_METHOD
 from detectors.text import hours_and_minutes, printable
 from detectors.times import local
 from sinks.terminal import Unblocking
@@ -32,6 +33,7 @@ def night_in_a_line(summary: Json) -> str:
     parts = [f"{hours_and_minutes(in_bed_min)} in bed"]
     if sleep["total_sleep_min"] is not None:
         parts.append(f"{hours_and_minutes(sleep['total_sleep_min'])} asleep")
+        parts[-1] += " by the lab's stages" * (sleep["method"] == LAB_METHOD)
         if sleep["unknown_min"]:
             parts.append(f"{hours_and_minutes(max(1, sleep['unknown_min']))} unknown")
     if (headline := Headline.of_summary(summary["plm"])).per_hour is not None:

@@ -15,7 +15,7 @@ from detectors.bed.timekeeper import JUMP_S
 from detectors.bed.verdict import Case, verdict
 from detectors.detector import Outline
 from detectors.epochs import EPOCH_S, Span, epoch_start, runs
-from detectors.events import NightEnded, disturbed
+from detectors.events import FROM_LAB, NightEnded, disturbed
 from detectors.health import Hole
 from detectors.results import EpochRow, MethodResult, NightRecord, Notice
 from detectors.staging.stager import OUT_OF_BED, UNKNOWN, Estimate, Seen
@@ -143,6 +143,8 @@ class FinalPass:
         rows: list[EpochRow] = []
         for index, estimate in enumerate(methods[live.setup.settings.staging.method].final):
             row = sleep.hypnogram.row(index)._replace(final=estimate.stage)
+            if sleep.hypnogram.is_the_labs and row.reference:
+                row = row._replace(final=FROM_LAB[row.reference])
             if up[index]:
                 untold = estimate.stage == "unknown" or any(index in nap for nap in naps)
                 row = row._replace(final="unknown" if untold else "wake", in_bed=False)
@@ -166,6 +168,7 @@ class FinalPass:
             end_s=self._end.end_s,
             marks=[m for m in live.marks if m.time_s <= self._end.end_s or disturbed(m)],
             methods=methods,
+            lab_steps=sleep.hypnogram.lab.steps() if sleep.hypnogram.is_the_labs else None,
             trend_coefficients=None if paused else sleep.staging.trend_coefficients(),
         )
 

@@ -10,6 +10,7 @@ from detectors.bed.time_in_bed import Witnesses, time_in_bed
 from detectors.epochs import EPOCH_S
 from detectors.legs.results import LegState
 from detectors.main_sleep import BESIDE_S, USUALLY_S, Piece, joined
+from detectors.signals import STAGED_FROM
 from detectors.staging.stager import Seen
 from detectors.staging.up_and_about import NAP_EPOCHS, count
 
@@ -17,7 +18,6 @@ _LONGEST_TRIAL_S = 3600
 RIGHT_AFTER_S = 300  # a recording that begins this soon after a night is of sensors left on
 _TAKING_OFF = 10  # movements at most; a night of worn ankles has many more
 _LEAST_DAYS_SPREAD = 1.5  # beats a minute: nobody is up and about with so even a pulse
-_STAGED_FROM = ("heart_rate", "rr_interval", "movement", "activity")
 
 _USUAL_HOURS = (
     "The sensors sent all day, and showed nothing of sleep, so the night was taken from 22:00 to "
@@ -105,7 +105,7 @@ def _asleep(seen: Sequence[int], spans: Sequence[range]) -> int:
 def _is_a_stray_end(case: Case) -> bool:
     """A few readings after a night, as when the strap is put away, that show nobody at rest."""
     seen = case.witnesses.seen
-    could_show = any(signal in case.signals for signal in _STAGED_FROM) and not case.legs
+    could_show = any(signal in case.signals for signal in STAGED_FROM) and not case.legs
     at_rest = seen.count(Seen.AWAKE) + seen.count(Seen.ASLEEP)
     is_brief = len(seen) * EPOCH_S <= _LONGEST_TRIAL_S
     follows = 0 < case.since_vitals_s < BESIDE_S

@@ -23,8 +23,8 @@ from detectors.legs.series import MAX_MOVEMENTS, Run, SeriesFinder, SeriesRules,
 Input: TypeAlias = Literal["counts", "timed", "acceleration"]
 
 # A channel's number is also a set of legs, a bit for each.
-LEFT, RIGHT, BOTH = 1, 2, 3
-LEG_NAMES: dict[int, Leg] = {LEFT: "left", RIGHT: "right", BOTH: "both"}
+NO_SIDE, LEFT, RIGHT, BOTH = 0, 1, 2, 3
+LEG_NAMES: dict[int, Leg] = {NO_SIDE: "unknown", LEFT: "left", RIGHT: "right", BOTH: "both"}
 _CANDIDATE = 4
 
 PEAK_WITHIN_S = 8.0

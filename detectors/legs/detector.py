@@ -72,7 +72,7 @@ class Legs(Detector):
         return [self._with_movements(closed) for closed in epochs]
 
     def write_up(self, night: Outline) -> Part:
-        stages = self._hypnogram.stages_for_legs(night.stages)[night.epochs]
+        stages = self._hypnogram.stages_for_legs(night.stages)
         legs = self.scorer.result(night.start_s, night.end_s, stages, night.zone, night.spans_up())
         return Part({"plm": legs.summary if legs else None}, legs=legs)
 

@@ -59,7 +59,7 @@ def plain_reading(
 
 def leg_warnings(source: Input, observed_s: float, by_leg_s: Mapping[str, float]) -> list[str]:
     """A leg that is missing for the night, or for part of it."""
-    if len(by_leg_s) == 1:
+    if len(by_leg_s) == 1 and "unknown" not in by_leg_s:
         (leg,) = by_leg_s
         what = "reported movements" if source == "timed" else "had a sensor"
         return [f"Only the {leg} leg {what}: {_ONE_LEG}."]

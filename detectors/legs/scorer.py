@@ -5,9 +5,9 @@ from datetime import tzinfo
 from math import inf
 from typing import cast
 
-from detectors.events import Event, Json, Stage
+from detectors.events import Event, Json
 from detectors.legs.associations import Episodes, mark_arousals, mark_respiratory
-from detectors.legs.channel import BOTH, LEFT, LEG_NAMES, RIGHT, Announcer, Context, Input
+from detectors.legs.channel import BOTH, LEFT, LEG_NAMES, NO_SIDE, RIGHT, Announcer, Context, Input
 from detectors.legs.counts import CountScoring
 from detectors.legs.grid import RECENT_EPOCHS, EpochGrid, Scoring
 from detectors.legs.reading import leg_warnings, pace_warnings, plain_reading, unworn_warnings
@@ -17,10 +17,12 @@ from detectors.legs.statistics import Night, Scored, Spans, per_hour
 from detectors.legs.timed import TimedScoring
 from detectors.samples import Value
 from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM
+from detectors.staging.lab_stages import Steps
 
 _FRONT_END_LAG_S = 15.0  # beyond the time for which it holds steady shaking back
 
-_SIGNALS: dict[Input, tuple[str, str]] = {
+_SIDES = (LEFT, RIGHT, NO_SIDE)  # of each input's signals
+_SIGNALS: dict[Input, tuple[str, ...]] = {
     "counts": LEG_COUNTS,
     "acceleration": LEG_ZCM,
     "timed": LEG_MOVEMENTS,
@@ -86,9 +88,9 @@ class LegScorer:
         if now_s > self._due_s:
             self._catch_up(now_s)
         numbers = cast("Mapping[str, float]", values)
-        for source, (left_name, right_name) in _SIGNALS.items():
-            if left_name in numbers or right_name in numbers:
-                self._take(source, time_s, numbers.get(left_name), numbers.get(right_name))
+        for source, names in _SIGNALS.items():
+            if not numbers.keys().isdisjoint(names):
+                self._take(source, time_s, *map(numbers.get, names))
         if "respiratory_event" in numbers:
             self._respiratory.add(time_s, numbers["respiratory_event"])
         if "arousal" in numbers:
@@ -132,9 +134,9 @@ class LegScorer:
         )
 
     def result(
-        self, start_s: float, end_s: float, stages: Sequence[Stage], zone: tzinfo, up: Spans = ()
+        self, start_s: float, end_s: float, stages: Steps, zone: tzinfo, up: Spans = ()
     ) -> LegResult | None:
-        """The night as far as it is scored. `stages` are per 30 s, from the night's first epoch."""
+        """The night as far as it is scored."""
         scoring = self._counts or self._timed
         if scoring is None or self._input is None:
             return None
@@ -175,15 +177,15 @@ class LegScorer:
     def _rules(self) -> str:
         return self._settings.count_rules if self._counts else self._settings.timed_rules
 
-    def _take(self, source: Input, time_s: float, left: float | None, right: float | None) -> None:
+    def _take(self, source: Input, time_s: float, *by_side: float | None) -> None:
         if source != self._input and not self._admit(source):
             return
         if source != "timed":
             if self._grid:
-                self._grid.feed(time_s, left, right, self._now_s)
+                self._grid.feed(time_s, by_side[0], by_side[1], self._now_s)
         elif self._timed:
             self._first_s = min(self._first_s, time_s)
-            for leg, duration_s in ((LEFT, left), (RIGHT, right)):
+            for leg, duration_s in zip(_SIDES, by_side, strict=True):
                 if duration_s is not None:
                     self._timed.feed(leg, time_s, duration_s, self._now_s)
 

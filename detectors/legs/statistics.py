@@ -8,12 +8,12 @@ from datetime import tzinfo
 from itertools import chain, compress, pairwise
 from math import ceil
 
-from detectors.epochs import EPOCH_S, epoch_start
 from detectors.events import SLEEP_STAGES, Ending, Json, Stage
 from detectors.legs.channel import Channel
 from detectors.legs.results import ScoredMovement, ScoredSeries
 from detectors.legs.series import SeriesFinder
 from detectors.samples import between
+from detectors.staging.lab_stages import Steps
 from detectors.times import iso
 
 HOUR_S = 3600
@@ -44,7 +44,7 @@ class Night:
 
     start_s: float
     end_s: float
-    stages: Sequence[Stage]
+    stages: Steps
     epoch_s: float  # of counts, or 0. One that lies across an edge is taken whole, jitter and all
     full_s: float  # from when the record is incomplete
     up: Spans = ()  # spent up and about, which counts for nothing
@@ -54,11 +54,6 @@ class Night:
         """The first and last time at which a movement of this night may begin."""
         half_s = self.epoch_s / 2
         return self.start_s - half_s, min(self.end_s + half_s, self.full_s - _NOISE_S)
-
-    def stages_at(self, times_s: Iterable[float]) -> list[Stage]:
-        stages, known, origin_s = self.stages, len(self.stages), epoch_start(self.start_s)
-        indices = [int((time_s - origin_s) // EPOCH_S) for time_s in times_s]
-        return [stages[index] if 0 <= index < known else "unknown" for index in indices]
 
     def clip(self, spans: Spans) -> list[tuple[float, float]]:
         clipped = (
@@ -121,12 +116,12 @@ class Scored:
                 legs,
                 flags,
                 candidates,
-                night.stages_at(onsets_s),
+                map(night.stages.at, onsets_s),
             )
         )
         self._candidates_s = list(compress(onsets_s, candidates))
         self._durations_s = dict(zip(onsets_s, durations_s, strict=True))
-        stages = night.stages_at(members_s[0] for members_s in self._members)
+        stages = [night.stages.at(members_s[0]) for members_s in self._members]
         self.series = [
             ScoredSeries(
                 members_s[0],
@@ -192,10 +187,9 @@ class Scored:
         return {"edges_s": edges_s, "counts": counts}
 
     def seconds_by_stage(self) -> dict[Stage, float]:
-        stages = self.night.stages
+        edges_s, stages = self.night.stages
         seconds: dict[Stage, float] = dict.fromkeys(("wake", *SLEEP_STAGES, "unknown"), 0.0)
-        observed = self._seconds_per(epoch_start(self.night.start_s), EPOCH_S, len(stages))
-        for stage, observed_s in zip(stages, observed, strict=True):
+        for stage, observed_s in zip(stages, self._seconds_between(edges_s), strict=True):
             seconds[stage] += observed_s
         del seconds["unknown"]
         return seconds
@@ -250,24 +244,24 @@ class Scored:
         tally = Counter([((gap_s + _NOISE_S) * per_s + 0.5) // 1 for gap_s in gaps_s])
         return min(tally, key=lambda gap: (-tally[gap], gap)) / per_s if tally else None
 
-    def _seconds_per(self, origin_s: float, step_s: int, steps: int) -> list[float]:
-        """The observed seconds in each of a row of equal steps."""
-        seconds = [0.0] * steps
-        for span in self.observed:
-            from_s, to_s = (between(origin_s, time_s) for time_s in span)
-            for step in range(max(0, int(from_s // step_s)), min(steps, ceil(to_s / step_s))):
-                seconds[step] += min(to_s, (step + 1) * step_s) - max(from_s, step * step_s)
+    def _seconds_between(self, edges_s: Sequence[float]) -> list[float]:
+        """The observed seconds from each edge to the next."""
+        seconds = [0.0] * (len(edges_s) - 1)
+        for from_s, to_s in self.observed:
+            first, stop = bisect_right(edges_s, from_s) - 1, bisect_left(edges_s, to_s)
+            for at in range(max(0, first), min(len(seconds), stop)):
+                seconds[at] += between(max(from_s, edges_s[at]), min(to_s, edges_s[at + 1]))
         return seconds
 
     def _by_hour(self, zone: tzinfo) -> list[Json]:
         """Hours count from the night's start."""
         start_s = self.night.start_s
         hours = max(1, ceil(between(start_s, self.night.end_s) / HOUR_S))
-        seconds = self._seconds_per(start_s, HOUR_S, hours)
-        edges_s = [start_s + hour * HOUR_S for hour in range(1, hours)]
+        edges_s = [start_s + hour * HOUR_S for hour in range(hours + 1)]
+        seconds = self._seconds_between(edges_s)
 
         def tally(onsets_s: list[float]) -> list[int]:
-            cuts = [0, *(bisect_left(onsets_s, edge_s) for edge_s in edges_s), len(onsets_s)]
+            cuts = [0, *(bisect_left(onsets_s, edge_s) for edge_s in edges_s[1:-1]), len(onsets_s)]
             return [last - first for first, last in pairwise(cuts)]
 
         movements = tally(list(self._durations_s))

@@ -18,7 +18,7 @@ from math import ceil, inf
 from typing import Literal, NamedTuple
 
 from detectors.accelerometer.measures import LONG_S
-from detectors.legs.channel import BOTH, LEFT, RIGHT, Announcer, Channel
+from detectors.legs.channel import BOTH, LEFT, NO_SIDE, RIGHT, Announcer, Channel
 from detectors.legs.grid import RECENT_EPOCHS
 from detectors.legs.joining import Joined, Part, TimedRules
 from detectors.legs.series import SeriesFinder, after
@@ -47,6 +47,7 @@ class TimedScoring:
     def __init__(self, settings: PlmSettings, announcer: Announcer, reorder_s: float) -> None:
         self.rules = TimedRules(settings)
         self.channels = {
+            NO_SIDE: Channel(self.rules.series),
             LEFT: Channel(self.rules.series),
             RIGHT: Channel(self.rules.series),
             BOTH: Channel(self.rules.series, announcer),
@@ -61,7 +62,7 @@ class TimedScoring:
         self._recent: dict[int, deque[Part]] = {}
         self._next: _Step | None = None
         self._scored_until_s = -inf  # a part from before this cannot be scored any more
-        self._lapsed_s = {LEFT: -inf, RIGHT: -inf, BOTH: -inf}
+        self._lapsed_s = dict.fromkeys(self.channels, -inf)
         self._newest_s = -inf
         self._lag_s = 0.0  # of the movements' clock behind the bed's
         self._alerted_s: float | None = None  # the start of a series whose closer is still held

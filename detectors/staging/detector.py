@@ -3,14 +3,22 @@
 from collections.abc import Sequence
 
 from detectors.detector import ClosedEpoch, Detector, Outline, Part
+from detectors.epochs import EPOCH_S
 from detectors.events import StageScored
 from detectors.signals import LEG_PIM
 from detectors.staging.asleep import Asleep
 from detectors.staging.hypnogram import Hypnogram, confidence_of
+from detectors.staging.lab_stages import LAB_METHOD
 from detectors.staging.panel import Staged, Staging
 from detectors.staging.settings import StagingSettings
 from detectors.staging.stager import OUT_OF_BED, STAGES, Indices, Seen
 from detectors.staging.statistics import sleep_statistics
+
+_LONGEST_LAB_NIGHT_MIN = 14 * 60
+_A_DAY = (
+    "The lab's stages run on through the day, and do not say when you were in bed. So the time in "
+    "bed and the efficiency are those of the whole recording; `bedside correct` sets the bounds."
+)
 
 
 class Sleep(Detector):
@@ -29,6 +37,8 @@ class Sleep(Detector):
         return list(map(self._note, epochs, staged))
 
     def write_up(self, night: Outline) -> Part:
+        if self.hypnogram.is_the_labs:
+            return self._by_the_lab(night)
         method = self._settings.method
         statistics = sleep_statistics(
             night.stages,
@@ -40,6 +50,21 @@ class Sleep(Detector):
         )
         sleep = {"method": method, **statistics, **self.staging.basis(method)}
         return Part({"sleep": sleep}, self.staging.warnings(method))
+
+    def _by_the_lab(self, night: Outline) -> Part:
+        starts_s = self.hypnogram.lab.epoch_starts_s(night.start_s, night.end_s)
+        middles_s = [start_s + EPOCH_S / 2 for start_s in starts_s]
+        statistics = sleep_statistics(
+            list(map(self.hypnogram.lab.steps().at, middles_s)),
+            starts_s[0] if starts_s else night.start_s,
+            night.zone,
+            self._settings.trend.rem_gap_min,
+            up=[night.is_up(int((time_s - night.origin_s) // EPOCH_S)) for time_s in middles_s],
+        )
+        covers_a_day = statistics["time_in_bed_min"] > _LONGEST_LAB_NIGHT_MIN
+        if covers_a_day:
+            statistics["sleep_latency_min"] = None
+        return Part({"sleep": {"method": LAB_METHOD, **statistics}}, [_A_DAY] * covers_a_day)
 
     def _note(self, closed: ClosedEpoch, staged: Staged) -> ClosedEpoch:
         estimates, indices, events = staged

@@ -9,10 +9,11 @@ from math import isnan, nan
 from typing import overload
 
 from detectors.detector import ClosedEpoch
-from detectors.epochs import EPOCH_S
+from detectors.epochs import EPOCH_S, NO_READINGS
 from detectors.events import FROM_LAB, Stage
 from detectors.results import EpochRow
-from detectors.signals import DISPLAYS, LAB_STAGES, LEG_PIM
+from detectors.signals import DISPLAYS, LAB_STAGES, LEG_PIM, STAGED_FROM
+from detectors.staging.lab_stages import LabStages, Steps
 from detectors.staging.stager import STAGES, Estimate, Estimates, Indices
 
 _INDICES = ("trend_bpm", "trend_depth", "sns", "vrfre", "cycle", *LEG_PIM)
@@ -42,7 +43,9 @@ class Hypnogram:
         self._method = method
         self.stages: list[Stage] = []
         self.live: defaultdict[str, list[Estimate]] = defaultdict(list)
-        self.reference: list[str | None] = []
+        self.lab = LabStages()
+        self._has_signals = False
+        self.reference: list[str | None] = []  # the lab's, in the middle of each of our epochs
         self.in_bed = bytearray()
         self._numbers = {name: array("f") for name in ("confidence", *DISPLAYS, *_INDICES)}
 
@@ -51,8 +54,10 @@ class Hypnogram:
         self.stages.append(chosen.stage)
         for method, estimate in estimates.items():
             self.live[method].append(_shared(estimate.stage, estimate.lab_stage))
-        scored = closed.signals.get("stage")
-        self.reference.append(LAB_STAGES[int(scored.values[0])] if scored else None)
+        for time_s, code in zip(*closed.signals.get("stage", NO_READINGS), strict=True):
+            self.lab.add(self.origin_s + time_s, LAB_STAGES[int(code)])
+        self.reference.append(self.lab.at(closed.epoch.start_s + EPOCH_S / 2))
+        self._has_signals = self._has_signals or not closed.signals.keys().isdisjoint(STAGED_FROM)
         self.in_bed.append(closed.in_bed)
         self._numbers["confidence"].append(confidence_of(chosen) or nan)
         for name in DISPLAYS:
@@ -60,20 +65,28 @@ class Hypnogram:
         for name in _INDICES:
             self._numbers[name].append(indices.get(name, nan))
 
+    @property
+    def is_the_labs(self) -> bool:
+        """Whether the recording has stages of its own, and no signal that we could stage from."""
+        return bool(self.lab) and not self._has_signals
+
     def stage_at(self, time_s: float) -> Stage:
         """The stage then, or the latest there is; the recording's own where we have none."""
         index = min(int((time_s - self.origin_s) // EPOCH_S), len(self.stages) - 1)
         if index < 0:
             return "unknown"
-        stage = self.stages[index]
-        return FROM_LAB.get(self.reference[index] or "", stage) if stage == "unknown" else stage
+        if self.stages[index] != "unknown":
+            return self.stages[index]
+        scored_until_s = self.origin_s + len(self.stages) * EPOCH_S
+        lab_stage = self.lab.at(time_s) if time_s < scored_until_s else self.reference[-1]
+        return FROM_LAB.get(lab_stage or "", "unknown")
 
-    def stages_for_legs(self, stages: Sequence[Stage]) -> Sequence[Stage]:
+    def stages_for_legs(self, stages: Sequence[Stage]) -> Steps:
         """These stages, or the recording's own where there was nothing to stage from."""
         staged = zip(stages, self.in_bed, strict=False)
-        if any(stage != "unknown" and in_bed for stage, in_bed in staged):
-            return stages
-        return [FROM_LAB.get(stage or "", "unknown") for stage in self.reference]
+        if self.is_the_labs or not any(stage != "unknown" and in_bed for stage, in_bed in staged):
+            return self.lab.steps()
+        return Steps.of_epochs(self.origin_s, stages)
 
     def recent(self, name: str, epochs: int) -> list[float | None]:
         return [None if isnan(value) else value for value in self._numbers[name][-epochs:]]

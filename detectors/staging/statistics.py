@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import tzinfo
 from itertools import groupby
 
-from detectors.epochs import EPOCH_S, epoch_start, minutes_of, runs
+from detectors.epochs import EPOCH_S, minutes_of, runs
 from detectors.events import SLEEP_STAGES, Json, Stage
 from detectors.staging.cycles import Cycle, cycles_of
 from detectors.staging.settings import TrendSettings
@@ -25,7 +25,7 @@ def sleep_statistics(
     classes: int = 4,
     up: Sequence[bool] = (),
 ) -> Json:
-    """The figures of a night whose first epoch holds `start_s`. None is "not measured".
+    """The figures of a night whose first epoch begins at `start_s`. None is "not measured".
 
     With 3 classes the method could not tell light from deep sleep, so neither is measured. With
     2, nor is REM. Epochs that `up` marks were not spent in bed, and count for nothing.
@@ -37,7 +37,7 @@ def sleep_statistics(
     """
 
     def clock(epoch: int) -> str:
-        return iso(epoch_start(start_s) + epoch * EPOCH_S, zone)
+        return iso(start_s + epoch * EPOCH_S, zone)
 
     def in_bed(start: int, end: int) -> list[Stage]:
         return [stages[epoch] for epoch in range(start, end) if not (up and up[epoch])]

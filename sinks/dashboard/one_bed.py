@@ -133,9 +133,9 @@ def legs(state: LegState | None, width: int) -> list[Text]:
     if state.in_series:
         line.append(f"   series running: {state.run_members}", WARN)
     lines = [line]
-    for leg in ("left", "right"):
+    for leg in state.recent if "unknown" in state.recent else ("left", "right"):
         recent = state.recent.get(leg)
-        lines.append(_labelled(leg, "" if recent else "–"))
+        lines.append(_labelled("a leg" if leg == "unknown" else leg, "" if recent else "–"))
         if recent:
             lines[-1] += kicks(recent, state.threshold, width - _FIGURE, colour)
     return lines

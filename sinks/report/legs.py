@@ -7,7 +7,7 @@ from typing import NamedTuple
 from detectors.events import Json
 from detectors.legs.results import Headline
 from sinks.report.chart import Chart, Lane, Scale, Shape, Tick, box, value_axis
-from sinks.report.words import NOT_MEASURED, number
+from sinks.report.words import NOT_MEASURED, SIDE_NAMES, number
 
 MAX_HISTOGRAM_LABELS = 10
 INPUTS = {
@@ -53,7 +53,7 @@ class LegTables:
 
 
 def leg_tables(plm: Json, stage_names: Mapping[str, str]) -> LegTables:
-    legs = {side.capitalize(): leg for side, leg in plm["channels"].items() if leg}
+    legs = {SIDE_NAMES[side]: leg for side, leg in plm["channels"].items() if leg}
     channels = {"Both": plm, **legs} if len(legs) != 1 else {next(iter(legs)): plm}
     by_leg = [
         Row(label, [number(leg.get(key), decimals) for leg in channels.values()], key == "index")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from detectors.events import Json
 from detectors.legs.results import Headline
 from detectors.results import NightRecord
-from sinks.report.stages import sleep_measured, stage_names, wake_measured
+from sinks.report.stages import is_the_labs, sleep_measured, stage_names, wake_measured
 from sinks.report.words import counted, doubts_about, length, number
 
 NOTABLE_HOLE_MIN = 10  # with more than this unscored, the sleep that was seen is a lower bound
@@ -113,6 +113,9 @@ def _course(summary: Json) -> str:
         woke = f"you woke {often}, for {length(sleep['wake_after_onset_min'])} in all"
     else:
         woke = "no awakening was seen"
+    if is_the_labs(summary):
+        deep, rem = (length(sleep["stages"][stage]["minutes"]) for stage in ("deep", "rem"))
+        return f"These are the sleep lab's own stages, with {deep} deep and {rem} of REM; {woke}."
     names = stage_names(summary)
     if "rem" not in names:
         return f"Deep sleep and REM were not measured, and {woke}."

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from detectors.events import Json
 from detectors.signals import HEART_AND_BREATH
+from detectors.staging.lab_stages import LAB_METHOD
 from sinks.report.words import STAGE_NAMES
 
 # The lines below are not for children: they give less than no wake under 15.
@@ -46,6 +47,11 @@ def sleep_measured(summary: Json) -> bool:
     return summary["sleep"]["total_sleep_min"] is not None
 
 
+def is_the_labs(summary: Json) -> bool:
+    """Whether the figures of sleep come from the stages that came with the recording."""
+    return bool(summary["sleep"]["method"] == LAB_METHOD)
+
+
 def wake_measured(summary: Json) -> bool:
     """False where the method had nothing to see wake by, and so took all time in bed for sleep."""
     moves = not summary["coverage"]["signals"].keys().isdisjoint(("movement", "activity"))
@@ -63,7 +69,9 @@ def stage_names(summary: Json) -> Mapping[str, str]:
     """The stages that this night told apart, from top to bottom. `light` takes up the others."""
     stages, signals = summary["sleep"]["stages"], summary["coverage"]["signals"]
     deep_min, rem_min = (stages[stage]["minutes"] for stage in ("deep", "rem"))
-    if rem_min is None or not (can_tell_stages(signals) or deep_min or rem_min):
+    if rem_min is None or not (
+        can_tell_stages(signals) or deep_min or rem_min or is_the_labs(summary)
+    ):
         return AWAKE_OR_ASLEEP
     if deep_min is None:
         return {"wake": "Awake", "rem": "REM", "light": "NREM"}

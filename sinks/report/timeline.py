@@ -29,8 +29,8 @@ from sinks.report.chart import (
     spanning,
     value_axis,
 )
-from sinks.report.stages import sleep_measured, stage_names
-from sinks.report.words import STAGE_NAMES, Clock, counted, length, seconds, signal_name
+from sinks.report.stages import is_the_labs, sleep_measured, stage_names
+from sinks.report.words import SIDE_NAMES, STAGE_NAMES, Clock, counted, length, seconds, signal_name
 
 MIN_HOLE_S = 120  # a sensor that reports once a minute leaves shorter gaps as a matter of course
 MAX_TIME_TICKS = 9  # as many as fit on a phone
@@ -79,11 +79,12 @@ class _Timeline:
 
     def sleep(self) -> Iterator[Lane]:
         staged = any((row.final or row.live) != "unknown" and row.in_bed for row in self.rows)
+        own = not is_the_labs(self.record.summary)
         if staged:
             yield self._hypnogram()
-            if any(row.final for row in self.rows):
+            if own and any(row.final for row in self.rows):
                 yield self._strip("live", "Live", _where_live_differed)
-        if any(row.reference for row in self.rows):
+        if (own or not staged) and any(row.reference for row in self.rows):
             yield self._strip(
                 "reference",
                 "Given",
@@ -117,7 +118,9 @@ class _Timeline:
             return
         unobserved = self._outside(legs.observed)
         keys = [Key("periodic", "periodic"), Key("single", "other")]
-        for side in ("left", "right"):
+        # With movements of no stated side, a leg that has none of its own need not be missing.
+        sides = list(legs.by_leg) if "unknown" in legs.by_leg else ["left", "right"]
+        for side in sides:
             if side in legs.by_leg:
                 holes = self._holes([*unobserved, *self._reported_holes(f"{side} leg")])
             else:
@@ -125,9 +128,9 @@ class _Timeline:
             yield Lane(
                 name=side,
                 height=1.3,
-                title="Leg movements" if side == "left" else "",
-                keys=keys if side == "left" else (),
-                ticks=[Tick(50, side.capitalize())],
+                title="Leg movements" if side == sides[0] else "",
+                keys=keys if side == sides[0] else (),
+                ticks=[Tick(50, SIDE_NAMES[side])],
                 shapes=self._strokes(legs.by_leg.get(side, ())),
                 marks=holes,
             )
@@ -169,11 +172,12 @@ class _Timeline:
             for in_bed, span in self._runs(lambda row: row.in_bed)
             if not in_bed
         ]
+        when = "final" if any(row.final for row in self.rows) else "live"
         return Lane(
             name="hypnogram",
             height=1.6 * len(names),
             title="Sleep stages",
-            note="final" if any(row.final for row in self.rows) else "live",
+            note="the sleep lab's" if is_the_labs(summary) else when,
             keys=[Key("away", "out of bed")] if away else (),
             ticks=[Tick(middle[stage], name) for stage, name in names.items()],
             shapes=[Shape("steps", steps), *(Shape(f"block {s}", d) for s, d in blocks.items())],

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from detectors.events import Json
-from sinks.report.stages import sleep_measured, stage_names, wake_measured
+from sinks.report.stages import is_the_labs, sleep_measured, stage_names, wake_measured
 from sinks.report.words import length, listed, number, signal_name
 
 COMPLETE_PCT = 95
@@ -54,7 +54,13 @@ def verdicts(summary: Json) -> list[Verdict]:
 def _sleep(summary: Json) -> Iterator[Verdict]:
     if not sleep_measured(summary):
         return
-    if summary["sleep"]["method"] != "learned":
+    if is_the_labs(summary):
+        reason = (
+            "They are the sleep lab's own, as they came with the recording, and the PLM indices by"
+            " stage go by them. There was no signal for bedside to stage, or to check them by."
+        )
+        yield Verdict("Sleep and stages", "untested", reason)
+    elif summary["sleep"]["method"] != "learned":
         yield from _published_method(summary)
     elif summary["settings"]["staging"]["model"]:
         reason = "They come from your own model: go by what training measured for it."

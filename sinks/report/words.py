@@ -10,6 +10,7 @@ from detectors.signals import DISPLAYS, SIGNALS
 from detectors.times import counts_from_start, local
 
 NOT_MEASURED = "–"
+SIDE_NAMES = {"left": "Left", "right": "Right", "unknown": "No side"}
 STAGE_NAMES = {"wake": "Awake", "rem": "REM", "light": "Light", "deep": "Deep"}  # top to bottom
 
 

@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 from detectors.legs.scorer import LegScorer
 from detectors.legs.settings import PlmSettings
+from detectors.staging.lab_stages import Steps
 
 REORDER_S, WAIT_S = 6, 30
+
+NO_STAGES = Steps([0], [])
 
 
 class Series(NamedTuple):
@@ -65,7 +68,11 @@ def score(samples, start_s=None, end_s=None, stages=(), context=None, **settings
     start_s = min(sample[0] for sample in samples) if start_s is None else start_s
     end_s = max(sample[0] for sample in samples) if end_s is None else end_s
     events = [event for _, event in drive(scorer, samples)] + scorer.finish(end_s)
-    return scorer.result(start_s, end_s, stages, UTC), events, scorer
+    return (
+        scorer.result(start_s, end_s, Steps.of_epochs(start_s // 30 * 30, stages), UTC),
+        events,
+        scorer,
+    )
 
 
 def of_type(events, name):

@@ -15,6 +15,7 @@ from detectors.legs import channel, grid, series
 from detectors.legs.settings import PlmSettings
 from detectors.legs.spans import leg_spans
 from tests.detectors.legs.plain import (
+    NO_STAGES,
     REORDER_S,
     WAIT_S,
     Known,
@@ -318,9 +319,9 @@ def test_ticks_and_looks_change_nothing(pair, cut, pause_s):
             events += ticked.advance(tick_s + 0.5)
         events += ticked.feed(time_s, values, now_s := time_s)
         if number % 200 == 0:
-            ticked.state(), ticked.result(0, now_s, [], UTC)
+            ticked.state(), ticked.result(0, now_s, NO_STAGES, UTC)
     events += ticked.finish(now_s)
-    assert (ticked.result(0, now_s, [], UTC), events) == score(samples)[:2]
+    assert (ticked.result(0, now_s, NO_STAGES, UTC), events) == score(samples)[:2]
 
 
 @given(two_legs(), st.floats(0, 1))

@@ -3,7 +3,7 @@
 import json
 from datetime import UTC
 
-from tests.detectors.legs.plain import drive, new_scorer, outlines, score
+from tests.detectors.legs.plain import NO_STAGES, drive, new_scorer, outlines, score
 from tests.detectors.legs.test_counts import LARGE, QUIET, kicks, samples_of
 from tests.detectors.legs.test_timed import FOUR, as_file
 
@@ -96,7 +96,7 @@ def test_what_was_not_measured_is_none():
     assert (result.summary["index"], result.summary["most_frequent_gap_s"]) == (8, 20)
     waiting = new_scorer()
     waiting.feed(0, {"leg_left": 0}, 0)
-    assert waiting.state().index is waiting.result(0, 0, [], UTC).summary["index"] is None
+    assert waiting.state().index is waiting.result(0, 0, NO_STAGES, UTC).summary["index"] is None
 
 
 def test_only_what_lies_in_the_night_is_counted():
@@ -111,7 +111,7 @@ def test_the_state_and_the_result_show_a_running_series():
     state = scorer.state()
     assert (state.run_members, state.in_series, state.series, state.index) == (5, True, 1, 180)
     assert list(state.recent["left"]) == [None] * 10 + kicks(5)
-    assert outlines(scorer.result(0, 100, [], UTC)) == [(0, 82, 5, None)]
+    assert outlines(scorer.result(0, 100, NO_STAGES, UTC)) == [(0, 82, 5, None)]
 
     scorer = new_scorer()
     drive(scorer, as_file(FOUR))

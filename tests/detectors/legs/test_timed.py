@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.detectors.legs.plain import (
+    NO_STAGES,
     REORDER_S,
     Known,
     drive,
@@ -264,7 +265,7 @@ def test_every_movement_comes_out_as_plmscore_scored_it(recordings, name, arrang
     scorer = new_scorer()
     drive(scorer, arrange(sorted(samples, key=lambda sample: sample[0])))
     scorer.finish(30_000)
-    ours = scorer.result(0, 30_000, [], UTC).movements
+    ours = scorer.result(0, 30_000, NO_STAGES, UTC).movements
     theirs = read(folder / "expected" / f"{name}.csv")
     flags = ("candidate", "periodic", "respiratory", "periodic_without_respiratory", "with_arousal")
     assert [(*row[:3], *(getattr(row, flag) for flag in flags)) for row in ours] == [

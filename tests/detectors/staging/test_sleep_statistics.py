@@ -22,7 +22,7 @@ def night(text):
 
 def test_a_night_worked_by_hand():
     stages = night("w10 l30 d30 r10 w2 u4 w1 r5 l60 w3 l15 r20 w10")
-    start_s = 1_766_354_407  # 23:00:07 in Berlin
+    start_s = 1_766_354_400  # 23:00 in Berlin
     assert sleep_statistics(stages, start_s, ZoneInfo("Europe/Berlin")) == {
         "time_in_bed_min": 200,
         "total_sleep_min": 170,
