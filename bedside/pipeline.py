@@ -19,7 +19,7 @@ from detectors.results import NightRecord, Notice, Output
 from detectors.samples import Sample
 from detectors.staging.panel import Staging
 from sinks.history import History
-from stream.files.recording import Recording
+from stream.files.recording import Files, Progress, Recording
 
 SIMULATED_BED = "simulated"  # the nights of a bed whose name begins so are labelled simulated
 _PORTION = 2000
@@ -97,8 +97,10 @@ def score(
             yield output
 
 
-def open_recording(path: Path, settings: Settings) -> Recording:
-    return Recording(path, settings.files, settings.zone)
+def open_recording(
+    where: Path | Files, settings: Settings, progress: Progress | None = None
+) -> Recording:
+    return Recording(where, settings.files, settings.zone, progress)
 
 
 def zone_of(recording: Recording, settings: Settings) -> tzinfo:
@@ -108,7 +110,11 @@ def zone_of(recording: Recording, settings: Settings) -> tzinfo:
 
 
 def file_flags(
-    column: Sequence[str] | None, date_order: str | None, rr_unit: str | None, timezone: str | None
+    column: Sequence[str] | None,
+    date_order: str | None,
+    rr_unit: str | None,
+    acceleration_unit: str | None,
+    timezone: str | None,
 ) -> dict[str, object]:
     """The flags about reading files, as `load_settings` takes them."""
     columns: dict[str, str] = {}
@@ -121,5 +127,6 @@ def file_flags(
         "files.columns": columns or None,
         "files.date_order": date_order,
         "files.rr_unit": rr_unit,
+        "files.acceleration_unit": acceleration_unit,
         "timezone": timezone,
     }

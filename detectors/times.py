@@ -28,6 +28,11 @@ def iso(time_s: float, zone: tzinfo) -> str:
     return local(time_s, zone).isoformat()
 
 
+def zone_name(moment: datetime) -> str:
+    """Such as Europe/Berlin, or UTC-05:00."""
+    return getattr(moment.tzinfo, "key", None) or moment.tzname() or "UTC"
+
+
 def in_window(time_s: float, window: Sequence[time], zone: tzinfo) -> bool:
     """Whether the time of day lies in a daily window, which may cross midnight or be unset."""
     if not window:

@@ -117,6 +117,7 @@ class Origin:
     path: str
     checksum: str
     read_with: Json  # the settings `files` and `timezone`
+    others: tuple[str, ...] = ()  # the paths that were read together with the first
 
 
 @dataclass(frozen=True, slots=True)
@@ -255,7 +256,8 @@ class History:
             return dict(db.execute("SELECT bed, max(changed_s) FROM corrections GROUP BY bed"))
 
     def set_origin(self, bed: str, night: str, origin: Origin) -> None:
-        row = (bed, night, json.dumps(origin.path), origin.checksum, json.dumps(origin.read_with))
+        paths = [origin.path, *origin.others] if origin.others else origin.path
+        row = (bed, night, json.dumps(paths), origin.checksum, json.dumps(origin.read_with))
         with self._connect(create=True) as db:
             db.execute("INSERT OR REPLACE INTO origins VALUES (?, ?, ?, ?, ?)", row)
 
@@ -263,10 +265,12 @@ class History:
         """By night. A path is kept as JSON, since a file's name need not be valid UTF-8."""
         query = "SELECT night, path, checksum, read_with FROM origins WHERE bed = ?"
         with self._connect(create=False) as db:
-            return {
-                night: Origin(json.loads(path), checksum, json.loads(read_with))
-                for night, path, checksum, read_with in db.execute(query, (bed,))
-            }
+            rows = db.execute(query, (bed,)).fetchall()
+        origins = {}
+        for night, stored, checksum, read_with in rows:
+            path, *others = paths if isinstance(paths := json.loads(stored), list) else [paths]
+            origins[night] = Origin(path, checksum, json.loads(read_with), tuple(others))
+        return origins
 
     def delete_bed(self, bed: str) -> None:
         """Forget all of the bed."""

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from bedside.cli import console, options
+from bedside.cli.reading import read_and_tell
 from bedside.offline.actogram import score_minutes
-from bedside.pipeline import file_flags, open_recording, zone_of
+from bedside.pipeline import file_flags, zone_of
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
 from detectors.staging.sleep_wake import sleep_periods
@@ -33,6 +34,7 @@ def actogram(
     config: options.Config = None,
     column: options.Column = None,
     date_order: options.DateOrder = None,
+    acceleration_unit: options.AccelerationUnit = None,
     timezone: options.Timezone = None,
 ) -> None:
     """Score days of wrist counts as sleep or wake, and draw an actogram."""
@@ -41,11 +43,11 @@ def actogram(
     from sinks.actogram import actogram_png, sleep_periods_csv, sleep_wake_csv
 
     flags = {"staging.wrist.algorithm": algorithm, "staging.wrist.rescore": rescore}
-    settings = load_settings(config, **flags, **file_flags(column, date_order, None, timezone))
-    recording = open_recording(file, settings)
+    settings = load_settings(
+        config, **flags, **file_flags(column, date_order, None, acceleration_unit, timezone)
+    )
+    recording = read_and_tell(file, settings)
     wrist, zone = settings.staging.wrist, zone_of(recording, settings)
-    for warning in recording.warnings:
-        console.warn(warning)
     minutes = score_minutes(console.track(recording, "Scoring", len(recording)), wrist, str(file))
     periods = sleep_periods(minutes, wrist.periods)
 

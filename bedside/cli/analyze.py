@@ -10,12 +10,14 @@ import typer
 
 from bedside.cli import options
 from bedside.cli.console import say, track, warn
+from bedside.cli.reading import read_and_tell
 from bedside.filing import Filing
-from bedside.pipeline import drive, file_flags, open_recording, past_nights_in, setup_for, zone_of
+from bedside.pipeline import drive, file_flags, past_nights_in, setup_for, zone_of
 from bedside.settings import Settings, load_settings
 from detectors.alerts.settings import audience_named
 from detectors.bed.bed import Bed
 from detectors.bed.final_pass import NO_SLEEP
+from detectors.epochs import Span
 from detectors.errors import BedsideError
 from detectors.events import Alert
 from detectors.results import NightRecord, Notice, Output
@@ -23,7 +25,9 @@ from sinks.files import night_folder
 from sinks.history import FILE_NAME, History, Origin
 from sinks.lines import night_in_a_line, rings_in_a_line
 from sinks.report.words import doubts_about
-from stream.files.recording import checksum
+from stream.files.recording import Files, Recording
+from stream.files.source import NotARecordingError
+from stream.files.studies import recordings_in
 from stream.messages import as_bed_name, check_bed_name
 
 
@@ -38,14 +42,18 @@ def analyze(
         str | None,
         typer.Option(help="File them all as this sleeper's. Default: each under its own name."),
     ] = None,
+    together: Annotated[
+        bool, typer.Option("--together", help="They are one person's: merge them by time.")
+    ] = False,
     column: options.Column = None,
     date_order: options.DateOrder = None,
     rr_unit: options.RrUnit = None,
+    acceleration_unit: options.AccelerationUnit = None,
     timezone: options.Timezone = None,
     config: options.Config = None,
 ) -> None:
     """Score recordings as the monitor would, with no broker."""
-    flags = file_flags(column, date_order, rr_unit, timezone)
+    flags = file_flags(column, date_order, rr_unit, acceleration_unit, timezone)
     if alerts_for is not None:
         flags |= {
             f"alerts.{key}": value for key, value in audience_named(alerts_for).alerts.items()
@@ -55,11 +63,15 @@ def analyze(
         check_bed_name(bed)
     job = _Job(settings, out_dir, report=not no_report)
     failures: list[str] = []
-    for path in recordings:  # one bad file does not cost the others
+    apart = (files for path in recordings for files in recordings_in(path))
+    for files in [Files(tuple(recordings))] if together else apart:
         try:
-            job.analyze(path, bed)
-        except BedsideError as error:
-            failures.append(str(error))
+            job.analyze(files, bed)
+        except BedsideError as error:  # one bad file does not cost the others
+            if files.were_found and isinstance(error, NotARecordingError):
+                warn(f"passed over: {error}")
+            else:
+                failures.append(str(error))
     for failure in failures[:-1]:
         warn(failure)
     if failures:
@@ -73,15 +85,17 @@ class _Job:
         self._report = settings.report if report else None
         self._history = History(root / FILE_NAME)
         self._names: set[str] = set()
+        self._last: tuple[Span, frozenset[str]] | None = None  # of the recording before
+        self._has_suggested = False
 
-    def analyze(self, path: Path, bed: str | None) -> None:
+    def analyze(self, files: Files, bed: str | None) -> None:
         settings = self._settings
-        recording = open_recording(path, settings)
-        for warning in recording.warnings:
-            warn(warning)
+        recording = read_and_tell(files, settings)
+        self._suggest_together(files, recording)
         name = bed or self._unused(as_bed_name(recording.name))
         read_with = settings.model_dump(mode="json", include={"files", "timezone"})
-        origin = Origin(str(path.resolve()), checksum(path), read_with)
+        first, *others = (str(path.resolve()) for path in files.paths)
+        origin = Origin(first, files.checksum(), read_with, tuple(others))
         filing = Filing(self._root, name, origin, self._history, self._report, warn)
         setup = setup_for(name, settings, past_nights_in(self._history, name, settings))
         setup = replace(setup, zone=zone_of(recording, settings), folder_for=filing.folder_for)
@@ -96,11 +110,24 @@ class _Job:
             return
         if not (saw_a_day or (settings.night.all_day and not settings.night.window)):
             hint = "Check its in_bed column, or for a recording of whole days set night.window."
-            raise BedsideError(f"{path}: found no night in it. {core.last_fault or hint}")
+            raise BedsideError(f"{files}: found no night in it. {core.last_fault or hint}")
         say(
-            f"{path}: no sleep was seen in it, so it has no night. To score it all the same, give "
+            f"{files}: no sleep was seen in it, so it has no night. To score it all the same, give "
             "the hours in bed as night.window."
         )
+
+    def _suggest_together(self, files: Files, recording: Recording) -> None:
+        """Once, for recordings of the same hours that have different signals."""
+        if self._last and not (self._has_suggested or files.were_found or recording.relative):
+            (start_s, end_s), signals = self._last
+            if (
+                start_s < recording.end_s
+                and recording.start_s < end_s
+                and signals != recording.signals
+            ):
+                warn("These recordings are scored apart. If they are one person's, add --together.")
+                self._has_suggested = True
+        self._last = (recording.start_s, recording.end_s), recording.signals
 
     def _print(self, records: Iterable[NightRecord]) -> None:
         for record in records:

@@ -34,7 +34,7 @@ def compare(
 
     if not math.isfinite(positive_from):
         raise BedsideError(f"--positive-from is {positive_from}, but must be a number, such as 10.")
-    columns = read_columns(file, list(dict.fromkeys((reference, test))))
+    columns = read_columns(file, list(dict.fromkeys((reference, test))), console.warn)
     try:
         pairs = paired((reference, test), columns[reference], columns[test])
     except BedsideError as error:

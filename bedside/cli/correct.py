@@ -30,7 +30,7 @@ from sinks.history import FILE_NAME, History, StoredNight
 from sinks.lines import night_in_a_line
 from sinks.report.across.figures import NightRow, read_bed
 from stream.files.dates import split_moment
-from stream.files.recording import checksum
+from stream.files.recording import Files
 from stream.messages import check_bed_name
 from stream.schema import quote
 
@@ -169,13 +169,14 @@ class _Rescoring:
         origins = self._history.origins(self._bed)
         if not self._parts or (origin := origins.get(self._parts[0].night)) is None:
             return corrections.journaled(settings, self._bed), settings.zone
-        if not (path := Path(origin.path)).exists() or checksum(path) != origin.checksum:
+        files = Files(tuple(map(Path, (origin.path, *origin.others))), were_found=True)
+        if not all(map(Path.exists, files.paths)) or files.checksum() != origin.checksum:
             raise BedsideError(
-                f"This night was made from {path}, which has changed or is gone. Give the "
+                f"This night was made from {files}, which has changed or is gone. Give the "
                 "recording to `bedside analyze` again, and then correct it."
             )
         then = Settings.model_validate(origin.read_with)
-        recording = open_recording(path, then)
+        recording = open_recording(files, then)
         return recording, zone_of(recording, then)
 
     def _bounds(self, start: str | None, end: str | None) -> Span:

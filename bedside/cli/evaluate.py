@@ -20,6 +20,7 @@ def evaluate(
     column: options.Column = None,
     date_order: options.DateOrder = None,
     rr_unit: options.RrUnit = None,
+    acceleration_unit: options.AccelerationUnit = None,
     timezone: options.Timezone = None,
 ) -> None:
     """Measure each staging method against the recordings' own scored stages."""
@@ -35,7 +36,9 @@ def evaluate(
     for name in methods:
         if name not in METHODS:
             raise BedsideError(f"--method {name!r} is not one of {', '.join(METHODS)}.")
-    settings = load_settings(config, **file_flags(column, date_order, rr_unit, timezone))
+    settings = load_settings(
+        config, **file_flags(column, date_order, rr_unit, acceleration_unit, timezone)
+    )
     model = load_model(settings.staging.model)
     sets = score_sets(recordings, settings, methods, track)
     found = figures(sets, methods, settings.staging.autonomic, model.fingerprints)

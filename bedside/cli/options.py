@@ -41,6 +41,9 @@ DateOrder = Annotated[
 RrUnit = Annotated[
     str | None, typer.Option(help="ms or s, where beat intervals could be either.", metavar="UNIT")
 ]
+AccelerationUnit = Annotated[
+    str | None, typer.Option(help="g, m/s2 or mg, where the data cannot show it.", metavar="UNIT")
+]
 Timezone = Annotated[
     str | None, typer.Option(help="The zone of times that name none, such as Europe/Berlin.")
 ]

@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import say, track, warn
-from bedside.pipeline import file_flags, open_recording
+from bedside.cli.console import say, track
+from bedside.cli.reading import read_and_tell
+from bedside.pipeline import file_flags
 from bedside.settings import load_settings
 from stream.messages import as_bed_name, check_bed_name
 
@@ -20,6 +21,7 @@ def replay(
     column: options.Column = None,
     date_order: options.DateOrder = None,
     rr_unit: options.RrUnit = None,
+    acceleration_unit: options.AccelerationUnit = None,
     timezone: options.Timezone = None,
     config: options.Config = None,
 ) -> None:
@@ -28,13 +30,11 @@ def replay(
     from stream import replay as player
     from stream.connection import connect
 
-    flags = file_flags(column, date_order, rr_unit, timezone)
+    flags = file_flags(column, date_order, rr_unit, acceleration_unit, timezone)
     settings = load_settings(config, **flags, **{"broker.url": broker})
     factor = options.parse_speed(speed)
     check_bed_name(bed)
-    samples = open_recording(recording, settings)
-    for warning in samples.warnings:
-        warn(warning)
+    samples = read_and_tell(recording, settings)
     name = bed or as_bed_name(samples.name)
     shift_s = player.shift_to_end_now(samples.end_s) if samples.relative else 0
 

@@ -34,6 +34,7 @@ def train(
     column: options.Column = None,
     date_order: options.DateOrder = None,
     rr_unit: options.RrUnit = None,
+    acceleration_unit: options.AccelerationUnit = None,
     timezone: options.Timezone = None,
 ) -> None:
     """Fit a stager to scored nights and diaries, and measure it on people it has not seen."""
@@ -44,7 +45,9 @@ def train(
     from bedside.settings import load_settings
     from sinks.files import write_whole
 
-    settings = load_settings(config, **file_flags(column, date_order, rr_unit, timezone))
+    settings = load_settings(
+        config, **file_flags(column, date_order, rr_unit, acceleration_unit, timezone)
+    )
     out = out / "model.json" if out.is_dir() else out
     if out.is_file() and out.stat().st_size and not out.read_bytes().startswith(b'{"format"'):
         raise BedsideError(f"{out} is there already and is not a model: choose another --out.")

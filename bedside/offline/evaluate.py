@@ -10,13 +10,14 @@ from functools import partial
 from pathlib import Path
 from typing import TypeAlias
 
-from bedside.offline.scored import scored_nights, sets_of
+from bedside.offline.scored import nothing_scored, scored_nights, sets_of
 from bedside.offline.workers import Track, workers
 from bedside.settings import Settings
 from detectors.epochs import Epoch
 from detectors.results import MethodResult
 from detectors.staging.panel import Staged, Staging
 from detectors.staging.stager import Estimate, Indices
+from stream.files.recording import Files
 
 # The trend method as it is once there are stored nights to guide it.
 WITH_SIMILAR_NIGHTS = "trend+similar"
@@ -41,24 +42,27 @@ def score_sets(
     paths: Sequence[Path], settings: Settings, methods: Collection[str], track: Track
 ) -> dict[str, list[ScoredNight]]:
     """The scored nights of each set of recordings, by the set's name."""
-    sets = sets_of(paths)
-    paths = [path for members in sets.values() for path in members]
-    with workers(len(paths)) as each:
-        first = each(partial(_score_all, settings), paths)
-        nights = dict(zip(paths, track(first, "Scoring", len(paths)), strict=True))
+    sets = sets_of(paths, settings)
+    found = [files for members in sets.values() for files in members]
+    with workers(len(found)) as each:
+        first = track(each(partial(_score_all, settings), found), "Scoring", len(found))
+        nights = {files: some for files, some in zip(found, first, strict=True) if some}
+        if not nights:
+            raise nothing_scored()
+        sets = {name: kept for name in sets if (kept := [f for f in sets[name] if f in nights])}
         if "trend" in methods and settings.staging.trend.similar_nights:
             guides = {
-                path: _others_curves(nights[path][0].person, [nights[other] for other in members])
+                files: _others_curves(nights[files][0].person, [nights[other] for other in members])
                 for members in sets.values()
-                for path in members
+                for files in members
             }
             if any(guides.values()):
-                second = each(partial(_score_guided, settings), paths, guides.values())
-                for path, guided in zip(
-                    paths, track(second, "Similar nights", len(paths)), strict=True
+                second = each(partial(_score_guided, settings), guides, guides.values())
+                for files, guided in zip(
+                    guides, track(second, "Similar nights", len(guides)), strict=True
                 ):
-                    nights[path] = list(map(_with_guided, nights[path], guided))
-    return {name: [n for path in members for n in nights[path]] for name, members in sets.items()}
+                    nights[files] = list(map(_with_guided, nights[files], guided))
+    return {name: [n for files in members for n in nights[files]] for name, members in sets.items()}
 
 
 def _others_curves(person: str, recordings: Iterable[Sequence[ScoredNight]]) -> Curves:
@@ -87,14 +91,14 @@ class _TrendsAlone(Staging):
         return final, bytes(len(final["trend"]))
 
 
-def _score_guided(settings: Settings, path: Path, past_nights: Curves) -> list[ScoredNight]:
+def _score_guided(settings: Settings, files: Files, past_nights: Curves) -> list[ScoredNight]:
     staging = settings.staging.model_copy(update={"method": "trend"})
     settings = settings.model_copy(update={"staging": staging})
-    return _score_all(settings, path, lambda: _TrendsAlone(staging, None, past_nights))
+    return _score_all(settings, files, lambda: _TrendsAlone(staging, None, past_nights))
 
 
 def _score_all(
-    settings: Settings, path: Path, staging: Callable[[], Staging] | None = None
+    settings: Settings, files: Files, staging: Callable[[], Staging] | None = None
 ) -> list[ScoredNight]:
     return [
         ScoredNight(
@@ -106,5 +110,5 @@ def _score_all(
             trend_coefficients=record.trend_coefficients,
             warnings=warnings,
         )
-        for name, person, record, warnings in scored_nights(path, settings, staging)
+        for name, person, record, warnings in scored_nights(files, settings, staging)
     ]

@@ -1,13 +1,12 @@
 """report.html: the morning report of one night."""
 
 import json
-from datetime import datetime
 
 from detectors.events import Alert
 from detectors.main_sleep import span_s
 from detectors.results import NightRecord
 from detectors.samples import RELATIVE_BELOW_S
-from detectors.times import counts_from_start, local
+from detectors.times import counts_from_start, local, zone_name
 from sinks.report.legs import leg_tables
 from sinks.report.opening import figures, sentences
 from sinks.report.page import render
@@ -81,12 +80,7 @@ def _heading(record: NightRecord) -> tuple[str, str]:
         month = f" {start:%B}" if start.month != end.month else ""
         title = f"{start:%A} {start.day}{month} to {title}"
     changed = ", with a change of the clocks" if start.utcoffset() != end.utcoffset() else ""
-    return title, f"{start:%H:%M} to {end:%H:%M} ({_zone_name(start)}){changed}"
-
-
-def _zone_name(moment: datetime) -> str:
-    """Such as Europe/Berlin, or UTC-05:00."""
-    return getattr(moment.tzinfo, "key", None) or moment.tzname() or "UTC"
+    return title, f"{start:%H:%M} to {end:%H:%M} ({zone_name(start)}){changed}"
 
 
 def _live_differed_pct(record: NightRecord) -> float | None:

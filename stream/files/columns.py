@@ -4,8 +4,7 @@ import math
 import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from statistics import median_high
-from typing import NamedTuple, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,37 +14,30 @@ from detectors.signals import (
     ACCELERATION,
     SIGNALS,
     STEADY,
-    Kind,
 )
 from stream.files.collector import Collector
 from stream.files.dates import dates_and_clocks
-from stream.files.names import GRAVITIES, SECONDS, Names, axis, key, listed, name_and_unit
-from stream.files.numbers import MISSING, Floats, Numbers
-from stream.files.plain import NumberCells
+from stream.files.names import axis, key, listed, name_and_unit
+from stream.files.numbers import Floats, Numbers
 from stream.files.rows import Chunk, Table
+from stream.files.signal_columns import SignalColumn, holds_beats, scales_to_g, unit_of
 from stream.files.source import NotARecordingError
 from stream.files.times import Pace, TimeColumn
-from stream.schema import BadValueError, parse_value, quote
 
 Clock: TypeAlias = Callable[[Chunk], Floats]
 
 MAX_EPOCH_S = 60
 MAX_SHARED_EPOCH_S = 3600
-USUAL_BEAT_MS = (250, 2500)
-MIN_ROWS_FOR_UNIT = 20
-MAX_USUAL_G = 4  # a limb is mostly at 1 g, or at 0 where the sensor leaves gravity out
 # Rows that are further apart than this, row after row, have their times in milliseconds.
 SLOWEST_STEP_S = dict.fromkeys(STEADY, 650) | dict.fromkeys(ACCELERATION, 4)
 
 _OFF_WRIST = re.compile("offwrist|nichtamhandgelenk|nietompols|fuoripolso|poignet|muneca|nonporte")
 _STATUS = re.compile("interval.*stat|(stat|estado).*interval")
 _EXCLUDED = ("exclu", "ausgeschl", "uitgesl", "esclus")
-_BEAT_LIST = re.compile(r"\[.*\]|.*[;|].*|\d{3,}(\.\d+)?(,? +\d{3,}(\.\d+)?)+")
-_SPREADSHEET_TRUTH = {"wahr": "1", "falsch": "0", "vrai": "1", "faux": "0"}
 
 
 @dataclass(frozen=True)
-class Format:
+class Layout:
     """What a format knows of its tables beyond the names in their headers."""
 
     roles: Mapping[int, str] = field(default_factory=dict)  # by column
@@ -53,20 +45,19 @@ class Format:
     epoch_s: float | None = None
     date_order: str | None = None
     device: bool = False  # its other columns are expected, and get no warning
+    acceleration_unit: str = ""
+    near_wall_s: float | None = None  # of the first row, for times of day alone
 
 
-class Cells(NamedTuple):
-    """A column's values, and the row of the chunk that each came from."""
-
-    rows: Sequence[int] | slice
-    values: Floats
+Found: TypeAlias = tuple[Table, Layout] | None  # None for a file of another format
 
 
-def read_table(table: Table, into: Collector, known: Format) -> None:
+def read_table(table: Table, into: Collector, known: Layout) -> None:
     source = table.source
     roles = _roles(table, into, known)
-    clock = known.clock or _clock(table, roles, into, known)
-    signals = [SignalColumn(table, roles[name], name, into) for name in SIGNALS if name in roles]
+    clock = known.clock or clock_of(table, roles, into, known)
+    to_g = scales_to_g(table, roles, into, known.acceleration_unit)
+    signals = [SignalColumn(table, roles[n], n, into, to_g.get(n)) for n in SIGNALS if n in roles]
     epochs = _Epochs(table, into, known)
     in_bed = _Marks(table, into) if known.device else None
     for chunk in table.chunks():
@@ -87,20 +78,24 @@ def read_table(table: Table, into: Collector, known: Format) -> None:
             elif signal.name == "in_bed" and in_bed:
                 in_bed.add(chunk.lines, times_s, values)
             else:
+                if signal.name == "rr_interval":
+                    values = np.where(_blocked(table, chunk)[rows], np.nan, values)
                 own = chunk.lines if isinstance(rows, slice) else [chunk.lines[row] for row in rows]
                 into.add(source, own, signal.name, times_s[rows], values)
     if in_bed and "in_bed" in roles:
         in_bed.finish()
 
 
-def _roles(table: Table, into: Collector, known: Format) -> dict[str, int]:
+def _roles(table: Table, into: Collector, known: Layout) -> dict[str, int]:
     """The column that is read for each role."""
-    names = Names(into.settings.columns, table.source.name)
+    names = into.names(table.source)
     claims: dict[str, list[tuple[int, int]]] = {}
     for column, name in enumerate(table.names):
         found = names.role(name)
         if column in known.roles and not names.given(name):
             found = known.roles[column], 1
+        elif not found and name_and_unit(name) == ("rr", "") and holds_beats(table, column):
+            found = "rr_interval", 3
         if found:
             claims.setdefault(found[0], []).append((found[1], column))
     ignored = [column for _, column in claims.pop("ignore", [])]
@@ -116,7 +111,14 @@ def _roles(table: Table, into: Collector, known: Format) -> dict[str, int]:
     unread = [name for column, name in enumerate(table.names) if name and column not in taken]
     if not roles.keys() & set(SIGNALS):
         raise no_signal(table.source.label, unread or table.names)
-    if unread and not known.device:
+    account = into.account(table.source)
+    account.sensor = (
+        table.source.is_sheet,
+        *sorted(table.names[column] for column in roles.values()),
+    )
+    if known.device:
+        account.unread = unread
+    elif unread:
         into.warn(f"{table.source.label}: {listed(unread)} not read; {_how_to_name(unread)}")
     return roles
 
@@ -131,12 +133,7 @@ def _how_to_name(names: Sequence[str]) -> str:
     return "--column NAME=SIGNAL reads a column as heart_rate, movement, leg_left or another signal"
 
 
-def unit_of(table: Table, column: int) -> str:
-    below = table.units[column].strip("()[] ").lower() if column < len(table.units) else ""
-    return name_and_unit(table.names[column])[1] or below
-
-
-def _clock(table: Table, roles: dict[str, int], into: Collector, known: Format) -> Clock:
+def clock_of(table: Table, roles: dict[str, int], into: Collector, known: Layout) -> Clock:
     dates, clocks = dates_and_clocks(table.first_row())
     time, date = roles.get("time"), roles.get("date")
     if time is None and len(clocks) == 1 and date in dates:
@@ -155,7 +152,9 @@ def _clock(table: Table, roles: dict[str, int], into: Collector, known: Format) 
         )
     slowest_s = min((SLOWEST_STEP_S.get(role, math.inf) for role in roles), default=math.inf)
     pace = Pace(slowest_s, fast=not roles.keys().isdisjoint(ACCELERATION))
-    clock = TimeColumn(table, columns, unit_of(table, columns[-1]), into, known.date_order, pace)
+    clock = TimeColumn(
+        table, columns, unit_of(table, columns[-1]), into, known.date_order, pace, known.near_wall_s
+    )
     keys = [key(name) for name in table.names]
     if "sensortimestampns" in keys and keys[columns[0]] == "phonetimestamp":
         return _SensorClock(table, keys.index("sensortimestampns"), clock)
@@ -186,106 +185,6 @@ class _SensorClock:
         return np.where(np.isnan(times_s - phone_s), phone_s, times_s)
 
 
-class SignalColumn:
-    """Reads one signal's column, in our units."""
-
-    def __init__(self, table: Table, column: int, name: str, into: Collector) -> None:
-        self.name = name
-        self._table = table
-        self._column = column
-        self._into = into
-        wanted = f"a number {SIGNALS[name].allowed}"
-        mark = into.settings.decimal_mark
-        self._numbers = Numbers(table, column, mark, wanted, never_small=name == "rr_interval")
-        self._scale = self._stated_scale()
-        self._unit_in_doubt = name in ACCELERATION and unit_of(table, column) not in GRAVITIES
-
-    def _stated_scale(self) -> float | None:
-        unit = unit_of(self._table, self._column)
-        if self.name == "rr_interval":
-            unit = unit if self._into.settings.rr_unit == "auto" else self._into.settings.rr_unit
-            return SECONDS[unit] * 1000 if unit in SECONDS else None
-        if self.name in ACCELERATION:
-            return GRAVITIES.get(unit, 1.0)
-        if SIGNALS[self.name].kind is Kind.SPAN:
-            return SECONDS.get(unit, 1.0)
-        return 60.0 if unit == "hz" and self.name.endswith("_rate") else 1.0
-
-    def __call__(self, chunk: Chunk) -> Cells:
-        cells, lines = chunk.columns[self._column], chunk.lines
-        if SIGNALS[self.name].words:
-            lines_of = dict(zip(reversed(cells), reversed(lines), strict=True))
-            codes = {
-                c: self._code(c, lines_of[c]) for c in sorted(lines_of, key=lines_of.__getitem__)
-            }
-            return Cells(slice(None), np.array([codes[cell] for cell in cells]))
-        rows: Sequence[int] | slice = slice(None)
-        may_be_lists = self.name == "rr_interval" and not isinstance(cells, NumberCells)
-        if may_be_lists and re.search(r"[\[;| ]", "".join(cells)):
-            beats = [(row, beat) for row, cell in enumerate(cells) for beat in _beats(cell)]
-            rows, cells = [row for row, _ in beats], [beat for _, beat in beats]
-            lines = [lines[row] for row in rows]
-        values = self._numbers(cells, lines)
-        if self._scale is None and (values > 0).any():
-            self._scale = self._beat_scale(values, lines)
-        if self._unit_in_doubt:
-            self._check_is_g(values, lines)
-        if self._scale in (None, 1):
-            return Cells(rows, values)
-        with np.errstate(over="ignore"):
-            return Cells(rows, (values * (self._scale or 1)).round(6))
-
-    def _beat_scale(self, values: Floats, lines: Sequence[int]) -> float:
-        typical = median_high(values[values > 0].tolist())
-        if typical >= SIGNALS["rr_interval"].range[0]:
-            return 1.0
-        if USUAL_BEAT_MS[0] <= typical * 1000 <= USUAL_BEAT_MS[1]:
-            label = self._table.source.label
-            self._into.warn(f"{label}: beat intervals read as seconds; --rr-unit s confirms it")
-            return 1000.0
-        raise self._table.source.error(
-            lines[int((values > 0).argmax())],
-            f"{quote(self._table.names[self._column])} is about {typical:g}, which is no usual "
-            "beat interval in ms or s; if it is, give its unit with --rr-unit ms or --rr-unit s",
-        )
-
-    def _check_is_g(self, values: Floats, lines: Sequence[int]) -> None:
-        """In m/s² or mg, gravity gives an axis away; read as g, a twitch would be a kick."""
-        sizes = abs(values[np.isfinite(values)])
-        if len(sizes) < MIN_ROWS_FOR_UNIT:
-            return
-        self._unit_in_doubt = False
-        if (typical := np.median(sizes)) > MAX_USUAL_G:
-            name = self._table.names[self._column]
-            raise self._table.source.error(
-                lines[0],
-                f"{quote(name)} is about {typical:.3g}, which is too much for g; put each axis's "
-                "unit after its name: [m/s2], [mg] or [g]",
-            )
-
-    def _code(self, cell: str, line: int) -> float:
-        text = cell.strip().lower()
-        if text in MISSING:
-            return math.nan
-        if self.name == "in_bed":
-            cell = _SPREADSHEET_TRUTH.get(text) or re.sub(r"^([01])[.,]0+$", r"\1", text)
-        try:
-            return SIGNALS[self.name].words.index(parse_value(self.name, cell))
-        except BadValueError as error:
-            raise self._table.source.error(line, str(error)) from None
-
-
-def _beats(cell: str) -> list[str]:
-    """
-    >>> _beats("[812, 790]"), _beats("812 790"), _beats("1 020")
-    (['812', '790'], ['812', '790'], ['1 020'])
-    """
-    text = cell.strip()
-    if not _BEAT_LIST.fullmatch(text):
-        return [cell]
-    return re.split(r"\s*[;|]\s*" if re.search("[;|]", text) else r"[,\s]+", text.strip("[] "))
-
-
 def _not_worn(table: Table, chunk: Chunk) -> list[bool]:
     """Epochs that Actiware marks as off the wrist, or that its user excluded."""
     off = [False] * len(chunk.lines)
@@ -296,10 +195,18 @@ def _not_worn(table: Table, chunk: Chunk) -> list[bool]:
     return off
 
 
+def _blocked(table: Table, chunk: Chunk) -> NDArray[np.bool_]:
+    """Beats that Polar's optical sensors mark as spoiled by movement."""
+    marks = [
+        cells for name, cells in zip(table.names, chunk.columns, strict=True) if name == "blocker"
+    ]
+    return np.array(list(marks[0])) == "1" if marks else np.zeros(len(chunk.lines), bool)
+
+
 class _Epochs:
     """Shares the counts of epochs over a minute evenly, as the wrist methods need minutes."""
 
-    def __init__(self, table: Table, into: Collector, known: Format) -> None:
+    def __init__(self, table: Table, into: Collector, known: Layout) -> None:
         self._source = table.source
         self._into = into
         self._epoch_s = known.epoch_s

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from detectors.times import DAY_S
 from stream.files.names import key
+from stream.schema import quote
 
 EARLIEST_DATE_S = -71 * 366 * DAY_S  # a clock that was never set may begin in 1899
 MAX_MIDNIGHT_GAP_S = 1800  # rows this close across midnight show which number is the day
@@ -25,7 +26,8 @@ _DOTTED_CLOCK = re.compile(r"(?<=[ T_])(\d\d?)[.-](\d\d)[.-](\d\d)(?=([.,]\d+)?$
 _REMARK = re.compile(r" Uhr$|([-+]\d\d:?\d\d) ?[(\[].*")
 # The time before the date, or before the year as C's ctime has it.
 _CLOCK_EARLY = re.compile(
-    r"(\D+\d\d? )?(\d\d?:[\d:.]+(?: ?[AaPp][Mm])?),? +((?(1)\d{4}|\d+[-./]\d+[-./]\d+))"
+    r"(\D+\d\d? )?(\d\d?:[\d:.]+(?: ?[AaPp][Mm])?),? +"
+    r"((?(1)\d{4}|(?:\d+[-./]\d+[-./]\d+|[^\d:]+\d\d?,? \d{4}|\d\d?[^\d:]+\d{4})))"
 )
 # Chinese, Japanese and Korean put the half of the day first.
 _HALF_FIRST = re.compile(r"(?:(\bAM|上午|午前|오전)|\bPM|下午|午後|오후) ?(\d\d?:[\d:.]+)$", re.I)
@@ -51,6 +53,7 @@ class Moment(NamedTuple):
 class DateOrder(NamedTuple):
     name: str | None  # None if either the day or the month may be first
     year_in_doubt: bool = False  # taken to be last, though it might be first
+    is_assumed: bool = False  # the dates do not show it, and it is their format's usual one
 
 
 def split_moment(text: str) -> Moment | None:
@@ -168,16 +171,38 @@ def date_order(moments: Iterable[Moment], usual: str | None) -> DateOrder:
     if midnights("ymd") > max(map(midnights, orders)):  # 26-03-14, and then 26-03-15
         return DateOrder("ymd")
     dotted = all(text.count(".") >= 2 for text in days["dmy"])  # nobody writes 10.25.2018
+    is_assumed = False
     if len(days["dmy"]) != len(days["mdy"]):
         name = max(orders, key=lambda order: len(days[order]))
     elif midnights("dmy") != midnights("mdy"):
         name = max(orders, key=midnights)
     elif usual or dotted:
-        name = usual or "dmy"
+        name, is_assumed = ("dmy", False) if dotted and usual != "mdy" else (usual or "dmy", True)
     else:
         return DateOrder(None)
     fits_as_well = len(days["ymd"]) >= len(days[name]) and midnights("ymd") == midnights(name)
-    return DateOrder(name, fits_as_well and days["ymd"] != days[name] and not (usual or dotted))
+    return DateOrder(
+        name, fits_as_well and days["ymd"] != days[name] and not (usual or dotted), is_assumed
+    )
+
+
+def assumed_order(text: str, order: str | None) -> str:
+    first, other = ("day", "mdy") if order == "dmy" else ("month", "dmy")
+    return f"{quote(text)} was read with the {first} first; --date-order {other} turns that round."
+
+
+def order_near(text: str, wall_s: float | None) -> str | None:
+    """The one order that puts a date within a day of this time.
+
+    >>> order_near("1/2/1970", 90_000), order_near("1/2/1970", None)
+    ('mdy', None)
+    """
+    days = {order: day_number(text, order) for order in ("dmy", "mdy")}
+    if wall_s is None:
+        return None
+    return next(
+        (o for o, day in days.items() if day is not None and abs(day - wall_s // DAY_S) <= 1), None
+    )
 
 
 def moment_in_name(name: str) -> float | None:

@@ -39,7 +39,7 @@ def person_key(name: str) -> str:
 
 def read_diary(path: Path, settings: FileSettings, zone: tzinfo) -> Diary:
     table, (person, what, start, end) = table_with(path, _COLUMNS)
-    source, notes = table.source, Collector(settings, zone, {})
+    source, notes = table.source, Collector(settings, zone)
     starts, ends = (TimeColumn(table, [column], "", notes) for column in (start, end))
     kinds = {key(kind): kind for kind in KINDS}
     entries: defaultdict[str, list[Entry]] = defaultdict(list)

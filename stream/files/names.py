@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from datetime import timedelta, timezone, tzinfo
 from fnmatch import fnmatchcase
 from functools import lru_cache
+from itertools import product
 
 from detectors.signals import SIGNALS
 from stream.schema import quote
@@ -23,11 +24,15 @@ SECONDS = {
 GRAVITIES = {
     "g": 1.0,
     "mg": 1e-3,
-    **dict.fromkeys(("m/s2", "m/s^2", "m/s/s", "m s-2", "m s−2", "ms-2", "ms−2"), 1 / 9.80665),
+    **dict.fromkeys(
+        ("m/s2", "m/s^2", "m/sec2", "m/s/s", "m s-2", "m s−2", "ms-2", "ms−2"), 1 / 9.80665
+    ),
 }
 
-_BRACKETED = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
-_SUFFIXED = re.compile(r"(.+)[ _](s|sec|seconds|ms|us|ns|min|bpm|rpm|mg|g|utc|gmt)")
+_BRACKETED = re.compile(r"(.+?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
+_SUFFIXED = re.compile(
+    r"(.+?)(?:[ _]in)?[ _](s|secs?|seconds|ms|msec|milliseconds|us|ns|min|bpm|rpm|mg|g|utc|gmt)"
+)
 _ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z]) ?(?:([-+])([01]?\d)(?::?([0-5]\d))?)?")
 
 
@@ -50,7 +55,7 @@ _OTHERS = {
     }.items()
     for other in others.split()
 }
-_AXIS = re.compile(r"(?:acc|accel|accelerometer|acceleration)?([xyz])")
+_AXIS = re.compile(r"(?:acc|accel|accelerometer|acceleration)?([xyz])(?:axis)?")
 
 
 @lru_cache(maxsize=1024)
@@ -87,9 +92,10 @@ def axis(name: str) -> str | None:
 class Names:
     """The roles of one file's columns: the user's word first, then our names, then others'."""
 
-    def __init__(self, columns: Mapping[str, str], file_name: str) -> None:
+    def __init__(self, columns: Mapping[str, str], *file_names: str) -> None:
+        """The names are of the folder or zip, and then of the file. A later one counts more."""
         self._given = {key(name): role for name, role in columns.items()}
-        for name, role in columns.items():
+        for file_name, (name, role) in product(file_names, columns.items()):
             pattern, colon, column = name.partition(":")
             names = (file_name.lower(), file_name.lower().rpartition(".")[0])
             if colon and any(
@@ -110,7 +116,7 @@ class Names:
             return role, 0
         if bare in _OWN:
             return _OWN[bare], 1
-        if bare == "rr" and unit in ("ms", "s"):
+        if bare in ("rr", "nn") and SECONDS.get(unit) in (1, 1e-3):
             return "rr_interval", 2
         return (_OTHERS[bare], 2) if bare in _OTHERS else None
 
@@ -118,7 +124,7 @@ class Names:
         return {found[0] for name in names if (found := self.role(name))} - {"ignore"}
 
 
-def listed(names: Sequence[str]) -> str:
+def listed(names: Sequence[str], most: int = MAX_LISTED) -> str:
     """Names from a file as they may appear in a message."""
-    more = f" and {len(names) - MAX_LISTED} more" if len(names) > MAX_LISTED else ""
-    return ", ".join(quote(name, 60) for name in names[:MAX_LISTED]) + more
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(quote(name, 60) for name in names[:most]) + more

@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stream.files.plain import NumberCells
-from stream.files.rows import Table
+from stream.files.rows import SHEET_ERRORS, Table
 from stream.schema import MISSING_WORDS, quote
 
 Floats: TypeAlias = NDArray[np.float64]
 
 # Beside the wire's: spreadsheets' marks for no value, and NaN as Actiware translates it.
-MISSING = MISSING_WORDS | {"-", "--", "---", "–", "—", "#n/a", "#nv", "kz", "neun", "n. def."}
+MISSING = MISSING_WORDS | SHEET_ERRORS | {"-", "--", "---", "–", "—", "kz", "neun", "n. def."}
 
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
 _SPACED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")

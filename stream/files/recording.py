@@ -1,38 +1,67 @@
-"""A recording: one file, or a folder or zip of files that are merged by time."""
+"""A recording: one file, or several files, folders or zips whose readings are merged by time."""
 
 import hashlib
 import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import replace
 from datetime import tzinfo
+from functools import partial
 from itertools import chain
 from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from detectors.errors import BedsideError
-from detectors.samples import RELATIVE_BELOW_S, TIME_DECIMALS, Sample
+from detectors.samples import RELATIVE_BELOW_S, Sample
 from detectors.signals import ACCELERATION, LEG_COUNTS
 from detectors.text import printable
 from detectors.times import DAY_S, iso
+from stream.files import workbooks
+from stream.files.accounts import told
 from stream.files.collector import Collector
-from stream.files.formats import RECORDING_SUFFIXES, read_file
+from stream.files.edf_file import study_start
+from stream.files.formats import read_file
+from stream.files.formats.withings import is_from_the_bed
+from stream.files.listing import Listing, listing, looks_like_data
 from stream.files.names import listed
 from stream.files.offsets import WrittenOffsets
 from stream.files.settings import FileSettings
-from stream.files.source import Listing, NotARecordingError, Source, listing
+from stream.files.source import NotARecordingError, Source, SpareFileError
 from stream.files.store import Census
-from stream.files.withings import Withings, belongs_to_export, is_export
 
-# Nobody expects these to be read, though they may well quote a table.
-NOTES = ("readme", "license", "licence", "copying", "notes", "thumbs.db", "desktop.ini")
-NOTE_SUFFIXES = (".md", ".rst", ".html", ".toml", ".py", ".r", ".ipynb", ".sh", ".bak")
-DATA_SUFFIXES = (*RECORDING_SUFFIXES, ".txt", ".json", ".dat", ".xls", ".xlsx", ".ods", ".zip")
-RAW_SUFFIXES = (".gz", ".edf", ".gt3x", ".ami")
 # Keeping one of each two is harmless for a rate, but not for these.
 CANNOT_BE_THINNED = ("activity", "stage", *LEG_COUNTS, *ACCELERATION)
 MAX_CLASH_SHARE = 0.1
 MAX_HARMLESS_CLASHES = 10
+
+Progress: TypeAlias = Callable[[str, float], None]  # a file's label, and the share that is read
+
+
+class Files(NamedTuple):
+    """Where a recording lies."""
+
+    paths: tuple[Path, ...]
+    were_found: bool = False  # in a lab's folder, and not named by the user: some may hold nothing
+
+    def __str__(self) -> str:
+        return " with ".join(map(printable, self.paths))
+
+    @property
+    def name(self) -> str:
+        first = self.paths[0]
+        return first.resolve().name if first.is_dir() else first.stem
+
+    def checksum(self) -> str:
+        """What tells this recording from another, wherever it lies and whatever its name."""
+        size = crc = 0
+        with ExitStack() as held:
+            for source in (each for path in self.paths for each in listing(path, held).files):
+                for block in _blocks(source):
+                    size, crc = size + len(block), zlib.crc32(block, crc)
+        return f"{size}-{crc:08x}"
 
 
 class Recording:
@@ -41,23 +70,32 @@ class Recording:
     Everything is read and checked on opening, so iterating cannot fail, and may be repeated.
     """
 
-    def __init__(self, path: Path, settings: FileSettings, zone: tzinfo) -> None:
-        with listing(path) as found:
-            collector = _read(path, found, Collector(settings, zone, {}))
-            if days_later := _days_later(collector.undated_starts_s):
-                collector = _read(path, found, Collector(settings, zone, days_later))
-        collector.finish()
-        self._store = collector.store
+    def __init__(
+        self,
+        where: Path | Files,
+        settings: FileSettings,
+        zone: tzinfo,
+        progress: Progress | None = None,
+    ) -> None:
+        files = where if isinstance(where, Files) else Files((where,))
+        with ExitStack() as held:
+            listings = [listing(path, held) for path in files.paths]
+            sources = [source for found in listings for source in found.files]
+            collect = partial(Collector, settings, zone, sources, study_start(sources))
+            reading = _Reading(files, collect(), held, progress).of(listings)
+            if days_later := _days_later(reading.into.undated_starts_s):
+                reading = _Reading(files, collect(days_later), held, progress).of(listings)
+        collector, self._spare = reading.into, reading.spare
+        self._store, self._accounts = collector.store, list(collector.accounts.values())
         census = self._store.census()
         self._length = census.times
         self.batch_count = census.windows
-        self.name = recording_name(path)
-        self.start_s: float = np.round(collector.start_s, TIME_DECIMALS).item()
-        self.end_s: float = np.round(collector.end_s, TIME_DECIMALS).item()
+        self.name = files.name
+        self.start_s, self.end_s = census.first_s, census.last_s
         self.relative = self.end_s < RELATIVE_BELOW_S
         self.offsets = WrittenOffsets(collector.offsets_s) if collector.offsets_s else None
         self.signals = frozenset(census.readings)
-        self.warnings = [*collector.warnings, *_clashes(printable(path), census, zone)]
+        self.warnings = [*collector.warnings, *_clashes(str(files), census, zone)]
 
     def __len__(self) -> int:
         return self._length
@@ -69,88 +107,107 @@ class Recording:
         """The same samples, some thousands at a time. Those with raw signals come as blocks."""
         return self._store.batches()
 
-
-def recording_name(path: Path) -> str:
-    return path.resolve().name if path.is_dir() else path.stem
-
-
-def checksum(path: Path) -> str:
-    """What tells this recording from another, wherever it lies and whatever its name."""
-    size = crc = 0
-    with listing(path) as found:
-        for source in (each for each in found.files if found.single or not _is_note(each)):
-            with source.open() as file:
-                while block := file.read(1 << 20):
-                    size, crc = size + len(block), zlib.crc32(block, crc)
-    return f"{size}-{crc:08x}"
+    def what_was_read(self, zone: tzinfo) -> list[str]:
+        """A line or two for each file, with its times in this zone."""
+        spare = [f"  Not needed from the export: {listed(self._spare)}."] * bool(self._spare)
+        return [*told(self._accounts, zone), *spare]
 
 
-def _read(path: Path, found: Listing, into: Collector) -> Collector:
-    withings = Withings(into)
-    export = not found.single and is_export(found.files)
-    passed_over: list[str] = []
-    files = [source for source in found.files if found.single or not _is_note(source)]
-    for source in _without_copies(files, into):
-        before = into.count
-        own = export and belongs_to_export(source)
+class _Reading:
+    """One pass through a recording's files."""
+
+    def __init__(
+        self, files: Files, into: Collector, held: ExitStack, progress: Progress | None
+    ) -> None:
+        self.into = into
+        self.spare: list[str] = []
+        self._files = files
+        self._held = held
+        self._progress = progress
+        self._sizes = Counter(source.size for source in into.files)
+        self._read_before: dict[bytes, Source] = {}
+
+    def of(self, listings: Sequence[Listing]) -> "_Reading":
+        reasons: list[str] = []
+        for found in listings:
+            its_reasons = list(found.refused)
+            gave = [self._read(source, its_reasons, found.single) for source in found.files]
+            if not (any(gave) or self._files.were_found):
+                raise self._nothing(found, its_reasons)
+            reasons += its_reasons
+        for reason in reasons:
+            self.into.warn(f"passed over: {reason}")
+        for found in (each for each in listings if each.folders and not self.spare):
+            self.into.warn(f"{found.label}: passed over the folders in it: {listed(found.folders)}")
+        self.into.finish()
+        if not self.into.accounts:
+            raise self._nothing(listings[0], reasons)
+        return self
+
+    def _read(self, source: Source, reasons: list[str], is_named: bool) -> bool:
+        """Whether it has readings. If it has none, a reason is added where one is owed."""
+        digest = self._digest(source)
+        if digest and (first := self._read_before.get(digest)):
+            reasons += [f"{source.label} is a copy of {printable(first.name)}"]
+            return True
+        gave, parts, failures = False, [source], []
         try:
-            if own and source.name.lower() == "sleep.csv":
-                withings.read_nights(source)
-            elif not own or is_export([source]):
-                read_file(source, into, withings)
-            if into.count == before:
-                raise NotARecordingError(f"{source.label} holds no readings")
+            parts = workbooks.sheets(source, self._held) if workbooks.is_workbook(source) else parts
         except NotARecordingError as error:
-            if (found.single or _looks_like_data(source)) and not own:
-                passed_over.append(str(error))
-    withings.finish()
-    if not into.count:
-        raise _nothing(printable(path), found, passed_over, into.artefacts())
-    for reason in passed_over:
-        into.warn(f"passed over: {reason}")
-    if found.folders and not export:
-        into.warn(f"{printable(path)}: passed over the folders in it: {listed(found.folders)}")
-    return into
+            parts, failures = [], [error]
+        for part in parts:
+            try:
+                read_file(self._watched(part), self.into)
+                gave = True
+            except NotARecordingError as error:
+                failures.append(error)
+        for failure in failures:
+            if isinstance(failure, SpareFileError) and not is_named:
+                self.spare.append(source.name)
+            elif is_named or looks_like_data(source.name):
+                reasons.append(str(failure))
+        if digest and gave:
+            self._read_before[digest] = source
+        return gave
 
-
-def _looks_like_data(source: Source) -> bool:
-    return source.name.lower().endswith(DATA_SUFFIXES + RAW_SUFFIXES)
-
-
-def _is_note(source: Source) -> bool:
-    name = source.name.lower()
-    noted = name.startswith(NOTES) and not name.endswith(RECORDING_SUFFIXES)
-    return noted or name.endswith(NOTE_SUFFIXES)
-
-
-def _without_copies(files: list[Source], into: Collector) -> Iterator[Source]:
-    """A second copy of a file would double its beats."""
-    sizes = Counter(source.size for source in files)
-    seen: dict[bytes, Source] = {}
-    for source in files:
-        # Two ankles' files may be alike and still be meant as two, by --column.
-        if sizes[source.size] > 1 and not any(":" in name for name in into.settings.columns):
-            with source.open() as file:
-                digest = hashlib.sha256()
-                while block := file.read(1 << 16):
-                    digest.update(block)
-            first = seen.setdefault(digest.digest(), source)
-            if first is not source and not is_export([source]):
-                if _looks_like_data(source):
-                    into.warn(f"passed over: {source.label} is a copy of {printable(first.name)}")
-                continue
-        yield source
-
-
-def _nothing(label: str, found: Listing, reasons: list[str], artefacts: str | None) -> BedsideError:
-    if artefacts:
-        return BedsideError(f"{label} holds no usable readings: {artefacts}")
-    if found.folders and not reasons:
-        return BedsideError(
-            f"{label} holds no recording itself, only the folders {listed(found.folders)}; "
-            f"name one of them, or all with {label}/*"
+    def _watched(self, source: Source) -> Source:
+        return (
+            replace(source, progress=partial(self._progress, source.name))
+            if self._progress
+            else source
         )
-    return BedsideError(reasons[0] if reasons else f"{label} holds no recording")
+
+    def _digest(self, source: Source) -> bytes | None:
+        """For a file that may be a second copy of another, which would double its beats."""
+        # Two ankles' files may be alike and still be meant as two, by --column.
+        by_file = any(":" in name for name in self.into.settings.columns)
+        if by_file or self._sizes[source.size] < 2 or is_from_the_bed(source):
+            return None
+        digest = hashlib.sha256()
+        for block in _blocks(source):
+            digest.update(block)
+        return digest.digest()
+
+    def _nothing(self, found: Listing, reasons: list[str]) -> BedsideError:
+        label = found.label
+        if artefacts := self.into.artefacts():
+            return BedsideError(f"{label} holds no usable readings: {artefacts}")
+        if found.folders and not reasons:
+            return NotARecordingError(
+                f"{label} holds no recording itself, only the folders {listed(found.folders)}; "
+                f"name one of them, or all with {label}/*"
+            )
+        # Of several reasons, one that names a way out.
+        reason = min(
+            reasons, key=lambda text: "XYZ=" not in text, default=f"{label} holds no recording"
+        )
+        return NotARecordingError(reason)
+
+
+def _blocks(source: Source) -> Iterator[bytes]:
+    with source.open() as file:
+        while block := file.read(1 << 20):
+            yield block
 
 
 def _days_later(starts_s: dict[str, float]) -> dict[str, int]:

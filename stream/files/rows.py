@@ -3,11 +3,12 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice, repeat
 from typing import NamedTuple
 
+from stream.files.names import Names
 from stream.files.plain import number_columns
 from stream.files.source import Source, lines_of
 
@@ -16,6 +17,16 @@ CHUNK_ROWS = 2048
 MAX_COLUMNS = 1000
 MAX_TITLE_LINES = 200
 
+# What a spreadsheet shows for a formula that has no value, in English, German, French and Spanish.
+SHEET_ERRORS = frozenset(
+    {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#calc!", "#spill!"}
+    | {"#nv", "#wert!", "#zahl!", "#bezug!", "#valeur!", "#nombre!", "#nom?", "#error!"}
+    | {"#n/d", "#¡div/0!", "#¡valor!", "#¡num!", "#¡ref!", "err:502", "err:503"}
+)
+
+_TOTAL = re.compile(
+    r"(grand |sub)?total[es]?|totaal|sums?|averages?|mean|summe|gesamt\w*|mittelwert|moyenne"
+)
 _END = "\uffff"  # fed after the last line: a quote that is never closed swallows it
 _REMARKS = ("#", "```")
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+\[]?[.,]?\d")
@@ -38,6 +49,17 @@ class Table:
     chunks: Callable[[], Iterator[Chunk]]
     separator: str = ""  # none where the format fixes how numbers are written
     units: Sequence[str] = ()
+
+    def changed(self, change: Callable[[list[Sequence[str]]], None]) -> "Table":
+        """The same table, with the list of each chunk's columns put through `change`."""
+
+        def chunks() -> Iterator[Chunk]:
+            for chunk in self.chunks():
+                if columns := list(chunk.columns):
+                    change(columns)
+                yield chunk._replace(columns=columns)
+
+        return replace(self, chunks=chunks)
 
     def first_row(self) -> list[str]:
         """The first cell of each column that is not empty, among the first rows."""
@@ -231,7 +253,7 @@ def _line_numbers(
 def _tidy(
     source: Source, header: Header, rows: list[list[str]], numbers: list[int], ragged: bool
 ) -> Iterator[Chunk]:
-    """Drop empty rows, remarks and repeated headers, and give every row the header's width."""
+    """Drop the rows that hold no readings, and give every row the header's width."""
     width = len(header.names)
     if len(set(map(len, rows))) == 1 and len(rows[0]) >= width:
         columns = list(zip(*rows, strict=True))
@@ -240,9 +262,10 @@ def _tidy(
             return
     kept, kept_numbers = [], []
     for number, row in zip(numbers, rows, strict=True):
-        if not "".join(row).strip() or row[0].startswith(_REMARKS):
+        if _is_no_data(row, header):
             continue
-        if row[0].strip() == header.names[0] and list(map(str.strip, row[:width])) == header.names:
+        if why := _why_passed_over(row, header):
+            source.skipped.setdefault(why, number)
             continue
         if not ragged and "".join(row[width:]).strip():
             hint = "; a decimal comma needs quotes, or semicolons between the cells"
@@ -254,3 +277,24 @@ def _tidy(
         kept_numbers.append(number)
     if kept:
         yield Chunk(kept_numbers, list(zip(*kept, strict=True)))
+
+
+def _is_no_data(row: list[str], header: Header) -> bool:
+    """An empty row, a remark, or the header again."""
+    first = row[0].strip() if row else ""
+    if first == header.names[0] and list(map(str.strip, row[: len(header.names)])) == header.names:
+        return True
+    is_remark = first.startswith(_REMARKS) and first.lower() not in SHEET_ERRORS
+    return is_remark or not "".join(row).strip()
+
+
+def _why_passed_over(row: list[str], header: Header) -> str | None:
+    first = next(filter(None, map(str.strip, row))).lower().rstrip(": ")
+    if _TOTAL.fullmatch(first):
+        return f"passed over the {first!r} row, which sums up the others"
+    if row[0].strip().lower() in SHEET_ERRORS and Names({}).roles(header.names[:1]) & {
+        "time",
+        "date",
+    }:
+        return f"passed over each row whose time is {first.upper()}"
+    return None

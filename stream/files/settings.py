@@ -27,6 +27,9 @@ class FileSettings(Section):
     rr_unit: Literal["auto", "ms", "s"] = Field(
         default="auto", description="The unit of beat intervals."
     )
+    acceleration_unit: Literal["auto", "g", "m/s2", "mg"] = Field(
+        default="auto", description="The unit of acceleration, where the data cannot show it."
+    )
 
     @field_validator("columns")
     @classmethod

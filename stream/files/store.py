@@ -19,6 +19,7 @@ from detectors.blocks import Block, joined_times
 from detectors.errors import BedsideError
 from detectors.samples import TIME_DECIMALS, Sample
 from detectors.signals import ACCELERATION, SIGNALS
+from stream.files.accounts import Minutes, minutes_of
 from stream.files.numbers import Floats
 
 RUN_READINGS = 1 << 18
@@ -41,11 +42,14 @@ class _Run(NamedTuple):
     length: int
     marks_s: Floats
     last_s: float
+    origin: str
 
 
 class Census(NamedTuple):
     times: int
     windows: int
+    first_s: float
+    last_s: float
     readings: Counter[str]
     clashes: Counter[str]  # readings that another value of their signal and time replaces
     first_clash_s: dict[str, float]
@@ -55,24 +59,33 @@ class Store:
     def __init__(self) -> None:
         self._file = tempfile.SpooledTemporaryFile(MAX_MEMORY_BYTES)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._waiting: dict[str, list[Column]] = {}
+        self._waiting: dict[tuple[str, str], list[Column]] = {}  # by signal and origin
         self._waiting_count = 0
         self._runs: dict[str, list[_Run]] = {}
+        self._left_out: dict[tuple[str, str], Minutes] = {}
 
-    def add(self, signal: str, times_s: Floats, values: Floats) -> None:
+    def add(self, signal: str, times_s: Floats, values: Floats, origin: str = "") -> None:
         if not len(times_s):
             return
         column = Column(times_s.round(TIME_DECIMALS), np.array(values, dtype=float))
-        self._waiting.setdefault(signal, []).append(column)
+        self._waiting.setdefault((signal, origin), []).append(column)
         self._waiting_count += len(times_s)
         if self._waiting_count >= RUN_READINGS:
             self._flush()
 
+    def leave_out(self, signal: str, origin: str, minutes: Minutes) -> None:
+        self._left_out[signal, origin] = minutes
+
     def census(self) -> Census:
-        census = Census(0, 0, Counter(), Counter(), {})
+        census = Census(0, 0, np.inf, -np.inf, Counter(), Counter(), {})
         for window in self._windows():
-            distinct = len(joined_times([column.times_s for column in window.values()]))
-            census = census._replace(times=census.times + distinct, windows=census.windows + 1)
+            distinct_s = joined_times([column.times_s for column in window.values()])
+            census = census._replace(
+                times=census.times + len(distinct_s),
+                windows=census.windows + 1,
+                first_s=min(census.first_s, float(distinct_s[0])),
+                last_s=float(distinct_s[-1]),
+            )
             for name, (times_s, values) in window.items():
                 census.readings[name] += len(times_s)
                 clashes_s = times_s[1:][(times_s[1:] == times_s[:-1]) & (values[1:] != values[:-1])]
@@ -89,7 +102,7 @@ class Store:
 
     def _flush(self) -> None:
         waiting, self._waiting, self._waiting_count = self._waiting, {}, 0
-        for signal, parts in waiting.items():
+        for (signal, origin), parts in waiting.items():
             times_s, values = _in_order(parts)
             try:
                 offset = self._file.seek(0, 2)
@@ -100,7 +113,8 @@ class Store:
                     "a large recording is sorted in a temporary file, which failed: "
                     f"{error.strerror}; set TMPDIR to a folder with room"
                 ) from None
-            run = _Run(offset, len(times_s), times_s[::MARK_EVERY].copy(), float(times_s[-1]))
+            marks_s = times_s[::MARK_EVERY].copy()
+            run = _Run(offset, len(times_s), marks_s, float(times_s[-1]), origin)
             self._runs.setdefault(signal, []).append(run)
 
     def _windows(self) -> Iterator[dict[str, Column]]:
@@ -111,17 +125,22 @@ class Store:
             window = {}
             for signal, runs in self._runs.items():
                 near = [run for run in runs if run.last_s >= from_s and run.marks_s[0] < to_s]
-                parts = [self._between(run, from_s, to_s) for run in near]
+                parts = [self._between(signal, run, from_s, to_s) for run in near]
                 if any(len(part.times_s) for part in parts):
                     window[signal] = _in_order(parts)
-            yield window
+            if window:
+                yield window
 
-    def _between(self, run: _Run, from_s: float, to_s: float) -> Column:
+    def _between(self, signal: str, run: _Run, from_s: float, to_s: float) -> Column:
         after, until = run.marks_s.searchsorted((from_s, to_s)).tolist()
         first, last = max(after - 1, 0) * MARK_EVERY, min(until * MARK_EVERY, run.length)
         times_s, values = (self._numbers(run, at + first, at + last) for at in (0, run.length))
         first, last = times_s.searchsorted((from_s, to_s)).tolist()
-        return Column(times_s[first:last], values[first:last])
+        times_s, values = times_s[first:last], values[first:last]
+        if (minutes := self._left_out.get((signal, run.origin))) is not None:
+            kept = ~np.isin(minutes_of(times_s), minutes)
+            times_s, values = times_s[kept], values[kept]
+        return Column(times_s, values)
 
     def _numbers(self, run: _Run, first: int, end: int) -> Floats:
         self._file.seek(run.offset + first * _NUMBER_BYTES)

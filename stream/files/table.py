@@ -1,7 +1,7 @@
 """Named columns from any table, read as a recording's are."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from detectors.errors import BedsideError
@@ -12,7 +12,9 @@ from stream.files.source import Source, file_source
 from stream.schema import quote
 
 
-def read_columns(path: Path, names: Sequence[str]) -> dict[str, list[float | None]]:
+def read_columns(
+    path: Path, names: Sequence[str], warn: Callable[[str], None] = lambda _: None
+) -> dict[str, list[float | None]]:
     """The named columns of a table, as numbers. A cell with no value is None."""
     table, columns = table_with(path, names)
     source = table.source
@@ -26,6 +28,8 @@ def read_columns(path: Path, names: Sequence[str]) -> dict[str, list[float | Non
                 if math.isinf(value):
                     raise source.error(line, f"{quote(name)} is infinite, but must be a number")
                 values.append(None if math.isnan(value) else value)
+    for note in source.notes():
+        warn(note)
     return result
 
 

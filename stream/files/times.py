@@ -16,10 +16,12 @@ from stream.files.collector import Collector
 from stream.files.dates import (
     EARLIEST_DATE_S,
     Moment,
+    assumed_order,
     date_order,
     day_number,
     is_date,
     moment_in_name,
+    order_near,
     split_moment,
 )
 from stream.files.names import SECONDS, zone_in
@@ -80,6 +82,7 @@ class TimeColumn:
         into: Collector,
         usual_order: str | None = None,
         pace: Pace = ANY_PACE,
+        near_wall_s: float | None = None,  # of the first row, for times of day alone
     ) -> None:
         self._table = table
         self._columns = columns
@@ -92,8 +95,11 @@ class TimeColumn:
         self._numbers = Numbers(table, columns[-1], into.settings.decimal_mark, WANTED)
         self._in_days: bool | None = None
         self._last_wall_s = math.nan
-        self._midnights = _Midnights(table, into)
-        zone = zone_in(" ".join([*(table.names[c] for c in columns), unit])) or into.zone
+        near = (moment_in_name(table.source.name), into.study_wall_s, near_wall_s)
+        self._near_wall_s = next((wall_s for wall_s in near if wall_s is not None), None)
+        self._midnights = _Midnights(table, into, self._near_wall_s)
+        self._named_zone = zone_in(" ".join([*(table.names[c] for c in columns), unit]))
+        zone = self._named_zone or into.zone
         self._wall_clock = WallClock(table.source.label, zone, self._wall_times, into.warn)
         self._reboots = Reboots(table.source.label, into.warn)
         self._last_offset_s: float | None = None
@@ -105,6 +111,8 @@ class TimeColumn:
             self._note_offsets(self._cells(chunk), exact_s)
         else:
             exact_s = np.where(np.isnan(wall_s), exact_s, self._wall_clock(wall_s))
+            if self._named_zone is None:
+                self._into.account(self._table.source).names_no_zone = True
         return self._reboots(exact_s, chunk.lines)
 
     def _note_offsets(self, cells: Sequence[str], times_s: Floats) -> None:
@@ -131,7 +139,7 @@ class TimeColumn:
                     )
 
     def _wall_times(self) -> Iterator[Floats]:
-        midnights = _Midnights(self._table, self._into)
+        midnights = _Midnights(self._table, self._into, self._near_wall_s)
         for chunk in self._table.chunks():
             try:
                 wall_s = self._written(chunk, midnights).wall_s if chunk.columns else np.empty(0)
@@ -270,7 +278,11 @@ class TimeColumn:
         if self._order is None and day_number(moment.date, "dmy") != day_number(moment.date, "mdy"):
             chunks = (chunk for chunk in self._table.chunks() if chunk.columns)
             moments = (split_moment(cell) for chunk in chunks for cell in self._cells(chunk))
-            self._order, year_in_doubt = date_order(filter(None, moments), self._usual_order)
+            shown = order_near(moment.date, self._near_wall_s)
+            found = date_order(filter(None, moments), shown or self._usual_order)
+            self._order, year_in_doubt, is_assumed = found
+            if is_assumed and not shown:
+                self._into.account(self._table.source).note(assumed_order(moment.date, self._order))
             if year_in_doubt:
                 self._into.warn(
                     f"{self._table.source.label}: {quote(moment.date)} read with its year last; "
@@ -324,10 +336,10 @@ def _iso(cells: Sequence[str]) -> Written | None:
 class _Midnights:
     """Gives times of day their days: each lies as near as it can to the one before."""
 
-    def __init__(self, table: Table, into: Collector) -> None:
+    def __init__(self, table: Table, into: Collector, near_wall_s: float | None) -> None:
         self._label = table.source.label
         self._into = into
-        self._last_s = moment_in_name(table.source.name)
+        self._last_s = near_wall_s
         self._dated = self._last_s is not None
         self._span_s = (math.inf, -math.inf)
         self._leaps: set[float] = set()

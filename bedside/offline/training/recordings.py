@@ -17,7 +17,7 @@ from detectors.staging.panel import Staged, Staging
 from detectors.staging.stager import UNKNOWN, Estimate
 from stream.files.diary import Diary, Entry, person_key, read_diary
 from stream.files.names import listed
-from stream.files.recording import recording_name
+from stream.files.recording import Files
 
 _PART_S = 40 * 3600
 
@@ -25,7 +25,7 @@ _PART_S = 40 * 3600
 class Source(NamedTuple):
     """A recording, with its person's diary if there is one."""
 
-    path: Path
+    files: Files
     entries: Sequence[Entry] = ()
     warnings: Sequence[str] = ()
 
@@ -41,31 +41,34 @@ class Read(NamedTuple):
     warnings: Sequence[str]
 
 
-def sources(paths: Sequence[Path], diary_paths: Sequence[Path], settings: Settings) -> list[Source]:
+def sources(
+    recordings: Sequence[Files], diary_paths: Sequence[Path], settings: Settings
+) -> list[Source]:
     """Without a diary of their own, the recordings in `days` take `days-diary.csv` beside it."""
-    folders = dict.fromkeys(path.absolute().parent for path in paths)
+    folders = dict.fromkeys(files.paths[0].absolute().parent for files in recordings)
     beside = [folder.parent / f"{folder.name}-diary.csv" for folder in folders]
-    found: dict[Path, Source] = {}
+    found: dict[Files, Source] = {}
     for diary_path in diary_paths or filter(Path.is_file, beside):
         diary = read_diary(diary_path, settings.files, settings.zone)
-        owners = {path: person for path in paths if (person := _person_in(diary, path))}
+        owners = {
+            files: person for files in recordings if (person := _person_in(diary, files.name))
+        }
         if not owners:
             raise BedsideError(
                 f"{diary_path} is about none of these recordings. Its `person` must be the name "
-                f"of a recording, such as {recording_name(paths[0])}."
+                f"of a recording, such as {recordings[0].name}."
             )
         warnings = list(diary.warnings)
         if others := sorted(diary.entries.keys() - owners.values()):
             warnings.append(f"{diary_path.name} also names {listed(others)}, with no recording.")
-        for path, person in owners.items():
-            _, entries, earlier = found.get(path, Source(path))
-            found[path] = Source(path, [*entries, *diary.entries[person]], [*earlier, *warnings])
+        for files, person in owners.items():
+            _, entries, earlier = found.get(files, Source(files))
+            found[files] = Source(files, [*entries, *diary.entries[person]], [*earlier, *warnings])
             warnings = []
-    return [found.get(path, Source(path)) for path in paths]
+    return [found.get(files, Source(files)) for files in recordings]
 
 
-def _person_in(diary: Diary, path: Path) -> str | None:
-    own = recording_name(path)
+def _person_in(diary: Diary, own: str) -> str | None:
     names = map(person_key, (own, person_of(own)))
     return next((name for name in names if name in diary.entries), None)
 
@@ -89,13 +92,13 @@ class _Collector(Staging):
 def read(source: Source, settings: Settings) -> list[Read]:
     staging = settings.staging.model_copy(update={"method": "trend", "model": ""})
     settings = settings.model_copy(update={"staging": staging})
-    return _with_diary(source, settings) if source.entries else _scored(source.path, settings)
+    return _with_diary(source, settings) if source.entries else _scored(source.files, settings)
 
 
-def _scored(path: Path, settings: Settings) -> list[Read]:
+def _scored(files: Files, settings: Settings) -> list[Read]:
     epochs: dict[float, Epoch] = {}
     found = []
-    for scored in scored_nights(path, settings, lambda: _Collector(settings, epochs)):
+    for scored in scored_nights(files, settings, lambda: _Collector(settings, epochs)):
         rows = scored.record.rows
         reference = [row.reference if row.in_bed else None for row in rows]
         # Lying awake looks much like sitting still, and teaches neither place.
@@ -106,10 +109,10 @@ def _scored(path: Path, settings: Settings) -> list[Read]:
 
 
 def _with_diary(source: Source, settings: Settings) -> list[Read]:
-    recording = open_recording(source.path, settings)
+    recording = open_recording(source.files, settings)
     if not any(e.start_s < recording.end_s and recording.start_s < e.end_s for e in source.entries):
         raise BedsideError(
-            f"{source.path}: none of its diary's entries lies within it. Check that the diary "
+            f"{source.files}: none of its diary's entries lies within it. Check that the diary "
             "has dates, and that both are on the same clock."
         )
     settings = settings.model_copy(update={"night": WHOLE})  # day and night

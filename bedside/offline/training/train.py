@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bedside.models import load_model
-from bedside.offline.scored import sets_of
+from bedside.offline.scored import nothing_scored, sets_of
 from bedside.offline.training import held_out, side_by_side, teaching
 from bedside.offline.training.copies import UNSCORED, Copies, Copy, copies_of
 from bedside.offline.training.held_out import Factors, HeldOut
@@ -57,11 +57,15 @@ def train(
     paths: Sequence[Path], diaries: Sequence[Path], settings: Settings, seed: int, track: Track
 ) -> Trained:
     """The model from all the recordings, and each one's answers from a model without its person."""
-    owners = [(name, path) for name, members in sets_of(paths).items() for path in members]
-    found = sources([path for _, path in owners], diaries, settings)
+    owners = [
+        (name, files) for name, members in sets_of(paths, settings).items() for files in members
+    ]
+    found = sources([files for _, files in owners], diaries, settings)
     with workers(len(owners)) as each:
         read = track(each(partial(copies_of, settings, seed), found), "Reading", len(owners))
         named = [(name, one) for (name, _), some in zip(owners, read, strict=True) for one in some]
+        if not named:
+            raise nothing_scored()
         return cross_validated(named, seed, each, track)
 
 

@@ -17,6 +17,7 @@ from bedside.pipeline import open_recording, score
 from bedside.settings import Settings
 from detectors.samples import Sample
 from detectors.staging.stager import STAGES
+from stream.files.recording import Files
 from stream.simulation.night import simulated_night
 from stream.simulation.truth import true_night
 from tests.made_up import HOUR, START, unwatched, write_recording
@@ -67,7 +68,7 @@ def test_held_out_answers_are_the_pipelines_with_a_model_of_the_other_people(lab
     twin = shutil.copytree(lab / "p1a", tmp_path / "lab" / "someone-else")
     trained = train([lab, twin], (), Settings(), 0, unwatched)
     assert trained.folds == 2  # a copy under another name is no new person
-    (p2,) = copies_of(Settings(), 0, Source(lab / "p2"))
+    (p2,) = copies_of(Settings(), 0, Source(Files((lab / "p2",))))
     model, _ = fitted([(copy, 0) for copy in p2.lessons])
     (path := tmp_path / "p2.json").write_bytes(model.to_bytes())
     settings = Settings(staging={"model": str(path)})
@@ -198,8 +199,8 @@ def test_the_shipped_model_is_rebuilt_and_holds_its_accuracy_floor(cli, recordin
     # models are compared by what they say.
     rebuilt, shipped = load_model(str(tmp_path / "model.json")), load_model("")
     assert rebuilt.fingerprints == shipped.fingerprints
-    (night,) = copies_of(Settings(), 0, Source(recordings / "psg-watch/1066528"))
-    (beats,) = copies_of(Settings(), 0, Source(recordings / "psg-ecg/slp01a"))
+    (night,) = copies_of(Settings(), 0, Source(Files((recordings / "psg-watch/1066528",))))
+    (beats,) = copies_of(Settings(), 0, Source(Files((recordings / "psg-ecg/slp01a",))))
     copies = [*night.tests.values(), beats.tests[AS_RECORDED]]
     for new, old in zip(*(held_out.tested(m, copies) for m in (rebuilt, shipped)), strict=True):
         for which in ("live", "final"):

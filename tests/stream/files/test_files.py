@@ -16,7 +16,7 @@ from pydantic import ValidationError
 
 from detectors.errors import BedsideError
 from detectors.samples import Sample
-from stream.files import source, store
+from stream.files import listing, store
 from stream.files.recording import Recording
 from stream.files.settings import FileSettings
 from stream.files.table import read_columns
@@ -177,9 +177,9 @@ REFUSED = {
         "time,heart_rate\n" + "".join(f"23{i:02}00,58\n" for i in range(50)),
         "look like times of day",
     ),
-    "m/s2 unsaid": (
-        "time,wrist_z\n" + "".join(f"{i / 25},-9.8\n" for i in range(50)),
-        r"line 2: 'wrist_z' is about 9.8.*\[m/s2\]",
+    "no known unit": (
+        "time,wrist_z\n" + "".join(f"{i / 25},-64\n" for i in range(50)),
+        r"about 64, which is too much for g.*--acceleration-unit",
     ),
     "seconds lost": (
         "time,leg_left\n" + "".join(f"2026-03-24 23:00,{i % 3}\n" for i in range(30)),
@@ -473,23 +473,29 @@ def zipped(path, files):
 
 def test_a_zip_is_a_folder_and_is_never_unpacked(tmp_path):
     files = {f"export/{name}": text for name, text in FOLDER.items()}
-    path = zipped(tmp_path / "a.zip", files | {"__MACOSX/x.csv": b"\1", "../out.csv": CLEAN})
+    path = zipped(tmp_path / "a.zip", files | {"__MACOSX/x.csv": b"\1"})
     assert list(Recording(path, FileSettings(), UTC)) == MERGED
-    assert list(tmp_path.iterdir()) == [path] and not (tmp_path.parent / "out.csv").exists()
+    assert list(tmp_path.iterdir()) == [path]
 
 
 @pytest.mark.parametrize(
     ("files", "message"),
     [
-        ({"a.csv": "0" * (source.SMALL_ZIP_BYTES + 1)}, "too much to read from a zip"),
+        ({"a.csv": "0" * (listing.SMALL_ZIP_BYTES + 1)}, "too much to read from a zip"),
         ({"[Content_Types].xml": ""}, "save it as CSV"),
         ({"one/a.csv": CLEAN, "two/a.csv": CLEAN}, "only the folders 'one', 'two'"),
+        *(
+            ({"a.csv": CLEAN, name: CLEAN}, "names a path outside itself")
+            for name in ("../out.csv", "/out.csv", "a\\..\\..\\out.csv", "C:\\out.csv")
+        ),
     ],
-    ids=["bomb", "xlsx", "several"],
+    ids=["bomb", "xlsx", "several", "above", "root", "above on Windows", "drive"],
 )
 def test_a_zip_that_is_no_recording(tmp_path, files, message):
     with pytest.raises(BedsideError, match=message):
         Recording(zipped(tmp_path / "a.zip", files), FileSettings(), UTC)
+    assert [each.name for each in tmp_path.iterdir()] == ["a.zip"]
+    assert not (tmp_path.parent / "out.csv").exists()
 
 
 @given(

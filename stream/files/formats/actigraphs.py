@@ -6,21 +6,18 @@ file of another format.
 
 import re
 import sqlite3
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from typing import TypeAlias
 
 import numpy as np
 
 from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.times import DAY_S
-from stream.files.clock_changes import offsets
 from stream.files.collector import Collector
-from stream.files.columns import Clock, Format
+from stream.files.columns import Clock, Found, Layout
 from stream.files.dates import (
     EARLIEST_DATE_S,
     date_order,
@@ -30,7 +27,7 @@ from stream.files.dates import (
     is_time_of_day,
     split_moment,
 )
-from stream.files.names import Names, key
+from stream.files.names import key
 from stream.files.numbers import Floats
 from stream.files.rows import (
     CHUNK_ROWS,
@@ -47,8 +44,6 @@ from stream.files.rows import (
 from stream.files.source import HEAD_LINES, NotARecordingError, Source
 from stream.schema import LATEST_TIME_S, quote
 
-Found: TypeAlias = tuple[Table, Format] | None
-
 AWD_EPOCHS_S = {"1": 15, "2": 30, "4": 60, "8": 120, "20": 300, "81": 2, "C1": 5, "C2": 10}
 AWD_HEADER_LINES, ACTICAL_HEADER_LINES = 7, 12
 MAX_ZIPPED_AGD_BYTES = 1 << 27
@@ -60,7 +55,6 @@ _ACTIVITY = re.compile("|".join(map(key, _ACTIVITY_STEMS.split())))
 
 
 def _start_s(source: Source, into: Collector, start: str, line: int, order: str | None) -> float:
-    """The Unix time of a device's start. Its clock then runs on, whatever the zone's clocks do."""
     moment = split_moment(start)
     day = None
     if moment:
@@ -75,7 +69,7 @@ def _start_s(source: Source, into: Collector, start: str, line: int, order: str 
     wall_s = day * DAY_S + moment.clock_s
     if wall_s < RELATIVE_BELOW_S:
         into.warn(f"{source.label} starts on {quote(moment.date)}: was the device's date ever set?")
-    return wall_s - offsets(wall_s, into.zone)[0]
+    return into.start_s(source, wall_s)
 
 
 def _ticking(source: Source, into: Collector, start_s: float, step_s: float) -> Clock:
@@ -118,7 +112,7 @@ def awd(source: Source, into: Collector) -> Found:
         into.warn(f"{source.label}: read as Actical's, with {ACTICAL_HEADER_LINES} header lines")
     table = Table(source, ["activity"], partial(_awd_chunks, source, skip))
     clock = _ticking(source, into, start_s, epoch_s)
-    return table, Format(clock=clock, epoch_s=epoch_s, device=True)
+    return table, Layout(clock=clock, epoch_s=epoch_s, device=True)
 
 
 def _awd_chunks(source: Source, skip: int) -> Iterator[Chunk]:
@@ -158,9 +152,9 @@ def actigraph_csv(source: Source, into: Collector) -> Found:
         table = table_at(source, Header(number - 1, separator, names), ragged=True)
     else:
         table = table_at(source, Header(number, separator, cells))
-    if Names(into.settings.columns, source.name).roles(table.names) & {"time", "date"}:
-        table = replace(table, chunks=partial(_without_z, table))
-        return table, Format(epoch_s=epoch_s or None, date_order=order, device=True)
+    if into.names(source).roles(table.names) & {"time", "date"}:
+        table = table.changed(partial(_drop_z, table.names))
+        return table, Layout(epoch_s=epoch_s or None, date_order=order, device=True)
     rate = re.search(r"at ([1-9]\d{0,3}) Hz", banner)
     date, time = (re.search(rf"Start {w}[:,;\s]*([^,;\t\"\n]+)", banner) for w in ("Date", "Time"))
     step_s = epoch_s or (1 / int(rate[1]) if rate else 0)
@@ -168,17 +162,14 @@ def actigraph_csv(source: Source, into: Collector) -> Found:
         raise source.error(top + 1, "the banner must give Start Time, Start Date and Epoch Period")
     start_s = _start_s(source, into, f"{date[1].strip()} {time[1]}", top + 4, order)
     clock = _ticking(source, into, start_s, step_s)
-    return table, Format(clock=clock, epoch_s=epoch_s, device=True)
+    return table, Layout(clock=clock, epoch_s=epoch_s, device=True)
 
 
-def _without_z(table: Table) -> Iterator[Chunk]:
+def _drop_z(names: Sequence[str], columns: list[Sequence[str]]) -> None:
     """ActiLife ends its TimeStamp in Z, though it is the device's clock, as in the banner."""
-    for chunk in table.chunks():
-        columns = [
-            [cell.removesuffix("Z") for cell in cells] if key(name) == "timestamp" else cells
-            for name, cells in zip(table.names, chunk.columns, strict=False)
-        ]
-        yield chunk._replace(columns=columns)
+    for at, name in enumerate(names):
+        if key(name) == "timestamp":
+            columns[at] = [cell.removesuffix("Z") for cell in columns[at]]
 
 
 def _actigraph_names(cells: list[str], raw: bool) -> list[str]:
@@ -187,7 +178,7 @@ def _actigraph_names(cells: list[str], raw: bool) -> list[str]:
     return (times + axes)[: len(cells)]
 
 
-def agd(source: Source) -> Found:
+def agd(source: Source, into: Collector) -> Found:
     """ActiLife's SQLite file. Its times are the device's wall clock."""
     if not source.magic.startswith(b"SQLite format 3\0"):
         return None
@@ -203,7 +194,7 @@ def agd(source: Source) -> Found:
         raise NotARecordingError(f"{source.label} is a database, but not an ActiGraph AGD file")
     column = names.index("dataTimestamp")
     table = Table(source, names, partial(_agd_chunks, source, column))
-    return table, Format({column: "time"}, device=True)
+    return table, Layout({column: "time"}, device=True)
 
 
 def _database(source: Source) -> sqlite3.Connection:
@@ -233,10 +224,14 @@ def _agd_chunks(source: Source, time_column: int) -> Iterator[Chunk]:
         raise BedsideError(f"{source.label} is a damaged AGD file: {quote(str(error))}") from None
 
 
+def is_actiware(source: Source) -> bool:
+    return any("actiware" in line.lower() for line in source.head[:5])
+
+
 def actiware(source: Source, into: Collector) -> Found:
     """Sections of any length and language. The epochs have one date, one time and an activity."""
-    branded = any("actiware" in line.lower() for line in source.head[:5])
-    names = Names(into.settings.columns, source.name)
+    branded = is_actiware(source)
+    names = into.names(source)
     found = None
     for header in headers(source, HEAD_LINES if branded else 50):
         if header.separator == " ":
@@ -254,7 +249,7 @@ def actiware(source: Source, into: Collector) -> Found:
             break
     if found and (branded or "activity" in found[1].values()):
         device = branded or any("interval" in key(name) for name in found[0].names)
-        return table_at(source, found[0]), Format(found[1], device=device)
+        return table_at(source, found[0]), Layout(found[1], device=device)
     if branded:
         raise NotARecordingError(
             f"{source.label} is an Actiware export with no epochs; export it again with the "
@@ -271,11 +266,11 @@ def watchware(source: Source, into: Collector) -> Found:
             break
     else:
         return None
-    if not any(map(Names(into.settings.columns, source.name).given, header.names)):
+    if not any(map(into.names(source).given, header.names)):
         raise NotARecordingError(
             f"{source.label} is a WatchWare export, which does not say what limb it was on; use "
             "--column ZCM=leg_left, ZCM=leg_right or, for a wrist, ZCM=activity. "
             "With a file for each ankle: --column FILE:ZCM=leg_left --column FILE:ZCM=leg_right"
         )
     roles = {keys.index("down"): "in_bed"} if "down" in keys else {}
-    return table_at(source, header), Format(roles, date_order="mdy", device=True)
+    return table_at(source, header), Layout(roles, date_order="mdy", device=True)

@@ -10,10 +10,11 @@ import numpy as np
 
 from detectors.signals import NUMBERS
 from stream.files.collector import Collector
-from stream.files.names import Names, key
+from stream.files.names import key
 from stream.files.numbers import Floats, Numbers
 from stream.files.rows import Header, Table, headers, likeliest_header, table_at
-from stream.files.source import NotARecordingError, Source
+from stream.files.source import NotARecordingError, Source, SpareFileError
+from stream.files.spans import joined
 from stream.files.times import TimeColumn
 from stream.schema import quote
 
@@ -30,39 +31,49 @@ _ITS_OTHER_FILES = re.compile(
 )
 
 
-def withings_header(source: Source) -> Header | None:
-    return next((h for h in headers(source, 10) if set(map(key, h.names)) >= {*COLUMNS}), None)
+def read(source: Source, into: Collector) -> bool:
+    is_own = _ITS_OTHER_FILES.fullmatch(source.name.lower()) and len(into.files) > 1
+    is_own = is_own and any(map(is_from_the_bed, into.beside(source)))
+    if is_own and source.name.lower() == "sleep.csv":
+        into.gatherer(_Export).read_nights(source)
+        return True
+    header = next((h for h in headers(source, 10) if set(map(key, h.names)) >= {*COLUMNS}), None)
+    match = _FROM_THE_BED.fullmatch(source.name)
+    given = into.names(source).given("value")
+    signal = (_SIGNALS.get(key(match[1])) if match else None) or given
+    is_wanted = signal in NUMBERS and given != "ignore" and (match or not is_own)
+    if header and signal and is_wanted:
+        into.gatherer(_Export).read(source, header, signal)
+    elif header and not is_own:
+        raise NotARecordingError(
+            f"{source.label} is from Withings, but not named as the bed's heart or breathing "
+            "rate; name the export's folder or zip, or use --column value=SIGNAL"
+        )
+    if is_own and not into.account(source).signals:
+        raise SpareFileError(f"{source.label} holds no readings of the bed")
+    return header is not None
 
 
-def is_export(files: list[Source]) -> bool:
-    return any(_FROM_THE_BED.fullmatch(source.name) for source in files)
+def is_from_the_bed(source: Source) -> bool:
+    return _FROM_THE_BED.fullmatch(source.name) is not None
 
 
-def belongs_to_export(source: Source) -> bool:
-    return _ITS_OTHER_FILES.fullmatch(source.name.lower()) is not None
-
-
-class Withings:
+class _Export:
     """Reads the files of one export, and then gives its in-bed intervals."""
 
     def __init__(self, into: Collector) -> None:
         self._into = into
         self._measured_s: list[tuple[float, float]] = []
         self._listed_s: list[tuple[float, float]] = []
+        self._nights_from: Source | None = None
 
-    def read(self, source: Source, header: Header) -> None:
-        match = _FROM_THE_BED.fullmatch(source.name)
-        given = Names(self._into.settings.columns, source.name).given("value")
-        signal = (_SIGNALS.get(key(match[1])) if match else None) or given
-        if signal is None or signal not in NUMBERS or given == "ignore":
-            raise NotARecordingError(
-                f"{source.label} is from Withings, but not named as the bed's heart or breathing "
-                "rate; name the export's folder or zip, or use --column value=SIGNAL"
-            )
+    def read(self, source: Source, header: Header, signal: str) -> None:
+        self._into.account(source).sensor = "Withings"
+        self._nights_from = self._nights_from or source
         for lines, times_s, durations_s, values in self._minutes(table_at(source, header)):
             self._into.add(source, lines, signal, times_s, values)
             spans = zip(times_s.tolist(), (times_s + durations_s).tolist(), strict=True)
-            self._measured_s += _joined(list(spans))
+            self._measured_s += joined(spans, MAX_PAUSE_S)
 
     def _minutes(self, table: Table) -> Iterator[tuple[list[int], Floats, Floats, Floats]]:
         start, duration, value = ([*map(key, table.names)].index(name) for name in COLUMNS)
@@ -95,24 +106,27 @@ class Withings:
 
     def read_nights(self, source: Source) -> None:
         """sleep.csv, whose first two columns are from and to, in the user's language."""
+        self._into.account(source).comes_later = True
         header = likeliest_header(source)
         if header is None or len(header.names) < 2:
             return
-        table = table_at(source, header)
+        self._nights_from, table = source, table_at(source, header)
         starts, ends = (TimeColumn(table, [column], "", self._into) for column in (0, 1))
         for chunk in table.chunks():
             if chunk.columns:
                 self._listed_s += zip(starts(chunk).tolist(), ends(chunk).tolist(), strict=True)
 
     def finish(self) -> None:
-        measured = _joined(self._measured_s)
+        measured = joined(self._measured_s, MAX_PAUSE_S)
         # sleep.csv also lists nights that a watch recorded, and may lack one that the mat did.
         nights = [night for night in self._listed_s if _overlaps(night, measured)]
         least_s = MIN_UNLISTED_NIGHT_S if nights else 0
         nights += [m for m in measured if m[1] - m[0] > least_s and not _overlaps(m, nights)]
-        if nights:
-            edges_s = np.array(_joined(nights, 0)).ravel()
-            self._into.keep("in_bed", edges_s, np.tile([1.0, 0.0], len(edges_s) // 2))
+        if nights and self._nights_from:
+            edges_s = np.array(joined(nights, 0)).ravel()
+            self._into.keep(
+                self._nights_from, "in_bed", edges_s, np.tile([1.0, 0.0], len(edges_s) // 2)
+            )
 
 
 def _items(cell: str) -> list[str]:
@@ -122,15 +136,3 @@ def _items(cell: str) -> list[str]:
 
 def _overlaps(span: tuple[float, float], others: list[tuple[float, float]]) -> bool:
     return span[0] < span[1] and any(span[0] < end and start < span[1] for start, end in others)
-
-
-def _joined(
-    spans: list[tuple[float, float]], pause_s: float = MAX_PAUSE_S
-) -> list[tuple[float, float]]:
-    joined: list[tuple[float, float]] = []
-    for start_s, end_s in sorted(span for span in spans if span[0] < span[1]):
-        if joined and start_s - joined[-1][1] <= pause_s:
-            joined[-1] = joined[-1][0], max(joined[-1][1], end_s)
-        else:
-            joined.append((start_s, end_s))
-    return joined

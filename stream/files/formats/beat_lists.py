@@ -6,12 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from detectors.signals import SIGNALS
-from stream.files.clock_changes import offsets
 from stream.files.collector import Collector
-from stream.files.columns import USUAL_BEAT_MS, SignalColumn
 from stream.files.dates import moment_in_name
-from stream.files.names import Names, name_and_unit
+from stream.files.names import name_and_unit
 from stream.files.rows import Header, split, table_at
+from stream.files.signal_columns import USUAL_BEAT_MS, SignalColumn
 from stream.files.source import NotARecordingError, Source
 from stream.schema import quote
 
@@ -27,7 +26,7 @@ def _first_numbers(source: Source) -> Iterator[tuple[int, float]]:
             yield index, float(match[1].replace(",", "."))
 
 
-def is_beat_list(source: Source) -> bool:
+def _is_beat_list(source: Source) -> bool:
     found = [index for index, _ in _first_numbers(source)]
     if not found or found[0] > MAX_TITLE_LINES:
         return False
@@ -37,12 +36,14 @@ def is_beat_list(source: Source) -> bool:
     return len(found) > sum(bool(line.strip()) for line in source.head[found[0] : 200]) / 2
 
 
-def read_beat_list(source: Source, into: Collector) -> None:
+def read(source: Source, into: Collector) -> bool:
     """Each beat's time is the sum of the intervals, from the time in the file's name if any."""
+    if not _is_beat_list(source):
+        return False
     indices, numbers = zip(*_first_numbers(source), strict=True)
     titles = [line.strip(' \t",;') for line in source.head[: indices[0]] if line.strip(" \t,;`")]
     name = titles[-1] if titles else "rr_interval"
-    role = Names(into.settings.columns, source.name).role(name)
+    role = into.names(source).role(name)
     if role and role[0] not in SIGNALS:
         raise NotARecordingError(f"{source.label} has no signal, only {quote(name)}")
     if role and role[0] != "rr_interval":
@@ -61,7 +62,7 @@ def read_beat_list(source: Source, into: Collector) -> None:
     table = table_at(source, Header(indices[0], separator, [name if named else "rr_interval"]))
     beats = SignalColumn(table, 0, "rr_interval", into)
     wall_s = moment_in_name(source.name)
-    start_s = 0 if wall_s is None else wall_s - offsets(wall_s, into.zone)[0]
+    start_s = 0 if wall_s is None else into.start_s(source, wall_s)
     passed_ms = 0.0
     for chunk in table.chunks():
         if not chunk.columns:
@@ -73,3 +74,4 @@ def read_beat_list(source: Source, into: Collector) -> None:
         passed_ms = ends_ms[-1]
         lines = np.array(chunk.lines)[rows].tolist()
         into.add(source, lines, "rr_interval", start_s + ends_ms / 1000, intervals_ms)
+    return True

@@ -1,0 +1,139 @@
+"""A sleep lab's event list, as from RemLogic or Noxturnal: a start, a label, a duration."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from detectors.times import DAY_S
+from stream.files.collector import Collector
+from stream.files.columns import Layout, clock_of
+from stream.files.dates import Moment, assumed_order, date_order, day_number, split_moment
+from stream.files.names import SECONDS, key, name_and_unit
+from stream.files.numbers import Floats, Numbers
+from stream.files.rows import Chunk, Header, Table, headers, table_at
+from stream.files.scorings import MAX_EVENTS, Scored, Scorings, too_many_events
+from stream.files.signal_columns import unit_of
+from stream.files.source import Source
+
+MAX_PREAMBLE_LINES = 1000  # RemLogic first lists every kind of event that it knows
+
+_PARTS = {
+    name: part
+    for part, names in {
+        "time": "time heure zeit ora hora start starttime onset heurededebut debut startzeit "
+        "anfangszeit beginn timestamp datetime",
+        "end": "end endtime heuredefin fin endzeit ende",
+        "date": "date datum",
+        "label": "event evenement ereignis evento eventtype eventname annotation description",
+        "duration": "duration duree dauer durata duracion",
+        "channel": "location emplacement localisation channel channels linkedchannel signal",
+    }.items()
+    for name in names.split()
+}
+_NAMES_A_LABEL = re.compile("event|nement|ereignis|annotation|description", re.IGNORECASE)
+_RECORDING_DATE = re.compile(r"(?:date|datum)[^:\t]*:[\s,;\"]*(\d[\d./-]{5,9})", re.IGNORECASE)
+_DOTTED = re.compile(r"^\s*(\d\d?)\.(\d\d)\.(\d\d)(?=(\.\d+)?\s*$)")
+
+
+def read(source: Source, into: Collector) -> bool:
+    if (found := _header(source, into)) is None:
+        return False
+    header, parts = found
+    table = table_at(source, header).changed(partial(_mend_dots, parts["time"]))
+    events: list[Scored] = []
+    for event in _events(table, header, parts, into):
+        events.append(event)
+        if len(events) > MAX_EVENTS:
+            raise too_many_events(source.label)
+    account, scorings = into.account(source), into.gatherer(Scorings)
+    if "remlogic" in source.head[0].lower():
+        account.format = "RemLogic event list"
+    elif "end" in parts and "[]" in table.units:
+        account.format = "Noxturnal event list"
+    read = {column for part, column in parts.items() if part != "end" or "duration" not in parts}
+    account.unread = [
+        name for column, name in enumerate(table.names) if name and column not in read
+    ]
+    scorings.add(source, events)
+    if not account.signals:
+        raise scorings.refusal(source, events)
+    return True
+
+
+def _header(source: Source, into: Collector) -> tuple[Header, dict[str, int]] | None:
+    head, names = source.head[:MAX_PREAMBLE_LINES], into.names(source)
+    lines = max((n for n, line in enumerate(head, 1) if _NAMES_A_LABEL.search(line)), default=0)
+    for header in headers(source, lines):
+        parts: dict[str, int] = {}
+        for column, name in enumerate(header.names):
+            if (
+                part := "time"
+                if names.given(name) == "time"
+                else _PARTS.get(name_and_unit(name)[0])
+            ):
+                parts.setdefault(part, column)
+        if {"time", "label"} <= parts.keys() and parts.keys() & {"duration", "end"}:
+            # A table of signals may have a column of remarks. RemLogic's stages repeat its rows.
+            others = [name for name in header.names if key(name) != "sleepstage"]
+            return None if names.roles(others) - {"time", "date"} else (header, parts)
+    return None
+
+
+def _mend_dots(column: int, columns: list[Sequence[str]]) -> None:
+    """Some write 22.18.17 for a time of day."""
+    columns[column] = [_DOTTED.sub(r"\1:\2:\3", cell) for cell in columns[column]]
+
+
+def _events(
+    table: Table, header: Header, parts: dict[str, int], into: Collector
+) -> Iterator[Scored]:
+    source, layout = table.source, _layout(table, header, parts["time"], into)
+    starts = clock_of(table, {p: parts[p] for p in ("time", "date") if p in parts}, into, layout)
+    durations = _durations(table, parts, into, layout)
+    for chunk in table.chunks():
+        if not chunk.columns:
+            text = "the list is cut off in the middle of a row; export it again"
+            raise source.error(chunk.lines[0], text)
+        starts_s = starts(chunk)
+        durations_s = np.nan_to_num(durations(chunk, starts_s), posinf=np.inf).tolist()
+        labels = [cell.strip() for cell in chunk.columns[parts["label"]]]
+        channels = chunk.columns[parts["channel"]] if "channel" in parts else [""] * len(labels)
+        rows = zip(
+            into.dated(source, starts_s).tolist(), durations_s, labels, channels, strict=True
+        )
+        for line, event in zip(chunk.lines, map(Scored._make, rows), strict=True):
+            if event.label and np.isnan(event.onset_s):
+                raise source.error(line, "there is an event, but no time")
+            if event.label:
+                yield event
+
+
+def _durations(
+    table: Table, parts: dict[str, int], into: Collector, layout: Layout
+) -> Callable[[Chunk, Floats], Floats]:
+    if "duration" not in parts:
+        ends = clock_of(table, {"time": parts["end"]}, into, layout)
+        return lambda chunk, starts_s: (ends(chunk) - starts_s).round(3)
+    column = parts["duration"]
+    numbers = Numbers(table, column, into.settings.decimal_mark, "a number of seconds")
+    scale = SECONDS.get(unit_of(table, column), 1.0)
+    return lambda chunk, _: numbers(chunk.columns[column], chunk.lines).clip(-1e9, 1e9) * scale
+
+
+def _layout(table: Table, header: Header, column: int, into: Collector) -> Layout:
+    """Dates are in the way of the lab's country. Times of day have theirs in the preamble."""
+    first = table.first_row()[column]
+    usual = "mdy" if re.search("[AP]M", first.upper()) else "dmy"
+    moment = split_moment(first)
+    stated = _RECORDING_DATE.search("\n".join(table.source.head[: header.line - 1]))
+    if not (stated and moment) or moment.date or into.study_wall_s is not None:
+        return Layout(date_order=usual)
+    order: str | None = into.settings.date_order
+    if order == "auto":
+        order, _, is_assumed = date_order([Moment(stated[1], moment.clock_s, None)], usual)
+        if is_assumed and day_number(stated[1], "dmy") != day_number(stated[1], "mdy"):
+            into.account(table.source).note(assumed_order(stated[1], order))
+    day = day_number(stated[1], order or usual)
+    return Layout(near_wall_s=day * DAY_S + moment.clock_s if day and day > 0 else None)

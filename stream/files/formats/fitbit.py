@@ -1,0 +1,49 @@
+"""Fitbit's data export: heart_rate-DATE.json, a file for each day."""
+
+import json
+import re
+
+from detectors.errors import BedsideError
+from stream.files.collector import Collector
+from stream.files.columns import Found, Layout
+from stream.files.json_lines import is_json
+from stream.files.rows import Chunk, Table
+from stream.files.source import MAX_LINE_CHARS, Source, SpareFileError
+
+_DAILY = re.compile(r"(.+)-\d{4}-\d\d-\d\d\.json")
+_READING = re.compile(r'"value"\s*:\s*\{[^{}]*"bpm"')
+_NAMES = ("dateTime (UTC)", "bpm", "confidence")
+
+
+def find(source: Source, into: Collector) -> Found:
+    start = "".join(source.head[:20])[:2000]
+    if not (is_json(source) and '"dateTime"' in start and _READING.search(start)):
+        if (
+            _DAILY.fullmatch(source.name)
+            and any(map(_is_heart_rate, into.beside(source)))
+            and len(into.files) > 1
+        ):
+            raise SpareFileError(f"{source.label} holds no heart rate")
+        return None
+    if source.size > MAX_LINE_CHARS:
+        raise BedsideError(f"{source.label} is too large for a day of Fitbit's heart rate")
+    text = "".join(source.lines())
+    try:
+        rows = [(str(row["dateTime"]), str(row["value"]["bpm"]), "") for row in json.loads(text)]
+    except (ValueError, KeyError, TypeError, RecursionError):
+        raise BedsideError(
+            f"{source.label} begins as Fitbit's heart rate, but is cut off or damaged"
+        ) from None
+    lines = [
+        n for n, line in enumerate(text.split("\n"), 1) for _ in range(line.count('"dateTime"'))
+    ]
+    chunk = Chunk((lines + lines[-1:] * len(rows))[: len(rows)], list(zip(*rows, strict=True)))
+    into.account(source).note(
+        "Its times name no zone, and were taken as UTC, as Fitbit's are said to be."
+    )
+    table = Table(source, _NAMES, lambda: iter([chunk]))
+    return table, Layout({1: "heart_rate"}, date_order="mdy", device=True)
+
+
+def _is_heart_rate(source: Source) -> bool:
+    return source.name.startswith("heart_rate-") and source.name.endswith(".json")

@@ -1,0 +1,126 @@
+"""Sensor Logger's export: a CSV for each of a phone's sensors, with no unit in any header."""
+
+import re
+import shlex
+from contextlib import suppress
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from detectors.signals import SIGNALS
+from detectors.text import printable
+from detectors.times import local
+from stream.files.acceleration import refuse_other_sensors
+from stream.files.collector import Collector
+from stream.files.columns import Found, Layout
+from stream.files.json_lines import is_json
+from stream.files.names import GRAVITIES, axis, key
+from stream.files.rows import Header, Table, headers, rows_below, table_at
+from stream.files.signal_columns import numbers_in
+from stream.files.source import NotARecordingError, Source, SpareFileError
+
+# Files that may hold acceleration. They tell the same movements, so only the first is read.
+# Their units are the app's; gravity shows where an iPhone wrote g instead.
+_ACCELERATION = {
+    "totalacceleration": "m/s2",
+    "accelerometer": "m/s2",
+    "accelerometeruncalibrated": "",
+    "wristmotion": "",
+}
+_LEAST_GRAVITY_ROWS = 100
+
+
+def find(source: Source, into: Collector) -> Found:
+    if is_json(source) and all(
+        f'"{name}"' in "".join(source.head[:200]) for name in ("sensor", "seconds_elapsed")
+    ):
+        raise NotARecordingError(
+            f"{source.label} is Sensor Logger's JSON, which mixes all sensors; export the "
+            "recording as zipped CSV"
+        )
+    header = _header(source)
+    roles = into.names(source).roles(header.names) if header else set()
+    best = _best_acceleration(source, into)
+    if header and any(map(axis, header.names)):
+        refuse_other_sensors(source)
+        if best is None or best.label == source.label or _kind(source) not in _ACCELERATION:
+            return _acceleration(table_at(source, header), into, roles)
+        raise SpareFileError(f"{source.label} has no movement that {best.name} lacks")
+    if header and "bpm" in header.names:
+        return table_at(source, header), Layout(
+            {header.names.index("bpm"): "heart_rate"}, device=True
+        )
+    is_its_own = header or not source.size or source.name == "Metadata.csv"
+    if (
+        best
+        and is_its_own
+        and not any(map(into.names(source).given, header.names if header else ()))
+    ):
+        raise SpareFileError(f"{source.label} has nothing that {best.name} lacks")
+    return None
+
+
+def _header(source: Source) -> Header | None:
+    found = (h for h in headers(source, 10) if {"time", "secondselapsed"} <= set(map(key, h.names)))
+    return next(found, None)
+
+
+def _kind(source: Source) -> str:
+    return re.sub(r"[^a-z]", "", source.name.lower().rpartition(".")[0])
+
+
+def _best_acceleration(source: Source, into: Collector) -> Source | None:
+    for kind in _ACCELERATION if source.name.lower().endswith(".csv") else ():
+        for other in into.beside(source):
+            if _kind(other) == kind and (header := _header(other)) and rows_below(other, header, 1):
+                return other
+    return None
+
+
+def _acceleration(table: Table, into: Collector, roles: set[str]) -> Found:
+    source = table.source
+    if not roles & set(SIGNALS):
+        own = f"{(source.within or (source.name,))[-1]}:" * (
+            len(into.files) > len(into.beside(source))
+        )
+        flag = shlex.quote(f"{printable(own)}XYZ=leg_left")
+        raise NotARecordingError(
+            f"{source.label} is Sensor Logger's acceleration, which does not say where the phone "
+            f"was; use --column {flag}, or the same with leg_right or wrist"
+        )
+    if _is_gravity_alone(table, into):
+        raise SpareFileError(
+            f"{source.label} holds gravity alone, which is not acceleration; give "
+            "Accelerometer.csv or TotalAcceleration.csv"
+        )
+    if not re.search("acc|wrist", source.name.lower()):
+        into.warn(f"{source.label}: read as acceleration, though a gyroscope's file looks the same")
+    _note_zone(table, into)
+    return table, Layout(device=True, acceleration_unit=_ACCELERATION.get(_kind(source), "m/s2"))
+
+
+def _is_gravity_alone(table: Table, into: Collector) -> bool:
+    """The phone works it out, so its size has none of a sensor's noise."""
+    columns = [column for column, name in enumerate(table.names) if axis(name)]
+    if "acc" in table.source.name.lower() or not (
+        axes := next(numbers_in(table, columns, into), None)
+    ):
+        return False
+    sizes_g = np.linalg.norm(np.clip(axes, -100, 100), axis=0) * GRAVITIES["m/s2"]
+    return (
+        len(sizes_g) >= _LEAST_GRAVITY_ROWS
+        and abs(sizes_g[0] - 1) < 0.01
+        and np.ptp(sizes_g) < 1e-4
+    )
+
+
+def _note_zone(table: Table, into: Collector) -> None:
+    """Metadata.csv says where the phone was."""
+    for source in (each for each in into.beside(table.source) if each.name == "Metadata.csv"):
+        for header in headers(source, 1):
+            (row,) = rows_below(source, header, 1) or [[]]
+            fields = dict(zip(map(key, header.names), row, strict=False))
+            with suppress(KeyError, ValueError, OSError, OverflowError):
+                start_s = float(fields["recordingepochtime"]) / 1000
+                offset = local(start_s, ZoneInfo(fields["recordingtimezone"])).utcoffset()
+                into.offsets_s[start_s] = offset.total_seconds() if offset else 0

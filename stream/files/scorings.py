@@ -1,0 +1,181 @@
+"""A sleep lab's scored events as readings, whether they came in a list or in an EDF file."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from statistics import median
+from typing import NamedTuple
+
+import numpy as np
+
+from detectors.epochs import EPOCH_S, Span
+from detectors.errors import BedsideError
+from detectors.samples import TIME_DECIMALS
+from detectors.signals import LAB_STAGES, SIGNALS, Kind, of_kind
+from detectors.times import DAY_S
+from stream.files.collector import Collector
+from stream.files.labels import NREM, OF_STAGES, PERIODIC, SERIES, UNSCORED, legs_in, meaning_of
+from stream.files.names import listed
+from stream.files.source import NotARecordingError, Source
+from stream.files.spans import joined
+from stream.schema import quote
+
+MAX_EVENTS = 500_000  # in one file, and as many epochs
+MAX_MOVEMENT_S = 10  # no series is this short: it has 4 movements, at least 5 s apart
+MAX_PAUSE_S = 4 * 3600  # between the events of one night
+MAX_LABELS_LISTED = 40
+# For an event with no duration: the least that the scoring rules allow.
+SHORTEST_S = {"respiratory_event": 10.0, "arousal": 3.0}
+
+_HOW_TO_NAME = "--column LABEL=SIGNAL reads one as leg_movement, arousal or respiratory_event"
+
+
+class Scored(NamedTuple):
+    onset_s: float
+    duration_s: float  # 0 where it has none
+    label: str
+    channel: str = ""
+
+
+class Scorings:
+    """Those of one recording."""
+
+    def __init__(self, into: Collector) -> None:
+        self._into = into
+        self._unknown: dict[str, None] = {}
+        self._spans_s: list[Span] = []
+        self._files: set[str] = set()
+
+    def add(self, source: Source, events: Sequence[Scored], covered: Span | None = None) -> None:
+        """`covered` is the time in which they were looked for, where the file says."""
+        for event in (each for each in events if not 0 <= each.duration_s <= 2 * DAY_S):
+            text = f"{quote(event.label)} lasts {event.duration_s:g} s, but must last 0 s to 48 h"
+            raise BedsideError(f"{source.label}: {text}")
+        self._files.add(source.label)
+        meanings = self._meanings(source, events)
+        readings: defaultdict[str, dict[float, float]] = defaultdict(dict)
+        staged = sorted(each for each in events if meanings[each.label] in OF_STAGES)
+        for time_s, stage in _epochs(source, staged, meanings):
+            readings["stage"][time_s] = LAB_STAGES.index(stage)
+        for signal, onset_s, duration_s in self._spans(source, events, meanings):
+            # Both legs may begin together, and be listed with no side.
+            readings[signal][onset_s] = max(duration_s, readings[signal].get(onset_s, 0))
+        self._unknown |= dict.fromkeys(label for label, is_a in meanings.items() if is_a is None)
+        for signal, values in readings.items():
+            self._into.add(
+                source, (), signal, np.array([*values]), np.array([*values.values()], float)
+            )
+        if "stage" in readings:
+            self._spans_s += [
+                (time_s, time_s + (EPOCH_S if signal == "stage" else value))
+                for signal, values in readings.items()
+                for time_s, value in values.items()
+            ]
+        elif readings:
+            self._spans_s += [
+                (each.onset_s, each.onset_s + max(1, each.duration_s)) for each in events
+            ]
+            self._spans_s += [covered] if covered else []
+            if not covered:
+                self._into.account(source).note(
+                    "With no stages, it runs from its first event to its last."
+                )
+
+    def refusal(self, source: Source, events: Sequence[Scored]) -> NotARecordingError:
+        """For a file that gave nothing."""
+        labels = list(dict.fromkeys(each.label for each in events))
+        self._unknown = {label: None for label in self._unknown if label not in labels}
+        if not labels:
+            return NotARecordingError(f"{source.label} lists no events")
+        advice = _HOW_TO_NAME
+        if any(meaning_of(label) in (PERIODIC, SERIES) for label in labels):
+            advice = "a row for a whole series is no movement, so export the single movements too"
+        return NotARecordingError(
+            f"{source.label} has no stage, leg movement, arousal or breathing event among "
+            f"{listed(labels)}; {advice}"
+        )
+
+    def finish(self) -> None:
+        if self._unknown:
+            labels = listed(list(self._unknown), MAX_LABELS_LISTED)
+            self._into.warn(f"labels not understood, and passed over: {labels}; {_HOW_TO_NAME}")
+        if (
+            self._files >= {label for label, each in self._into.accounts.items() if each.signals}
+            and self._has_events_alone()
+        ):
+            self._mark_nights()
+
+    def _has_events_alone(self) -> bool:
+        signals = {signal for account in self._into.accounts.values() for signal in account.signals}
+        return signals <= {"stage", *of_kind(Kind.SPAN)}
+
+    def _mark_nights(self) -> None:
+        """With no sensor to show that a night goes on, a lone event would be taken for a wild time,
+        and an hour without one would end the night. So it is said to go on, every minute."""
+        nights = joined(self._spans_s, MAX_PAUSE_S)
+        if sum(end_s - start_s for start_s, end_s in nights) > MAX_EVENTS * EPOCH_S:
+            raise too_many_events(min(self._files))
+        for start_s, end_s in nights:
+            minutes_s = np.arange(start_s, end_s - 0.001, 60)
+            self._into.store.add("night", np.array([start_s, end_s]), np.array([0.0, 1.0]))
+            self._into.store.add("in_bed", minutes_s, np.ones(len(minutes_s)))
+
+    def _meanings(self, source: Source, events: Sequence[Scored]) -> dict[str, str | None]:
+        durations_s = defaultdict(list)
+        for event in events:
+            durations_s[event.label].append(event.duration_s)
+        names, account = self._into.names(source), self._into.account(source)
+        meanings = {}
+        for label, its_s in durations_s.items():
+            given = names.given(label)
+            meaning = given if given in (*of_kind(Kind.SPAN), "ignore") else meaning_of(label)
+            if meaning == PERIODIC:
+                meaning = "leg_movement" if 0 < median(its_s) <= MAX_MOVEMENT_S else SERIES
+            if meaning == SERIES:
+                account.note(f"A {quote(label)} row is a whole series, and is no movement itself.")
+            if meaning == NREM:
+                self._into.warn(
+                    f"{source.label}: {quote(label)} does not say how deep, and was read as N2"
+                )
+                meaning = "N2"
+            meanings[label] = meaning
+        return meanings
+
+    def _spans(
+        self, source: Source, events: Sequence[Scored], meanings: dict[str, str | None]
+    ) -> Iterator[tuple[str, float, float]]:
+        timeless: Counter[str] = Counter()
+        for onset_s, duration_s, label, channel in events:
+            if (meaning := meanings[label]) is None or meaning not in SIGNALS:
+                continue
+            if not duration_s:
+                timeless[label] += 1
+            if duration_s := duration_s or SHORTEST_S.get(meaning, 0):
+                for signal in legs_in(label, channel) if meaning == "leg_movement" else [meaning]:
+                    yield signal, round(onset_s, TIME_DECIMALS), duration_s
+        for label, count in timeless.items():
+            least_s = SHORTEST_S.get(meanings[label] or "")
+            outcome = (
+                f"taken to last {least_s:g} s" if least_s else "left out, as the rules need it"
+            )
+            self._into.warn(
+                f"{source.label}: {count:,} of {quote(label)} with no duration, {outcome}"
+            )
+
+
+def _epochs(
+    source: Source, staged: Sequence[Scored], meanings: dict[str, str | None]
+) -> Iterator[tuple[float, str]]:
+    """A stage may span many epochs. One with no duration lasts until the next."""
+    count = 0
+    for event, following in zip(staged, [*staged[1:], None], strict=False):
+        lasts_s = event.duration_s or (following.onset_s - event.onset_s if following else EPOCH_S)
+        if (stage := meanings[event.label]) and stage != UNSCORED:
+            epochs = max(1, round(lasts_s / EPOCH_S))
+            if (count := count + epochs) > MAX_EVENTS:
+                raise too_many_events(source.label)
+            for index in range(epochs):
+                yield round(event.onset_s + index * EPOCH_S, TIME_DECIMALS), stage
+
+
+def too_many_events(label: str) -> BedsideError:
+    return BedsideError(f"{label} has over {MAX_EVENTS:,} events or epochs, as no study has")

@@ -1,0 +1,82 @@
+"""Spreadsheets, as workbooks and as the CSV that they save."""
+
+import io
+import zipfile
+from datetime import datetime, time
+
+import pytest
+
+from detectors.errors import BedsideError
+from stream.files.table import read_columns
+from tests.exported_files import START_S, at, workbook
+from tests.stream.files.test_files import CLEAN, EXPECTED, read, series, zipped  # noqa: F401
+
+# ruff: noqa: F811
+
+
+def test_a_workbook_is_read_as_its_csv_is(read):
+    rows = [["Night of 24 March"], [], [None, "time", "heart_rate", "movement", "in_bed"]]
+    rows += [
+        [None, datetime.fromisoformat("2026-03-24T23:59:58"), 58.5, 1200.5, True],
+        [None, datetime.fromisoformat("2026-03-24T23:59:59"), 59, 0, "#N/A"],
+        [None, datetime.fromisoformat("2026-03-25T00:00:00"), "#DIV/0!", 3, False],
+        [None, "Total", 117.5, 1203.5],
+    ]
+    recording = read(workbook(Night=rows, Blank=[]), "night.xlsx")
+    assert list(recording) == EXPECTED
+    assert ["line 7: passed over the 'total' row" in each for each in recording.warnings] == [True]
+
+
+def test_sheets_are_merged_and_a_date_may_stand_apart(read):
+    beats = [["Date", "Time", "RR (s)"], [at(0).date(), time(22, 56, 53, 500_000), 1.025]]
+    content = workbook(Notes=[["slept well"]], Beats=beats, Pulse=[["time", "HR"], [at(1), 58]])
+    recording = read(content, "night.xlsx")
+    assert list(recording) == [
+        (START_S + 0.5, {"rr_interval": (1025,)}),
+        (START_S + 1, {"heart_rate": 58}),
+    ]
+    assert ["sheet 'Notes'" in each for each in recording.warnings] == [True]
+
+
+def test_a_workbook_beside_its_own_csv_doubles_no_beat(read):
+    rows = [["time", "rr_interval"], *([second, 1000] for second in range(600))]
+    text = "".join(f"{a},{b}\n" for a, b in rows)
+    recording = read({"a.csv": text, "a.xlsx": workbook(a=rows)})
+    assert series(recording, "rr_interval") == [(second, (1000,)) for second in range(600)]
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#VALUE!", "#WERT!", "#REF!"])
+def test_a_formulas_error_is_a_missing_value(read, error):
+    assert list(read(f"heart_rate,time,movement\n{error},0,1\n58,1,{error}\n")) == [
+        (0, {"movement": 1}),
+        (1, {"heart_rate": 58}),
+    ]
+    recording = read(f"{CLEAN}{error},60,1,\n")
+    assert list(recording) == EXPECTED and error in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "row", ["Total,117.5,1203.5,\n", "TOTAL:,117,,", "Average,58.7\n", "Summe,,1,\n"]
+)
+def test_a_closing_total_is_passed_over_with_a_note(read, row):
+    recording = read(CLEAN + row)
+    assert list(recording) == EXPECTED
+    assert ["line 5: passed over" in each for each in recording.warnings] == [True]
+
+
+def test_a_total_is_no_patient(tmp_path):
+    (path := tmp_path / "a.csv").write_text("patient,emg\nA,10\nB,20\nTotal,30\n")
+    notes = []
+    assert read_columns(path, ["emg"], notes.append) == {"emg": [10, 20]} and len(notes) == 1
+
+
+def test_a_workbook_that_is_cut_off_or_vast_is_refused(read, tmp_path):
+    content = workbook(a=[["time", "heart_rate"], [0, 58]])
+    with pytest.raises(BedsideError, match="cut off"):
+        read(content[:-99], "a.xlsx")
+    with zipfile.ZipFile(io.BytesIO(content)) as book:
+        parts = {name: book.read(name) for name in book.namelist()}
+    corner = b'<row r="1048576"><c r="XFD1048576"><v>1</v></c></row></sheetData>'
+    parts = {name: part.replace(b"</sheetData>", corner) for name, part in parts.items()}
+    with pytest.raises(BedsideError, match="takes over 1 GB"):
+        read(zipped(tmp_path / "b.xlsx", parts).read_bytes(), "a.xlsx")
