@@ -1,6 +1,7 @@
 """Time and memory to open a recording and go through its samples: `python -m benchmarks.files`.
 
-Memory is that of a process of its own. `--large` adds 80 h of acceleration, a 750 MB file.
+Memory is that of a process of its own. `--large` adds 80 h of acceleration, a 750 MB file, and the
+whole of `analyze` on a lab's night of 90 channels, a 1.3 GB EDF file.
 """
 
 import json
@@ -12,9 +13,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import edfio
 import numpy as np
 
-from benchmarks.measure import START_S, cost_of, show
+from benchmarks.measure import START_S, analysis_cost, cost_of, show
 from stream.files.recording import Recording
 from stream.files.settings import FileSettings
 
@@ -48,6 +50,20 @@ def write_acceleration(path: Path, seconds: int, shuffled: bool) -> None:
             file.writelines(
                 f"{START_S + i / RATE_HZ:.2f},{cells[i % 997]}\n" for i in part.tolist()
             )
+
+
+def write_study(path: Path) -> None:
+    """One simulated minute, over and over: an ECG, a pulse, the oxygen, and noise."""
+    random, times_s = np.random.default_rng(0), np.arange(60 * 256) / 256
+    beats_s = np.arange(0.5, 60) + random.uniform(-0.05, 0.05, 60)
+    ecg = np.exp(-(((times_s[:, None] - beats_s) / 0.015) ** 2)).sum(axis=1)
+    values = {f"EEG {number}": random.normal(0, 1, len(times_s)) for number in range(87)}
+    values |= {"ECG II": ecg, "Pulse": 60 + np.sin(times_s / 5), "SpO2": 96 + np.sin(times_s / 9)}
+    channels = [edfio.EdfSignal(data, 256, label=label) for label, data in values.items()]
+    minute, header_bytes = edfio.Edf(channels).to_bytes(), 256 * (len(channels) + 1)
+    with path.open("wb") as file:
+        file.write(minute[:236] + b"%-8d" % NIGHT_S + minute[244:header_bytes])
+        file.writelines([minute[header_bytes:]] * (NIGHT_S // 60))
 
 
 def cpu_s(path: Path) -> float:
@@ -90,6 +106,10 @@ def main() -> None:
             write_acceleration(path, 10 * NIGHT_S, shuffled=False)
             ratio = measure("80 h, two legs at 50 Hz", path) / night_s
             show("ten times the rows", ratio, "x as long")
+            write_study(path := Path(folder, "night.edf"))
+            cost = analysis_cost(path)
+            show("analyze, 8 h of 90 EDF channels: CPU", cost.cpu_s, "s")
+            show("analyze, 8 h of 90 EDF channels: peak memory", cost.peak_mb, "MB", "300 at most")
 
 
 if __name__ == "__main__":

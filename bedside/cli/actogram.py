@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from bedside.cli import console, options
-from bedside.cli.reading import read_and_tell
+from bedside.cli.reading import open_and_warn, say_what_was_read
 from bedside.offline.actogram import score_minutes
 from bedside.pipeline import file_flags, zone_of
 from bedside.settings import load_settings
@@ -46,7 +46,8 @@ def actogram(
     settings = load_settings(
         config, **flags, **file_flags(column, date_order, None, acceleration_unit, timezone)
     )
-    recording = read_and_tell(file, settings)
+    recording = open_and_warn(file, settings)
+    say_what_was_read(recording, settings)
     wrist, zone = settings.staging.wrist, zone_of(recording, settings)
     minutes = score_minutes(console.track(recording, "Scoring", len(recording)), wrist, str(file))
     periods = sleep_periods(minutes, wrist.periods)

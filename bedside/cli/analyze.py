@@ -10,7 +10,7 @@ import typer
 
 from bedside.cli import options
 from bedside.cli.console import say, track, warn
-from bedside.cli.reading import read_and_tell
+from bedside.cli.reading import open_and_warn, say_what_was_read
 from bedside.filing import Filing
 from bedside.pipeline import drive, file_flags, past_nights_in, setup_for, zone_of
 from bedside.settings import Settings, load_settings
@@ -90,7 +90,7 @@ class _Job:
 
     def analyze(self, files: Files, bed: str | None) -> None:
         settings = self._settings
-        recording = read_and_tell(files, settings)
+        recording = open_and_warn(files, settings)
         self._suggest_together(files, recording)
         name = bed or self._unused(as_bed_name(recording.name))
         read_with = settings.model_dump(mode="json", include={"files", "timezone"})
@@ -106,6 +106,7 @@ class _Job:
             saw_a_day |= any(map(_ends_a_day, outputs_alike))
             self._print(filing.file(outputs_alike))
         self._print(filing.finish(setup, recording))
+        say_what_was_read(recording, settings)  # after the nights, which a script looks for first
         if filing.nights:
             return
         if not (saw_a_day or (settings.night.all_day and not settings.night.window)):

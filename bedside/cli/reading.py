@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from bedside.cli.console import warn
+from bedside.cli.console import say, warn
 from bedside.pipeline import open_recording, zone_of
 from bedside.settings import Settings
 from detectors.text import printable
@@ -15,12 +15,17 @@ from stream.files.recording import Files, Progress, Recording
 _BAR_AFTER_S = 0.3
 
 
-def read_and_tell(where: Path | Files, settings: Settings) -> Recording:
+def open_and_warn(where: Path | Files, settings: Settings) -> Recording:
     with _bar() as progress:
         recording = open_recording(where, settings, progress)
-    for line in (*recording.what_was_read(zone_of(recording, settings)), *recording.warnings):
-        warn(line)
+    for warning in recording.warnings:
+        warn(warning)
     return recording
+
+
+def say_what_was_read(recording: Recording, settings: Settings) -> None:
+    for line in recording.what_was_read(zone_of(recording, settings)):
+        say(line)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import typer
 
 from bedside.cli import options
 from bedside.cli.console import say, track
-from bedside.cli.reading import read_and_tell
+from bedside.cli.reading import open_and_warn, say_what_was_read
 from bedside.pipeline import file_flags
 from bedside.settings import load_settings
 from stream.messages import as_bed_name, check_bed_name
@@ -34,7 +34,8 @@ def replay(
     settings = load_settings(config, **flags, **{"broker.url": broker})
     factor = options.parse_speed(speed)
     check_bed_name(bed)
-    samples = read_and_tell(recording, settings)
+    samples = open_and_warn(recording, settings)
+    say_what_was_read(samples, settings)
     name = bed or as_bed_name(samples.name)
     shift_s = player.shift_to_end_now(samples.end_s) if samples.relative else 0
 

@@ -46,7 +46,7 @@ def test_a_labs_list_gives_the_labs_sleep_and_its_movements_by_stage(cli, tmp_pa
     (tmp_path / "events.txt").write_text(remlogic(), newline="")
     done = cli("analyze", "events.txt", "--out", "out")
     assert "20 min in bed, 15 min asleep by the lab's stages, PLM index 24.0/h" in done.out
-    assert "2026-03-04 22:56 to 23:16 (UTC" in done.err and done.err.count("DESAT") == 1
+    assert "2026-03-04 22:56 to 23:16 (UTC" in done.out and done.err.count("DESAT") == 1
     (folder,) = tmp_path.glob("out/nights/*/*")
     summary = json.loads((folder / "summary.json").read_text())
     sleep, plm = summary["sleep"], summary["plm"]
@@ -117,7 +117,7 @@ def test_two_ankles_and_a_ring_are_scored_together_by_following_the_hints(cli, t
     summary = json.loads(path.read_text())
     assert summary["plm"]["channels"].keys() == {"left", "right"}
     assert (summary["plm"]["movements"], summary["spo2"]["lowest_pct"]) == (6, 95)
-    done = cli("correct", "anna", "--data-dir", "out", "--to", "22:58")
+    done = cli("correct", "anna", "--data-dir", "out", "--to", "17:58")  # in the phone's zone
     assert done.code == 0, done.err
     summary = json.loads(path.read_text())
     assert (summary["plm"]["movements"], summary["spo2"]["lowest_pct"]) == (2, 95)

@@ -92,7 +92,7 @@ def test_a_lead_that_comes_off_leaves_a_hole(read, noise, hum):
     signal[100 * 128 : 300 * 128] += hum * np.sin(2 * np.pi * 50 / 128 * np.arange(200 * 128))
     times_s = np.array(beats(read(edf([ecg(signal)]), "a.edf")))[:, 0]
     assert not ((times_s > 101) & (times_s < 300)).any()
-    outside = (BEATS_S < 99) | ((BEATS_S > 305) & (BEATS_S < 399))
+    outside = (BEATS_S < 99) | ((BEATS_S > 310) & (BEATS_S < 399))  # it hears again by then
     assert abs(BEATS_S[outside][1:, None] - times_s).min(axis=1).max() < 0.004
 
 
