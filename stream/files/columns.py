@@ -43,7 +43,8 @@ class Layout:
     roles: Mapping[int, str] = field(default_factory=dict)  # by column
     clock: Clock | None = None  # for rows that have no times
     epoch_s: float | None = None
-    date_order: str | None = None
+    date_order: str | None = None  # where the dates do not show it
+    is_order_a_guess: bool = False
     device: bool = False  # its other columns are expected, and get no warning
     acceleration_unit: str = ""
     near_wall_s: float | None = None  # of the first row, for times of day alone
@@ -153,7 +154,14 @@ def clock_of(table: Table, roles: dict[str, int], into: Collector, known: Layout
     slowest_s = min((SLOWEST_STEP_S.get(role, math.inf) for role in roles), default=math.inf)
     pace = Pace(slowest_s, fast=not roles.keys().isdisjoint(ACCELERATION))
     clock = TimeColumn(
-        table, columns, unit_of(table, columns[-1]), into, known.date_order, pace, known.near_wall_s
+        table,
+        columns,
+        unit_of(table, columns[-1]),
+        into,
+        known.date_order,
+        pace,
+        known.near_wall_s,
+        known.is_order_a_guess,
     )
     keys = [key(name) for name in table.names]
     if "sensortimestampns" in keys and keys[columns[0]] == "phonetimestamp":

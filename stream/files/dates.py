@@ -186,9 +186,11 @@ def date_order(moments: Iterable[Moment], usual: str | None) -> DateOrder:
     )
 
 
-def assumed_order(text: str, order: str | None) -> str:
+def assumed_order(label: str, text: str, order: str | None) -> str:
     first, other = ("day", "mdy") if order == "dmy" else ("month", "dmy")
-    return f"{quote(text)} was read with the {first} first; --date-order {other} turns that round."
+    return (
+        f"{label}: {quote(text)} read with the {first} first; --date-order {other} turns it round"
+    )
 
 
 def order_near(text: str, wall_s: float | None) -> str | None:

@@ -83,12 +83,14 @@ class TimeColumn:
         usual_order: str | None = None,
         pace: Pace = ANY_PACE,
         near_wall_s: float | None = None,  # of the first row, for times of day alone
+        is_order_a_guess: bool = False,
     ) -> None:
         self._table = table
         self._columns = columns
         self._unit = unit
         self._into = into
         self._usual_order = usual_order
+        self._is_order_a_guess = is_order_a_guess
         self._pace = pace
         chosen = into.settings.date_order
         self._order: str | None = None if chosen == "auto" else chosen
@@ -281,8 +283,8 @@ class TimeColumn:
             shown = order_near(moment.date, self._near_wall_s)
             found = date_order(filter(None, moments), shown or self._usual_order)
             self._order, year_in_doubt, is_assumed = found
-            if is_assumed and not shown:
-                self._into.account(self._table.source).note(assumed_order(moment.date, self._order))
+            if is_assumed and self._is_order_a_guess and not shown:
+                self._into.warn(assumed_order(self._table.source.label, moment.date, self._order))
             if year_in_doubt:
                 self._into.warn(
                     f"{self._table.source.label}: {quote(moment.date)} read with its year last; "

@@ -12,7 +12,7 @@ from stream.files.columns import Layout, clock_of
 from stream.files.dates import Moment, assumed_order, date_order, day_number, split_moment
 from stream.files.names import SECONDS, key, name_and_unit
 from stream.files.numbers import Floats, Numbers
-from stream.files.rows import Chunk, Header, Table, headers, table_at
+from stream.files.rows import Chunk, Header, Table, headers, rows_below, table_at
 from stream.files.scorings import MAX_EVENTS, Scored, Scorings, too_many_events
 from stream.files.signal_columns import unit_of
 from stream.files.source import Source
@@ -32,7 +32,7 @@ _PARTS = {
     }.items()
     for name in names.split()
 }
-_NAMES_A_LABEL = re.compile("event|nement|ereignis|annotation|description", re.IGNORECASE)
+_NEAR_A_HEADER = re.compile(r"event|nement|ereignis|annotation|description|\[s]", re.IGNORECASE)
 _RECORDING_DATE = re.compile(r"(?:date|datum)[^:\t]*:[\s,;\"]*(\d[\d./-]{5,9})", re.IGNORECASE)
 _DOTTED = re.compile(r"^\s*(\d\d?)\.(\d\d)\.(\d\d)(?=(\.\d+)?\s*$)")
 
@@ -64,9 +64,9 @@ def read(source: Source, into: Collector) -> bool:
 
 def _header(source: Source, into: Collector) -> tuple[Header, dict[str, int]] | None:
     head, names = source.head[:MAX_PREAMBLE_LINES], into.names(source)
-    lines = max((n for n, line in enumerate(head, 1) if _NAMES_A_LABEL.search(line)), default=0)
+    lines = max((n for n, line in enumerate(head, 1) if _NEAR_A_HEADER.search(line)), default=0)
     for header in headers(source, lines):
-        parts: dict[str, int] = {}
+        parts = _by_place(source, header)
         for column, name in enumerate(header.names):
             if (
                 part := "time"
@@ -79,6 +79,18 @@ def _header(source: Source, into: Collector) -> tuple[Header, dict[str, int]] | 
             others = [name for name in header.names if key(name) != "sleepstage"]
             return None if names.roles(others) - {"time", "date"} else (header, parts)
     return None
+
+
+def _by_place(source: Source, header: Header) -> dict[str, int]:
+    """Both programs keep their order of columns, and their units, in any language."""
+    units = [name_and_unit(name)[1].partition(".")[0] for name in header.names]
+    if "hh:mm:ss" in units and units[(at := units.index("hh:mm:ss")) + 1 :][:2] == ["", "s"]:
+        return dict(
+            zip(("time", "label", "duration", "channel"), range(at, len(units)), strict=False)
+        )
+    if [row[:4] for row in rows_below(source, header, 1)] == [["[]", "[]", "[]", "[s]"]]:
+        return dict(zip(("time", "end", "label", "duration"), range(len(units)), strict=False))
+    return {}
 
 
 def _mend_dots(column: int, columns: list[Sequence[str]]) -> None:
@@ -129,11 +141,11 @@ def _layout(table: Table, header: Header, column: int, into: Collector) -> Layou
     moment = split_moment(first)
     stated = _RECORDING_DATE.search("\n".join(table.source.head[: header.line - 1]))
     if not (stated and moment) or moment.date or into.study_wall_s is not None:
-        return Layout(date_order=usual)
+        return Layout(date_order=usual, is_order_a_guess=True)
     order: str | None = into.settings.date_order
     if order == "auto":
         order, _, is_assumed = date_order([Moment(stated[1], moment.clock_s, None)], usual)
         if is_assumed and day_number(stated[1], "dmy") != day_number(stated[1], "mdy"):
-            into.account(table.source).note(assumed_order(stated[1], order))
+            into.warn(assumed_order(table.source.label, stated[1], order))
     day = day_number(stated[1], order or usual)
     return Layout(near_wall_s=day * DAY_S + moment.clock_s if day and day > 0 else None)

@@ -18,7 +18,7 @@ _NAMES = {
     "motion": "movement",
 }
 _RING = ("time", "spo2", "heart_rate", "movement")  # then a reminder for O2, and one for PR
-_NO_READING = MISSING | {"0", "255", "65535"}
+_NO_READING = (0, 255, 65535)
 
 
 def find(source: Source, into: Collector) -> Found:
@@ -55,7 +55,15 @@ def _blank_unworn(
 ) -> None:
     """A ring off the finger goes on writing that nothing moves."""
     for column in (oxygen, pulse):
-        columns[column] = ["" if c.strip().lower() in _NO_READING else c for c in columns[column]]
+        columns[column] = ["" if _is_one_of(_NO_READING, c) else c for c in columns[column]]
     if motion is not None:
         rows = zip(columns[oxygen], columns[pulse], columns[motion], strict=True)
-        columns[motion] = ["" if not (a or b) and c.strip() == "0" else c for a, b, c in rows]
+        columns[motion] = ["" if not (a or b) and _is_one_of((0,), c) else c for a, b, c in rows]
+
+
+def _is_one_of(numbers: tuple[int, ...], cell: str) -> bool:
+    """Or has no value at all."""
+    try:
+        return float(cell.replace(",", ".")) in numbers
+    except ValueError:
+        return cell.strip().lower() in MISSING

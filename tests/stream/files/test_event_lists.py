@@ -46,6 +46,7 @@ REMLOGIC = {
     "stage and position": remlogic()
     .replace("\nTime", "\nSleep Stage\tPosition\tTime")
     .replace("\n2026", "\nS2\tUnknown Position\t2026"),
+    "Dutch": remlogic().replace("\tEvent\tDuration[s]\tLocation", "\tVoorval\tDuur[s]\tPlaats"),
     "a long preamble": remlogic().replace("PLM\r\n", "PLM\r\n" + "SNORE\r\n" * 300, 1),
 }
 
@@ -56,7 +57,8 @@ def test_remlogic(read, kind):
     assert_has_the_rest(recording)
     assert since_start(recording, "leg_movement_left") == [(s, 2) for s in MOVEMENTS_S[::2]]
     assert since_start(recording, "leg_movement_right") == [(s, 2) for s in MOVEMENTS_S[1::2]]
-    (warning,) = recording.warnings
+    *about_dates, warning = recording.warnings
+    assert len(about_dates) == (kind in ("times of day", "American"))
     assert warning.count("DESAT") == 1 and "PLM" not in warning
     assert "RemLogic" in told(recording) and "whole series" in told(recording)
 
@@ -67,13 +69,13 @@ def test_noxturnal(read, name):
     recording = read(content, name)
     assert_has_the_rest(recording)
     assert since_start(recording, "leg_movement") == [(s, 2.5) for s in MOVEMENTS_S]
-    (warning,) = recording.warnings
-    assert "'Gauche'" in warning and "Noxturnal" in told(recording)
+    assert "'Gauche'" in recording.warnings[-1] and "Noxturnal" in told(recording)
 
 
 def test_a_date_that_could_be_either_is_said_to_be(read):
     text = remlogic("%H:%M:%S")
-    assert "'3/4/2026' was read with the day first; --date-order mdy" in told(read(text))
+    assert "'3/4/2026' read with the day first; --date-order mdy" in read(text).warnings[0]
+    assert "with the day first" in read(remlogic("%m/%d/%Y %H:%M:%S")).warnings[0]
     assert read(text, date_order="mdy").start_s == START_S
 
 

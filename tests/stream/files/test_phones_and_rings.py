@@ -107,6 +107,7 @@ def test_our_own_names_mean_g_but_not_in_silence(read):
         {},
         {"spelling": "%H:%M:%S %d/%m/%Y"},
         {"spelling": '"%I:%M:%S%p %b %d, %Y"', "nothing": "255,65535"},
+        {"nothing": "0.0,0.0"},
         {"header": "Time,SpO2(%),Pulse Rate(bpm),Motion,SpO2 Reminder,PR Reminder,"},
         {"header": "Zeit,Sauerstoffgehalt,Pulsfrequenz,Bewegung,O₂-Erinnerung,PR-Erinnerung"},
     ],
