@@ -14,6 +14,7 @@ from detectors.epochs import Epoch, epoch_start
 from detectors.errors import BedsideError
 from detectors.results import NightRecord
 from detectors.signals import ACCELERATION, VITALS
+from detectors.staging.lab_stages import LAB_METHOD
 from detectors.staging.panel import Staging
 from detectors.text import printable
 from stream.files.listing import entries
@@ -35,12 +36,12 @@ class Scored(NamedTuple):
 
 
 def person_of(recording: str) -> str:
-    """Names that differ only in one letter after their last digit are one person's.
+    """Names that differ only in a letter after their last digit, or in a night, are one person's.
 
-    >>> [person_of(name) for name in ("slp01a", "slp01b", "slp03", "anna")]
+    >>> [person_of(name) for name in ("slp01a", "slp01b", "slp03", "anna_night2")]
     ['slp01', 'slp01', 'slp03', 'anna']
     """
-    return re.sub(r"(?<=\d)[a-z]$", "", recording)
+    return re.sub(r"(?<=\d)[a-z]$|(?<=.)[-_ ]night[-_ ]?\d+$", "", recording)
 
 
 def sets_of(paths: Sequence[Path], settings: Settings) -> dict[str, list[Files]]:
@@ -116,6 +117,7 @@ def _scored_nights(
         record
         for record in score(recording, settings, staging=staging)
         if any(row.reference for row in record.rows)
+        and record.summary["sleep"]["method"] != LAB_METHOD
     ]
     if not records:
         raise BedsideError(
@@ -126,15 +128,16 @@ def _scored_nights(
     scored = {epoch_start(time_s) for time_s, values in recording if "stage" in values}
     if outside := scored.difference(row.start_s for record in records for row in record.rows):
         warnings.append(f"{len(outside)} scored epochs lie outside any night, and are left out.")
-    return named(recording.name, records, warnings)
+    return named(files, records, warnings)
 
 
-def named(recording: str, records: Sequence[NightRecord], warnings: Sequence[str]) -> list[Scored]:
+def named(files: Files, records: Sequence[NightRecord], warnings: Sequence[str]) -> list[Scored]:
     """One recording's nights, each with its name and person. The first carries the warnings."""
+    recording = files.name
     return [
         Scored(
             name=recording if len(records) == 1 else f"{recording}/{record.night}",
-            person=person_of(recording),
+            person=files.person or person_of(recording),
             record=record,
             warnings=warnings if record is records[0] else (),
         )

@@ -143,8 +143,13 @@ class FinalPass:
         rows: list[EpochRow] = []
         for index, estimate in enumerate(methods[live.setup.settings.staging.method].final):
             row = sleep.hypnogram.row(index)._replace(final=estimate.stage)
-            if sleep.hypnogram.is_the_labs and row.reference:
-                row = row._replace(final=FROM_LAB[row.reference])
+            if sleep.hypnogram.is_the_labs:  # the night may begin or end before an epoch's middle
+                middle_s = min(
+                    max(row.start_s + EPOCH_S / 2, self.start_s), self._end.end_s - 0.001
+                )
+                row = row._replace(
+                    final=FROM_LAB.get(sleep.hypnogram.lab.at(middle_s) or "", row.final)
+                )
             if up[index]:
                 untold = estimate.stage == "unknown" or any(index in nap for nap in naps)
                 row = row._replace(final="unknown" if untold else "wake", in_bed=False)

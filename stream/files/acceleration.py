@@ -25,7 +25,7 @@ LEAST_NOISE_G = 0.0003  # of a phone on a table
 _TO_G = {"g": 1.0, "m/s²": GRAVITIES["m/s2"], "mg": GRAVITIES["mg"]}
 _NEAR_GRAVITY = 0.15
 _FLAG = "--acceleration-unit g, m/s2 or mg"
-_OTHER_SENSOR = re.compile(r"gyro|magnet|(?<![a-z])gravity", re.IGNORECASE)
+_OTHER_SENSOR = re.compile(r"gyro|magnet|^gravity", re.IGNORECASE)
 
 
 def refuse_other_sensors(source: Source) -> None:

@@ -36,7 +36,7 @@ class Tally:
 @dataclass(slots=True)
 class Account:
     label: str
-    sensor: Hashable  # the same for files whose readings can be taken for one sensor's
+    sensor: Hashable  # the same for files that are alike, such as one device's days
     format: str = ""
     signals: defaultdict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
     start_s: float = math.inf
@@ -59,8 +59,8 @@ class Account:
             self.notes.append(sentence)
 
 
-def told(accounts: Sequence[Account], zone: tzinfo) -> Iterator[str]:
-    """Two lines for each file. Times are shown in `zone`."""
+def told(accounts: Sequence[Account], zone: tzinfo, assumed: tzinfo) -> Iterator[str]:
+    """Two lines for each file. Times are shown in `zone`, or in the one `assumed` for them."""
     by_sensor: defaultdict[Hashable, list[Account]] = defaultdict(list)
     for account in accounts:
         by_sensor[account.sensor].append(account)
@@ -72,9 +72,10 @@ def told(accounts: Sequence[Account], zone: tzinfo) -> Iterator[str]:
             yield f"Read {first.label}{others} ({first.format}): {signals}."
             start_s, end_s = min(a.start_s for a in group), max(a.end_s for a in group)
             unread = [f"Passed over: {listed(first.unread)}."] * bool(first.unread)
-            yield " ".join(
-                [" ", _span(start_s, end_s, first.names_no_zone, zone), *first.notes, *unread]
+            span = _span(
+                start_s, end_s, first.names_no_zone, assumed if first.names_no_zone else zone
             )
+            yield " ".join([" ", span, *first.notes, *unread])
 
 
 def spoken_of(signal: str) -> str:

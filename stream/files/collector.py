@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from datetime import tzinfo
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,15 @@ from stream.files.store import Store
 MAX_WARNINGS = 50
 
 
+class Study(NamedTuple):
+    """A recording's EDF file, by which its files with no date go."""
+
+    name: str
+    start_wall_s: float
+    end_wall_s: float
+    is_dated: bool
+
+
 class Gatherer(Protocol):
     """What a format keeps across the files of one recording."""
 
@@ -42,13 +51,13 @@ class Collector:
         settings: FileSettings,
         zone: tzinfo,
         files: Sequence[Source] = (),
-        study_wall_s: float | None = None,
+        study: Study | None = None,
         days_later: Mapping[str, int] | None = None,
     ) -> None:
         self.settings = settings
         self.zone = zone
         self.files = files
-        self.study_wall_s = study_wall_s  # when its EDF file began, by which undated files go
+        self.study = study
         self.accounts: dict[str, Account] = {}  # by label
         self.store = Store()
         self.warnings: list[str] = []
@@ -72,7 +81,9 @@ class Collector:
         return self.accounts[source.label]
 
     def names(self, source: Source) -> Names:
-        return Names(self.settings.columns, *source.within, source.name)
+        return Names(
+            self.settings.columns, *source.within, source.name, f"{source.within[-1]}/{source.name}"
+        )
 
     def beside(self, source: Source) -> list[Source]:
         """The files of the same folder or zip, this one among them."""
@@ -93,10 +104,10 @@ class Collector:
 
     def dated(self, source: Source, times_s: Floats) -> Floats:
         """Beside an EDF file, times that count from the start count from that file's."""
-        if self.study_wall_s is None or not counts_from_start(np.fmax.reduce(times_s, initial=-1)):
+        if self.study is None or not counts_from_start(np.fmax.reduce(times_s, initial=-1)):
             return times_s
         self.account(source).note("Its times were counted from the start of the EDF file.")
-        return times_s + self.start_s(source, self.study_wall_s)
+        return times_s + self.start_s(source, self.study.start_wall_s)
 
     def add(
         self, source: Source, lines: Sequence[int], signal: str, times_s: Floats, values: Floats
@@ -143,6 +154,12 @@ class Collector:
         if signal == "in_bed":
             first = float(times_s.min()), float(values[times_s.argmin()])
             self._first_in_bed = min(self._first_in_bed or first, first)
+
+    def forget(self, source: Source) -> None:
+        """Take back the readings of a file that proved faulty."""
+        if (account := self.accounts.pop(source.label, None)) and account.signals:
+            self.store.forget(source.label)
+        self._places = {k: at for k, at in self._places.items() if not at.startswith(source.label)}
 
     def artefacts(self) -> str | None:
         counts = ", ".join(f"{count:,} of {name}" for name, count in self._artefacts.items())

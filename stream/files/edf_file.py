@@ -14,6 +14,7 @@ import numpy as np
 
 from detectors.errors import BedsideError
 from detectors.times import DAY_S
+from stream.files.collector import Study
 from stream.files.dates import day_number
 from stream.files.numbers import Floats
 from stream.files.scorings import MAX_EVENTS, Scored, too_many_events
@@ -23,6 +24,7 @@ from stream.schema import quote
 if TYPE_CHECKING:
     from edfio import EdfSignal
 
+SUFFIXES = (".edf", ".rec")
 MAX_CHANNELS = 1024
 MAX_RECORD_BYTES = 1 << 25
 MAX_RATE_HZ = 50_000
@@ -233,10 +235,14 @@ def _decoded(text: bytes) -> str:
     return text[:400].decode("utf-8", "bedside-windows-1252").strip()
 
 
-def study_start(files: Sequence[Source]) -> float | None:
-    """When the first of a lab's files of signals began, on the wall clock."""
-    studies = (EdfFile(s) for s in files if s.name.lower().endswith((".edf", ".rec")) and is_edf(s))
-    return min(
-        (each.start_wall_s for each in studies if each.channels and not each.is_resmed),
-        default=None,
-    )
+def study_among(files: Sequence[Source]) -> Study | None:
+    """The fullest of a lab's files of signals, with its later parts."""
+    found = [EdfFile(s) for s in files if s.name.lower().endswith(SUFFIXES) and is_edf(s)]
+    found = [each for each in found if each.channels and not each.is_resmed]
+    if not found:
+        return None
+    fullest = max((len(each.channels), each.is_dated) for each in found)
+    parts = [each for each in found if (len(each.channels), each.is_dated) == fullest]
+    first = min(parts, key=lambda each: each.start_wall_s)
+    end_wall_s = max(each.start_wall_s + each.duration_s for each in parts)
+    return Study(first.source.name, first.start_wall_s, end_wall_s, first.is_dated)

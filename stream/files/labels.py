@@ -25,11 +25,12 @@ _RULES = tuple(
         (rf"^({_STAGE}*(r|rem|rem sleep|sp)|{_STAGE}+5)$", "R"),
         (rf"^({_STAGE}*(nrem|non rem|n 1 n 2)|{_STAGE}+n)$", NREM),
         (
-            rf"^({_STAGE}*(unscored|not scored|mt|movement time)|{_STAGE}+(\?|m|unknown))$",
+            rf"^({_STAGE}*((un|not )scored|mt|movement time)|{_STAGE}+(\?|m|unknown|no stage))$",
             UNSCORED,
         ),
+        (r"effort related arousal", "respiratory_event"),
         # An arousal's label may name its cause, so it goes before the causes.
-        (r"(?<!with )arousal|micro ?eveil|weckreaktion", "arousal"),
+        (r"arousal|micro ?eveil|weckreaktion", "arousal"),
         (r"desat|artifact|artefact|exclu", None),
         (
             r"apn(o?ea|ee|oe)\b|hypopn|\brera\b|^[ah] (obstructive|centrale?|mixte|mixed)$",
@@ -41,6 +42,7 @@ _RULES = tuple(
         (r"(leg|limb) ?movement|mouvements? (des? )?jambes?|beinbewegung", "leg_movement"),
     )
 )
+_WITH = re.compile(r" (with|w|avec|mit|\+) .*")
 _LEFT = re.compile(
     r"left|gauche|links|sinistr|izquierd|\b(l|g|li|sx|lat|l(antib|leg|tib\w*)|(leg|tib)[lg])\b"
 )
@@ -53,7 +55,7 @@ def _words(text: str) -> str:
     plain = "".join(
         c for c in unicodedata.normalize("NFKD", text[:200]) if not unicodedata.combining(c)
     )
-    return " ".join(re.findall(r"[^\W\d_]+|\d+|\?", plain.casefold()))
+    return " ".join(re.findall(r"[^\W\d_]+|\d+|[?+]", plain.casefold()))
 
 
 @lru_cache(maxsize=1024)
@@ -63,7 +65,13 @@ def meaning_of(label: str) -> str | None:
     ['N2', 'W', 'arousal', 'arousal', None]
     """
     words = _words(label)
-    return next((meaning for rule, meaning in _RULES if rule.search(words)), None)
+    texts = (_WITH.sub("", words), words)  # a movement with an arousal is a movement
+    return next((meaning for text in texts for rule, meaning in _RULES if rule.search(text)), None)
+
+
+def is_some_stage(label: str) -> bool:
+    """Even one that is not understood ends the stage before it."""
+    return re.match(_STAGE, _words(label)) is not None and "stage" in _words(label)
 
 
 @lru_cache(maxsize=1024)

@@ -78,7 +78,7 @@ def _folder(path: Path, held: ExitStack) -> Listing:
     paths, folders = entries(path)
     files: list[Source] = []
     refused = []
-    for source in (file_source(each, (path.resolve().name,)) for each in paths):
+    for source in map(file_source, paths):
         try:
             files += _file(source, held).files if source.name.lower().endswith(".zip") else [source]
         except BedsideError as error:

@@ -3,13 +3,12 @@
 Mixed, their readings would look like a restless heart. So each minute is taken from one of them.
 """
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from detectors.signals import ACCELERATION, SIGNALS, Kind, of_kind
-from stream.files.accounts import Account, Minutes, spoken_of
+from detectors.signals import LEG_MOVEMENTS, SCORED_ELSEWHERE, SIGNALS, Kind, of_kind
+from stream.files.accounts import Account, spoken_of
 from stream.files.store import Store
 
 LEAST_SHARED_MINUTES = 5  # the parts of one recording may overlap a little
@@ -23,31 +22,37 @@ _ADVICE = {
 def keep_one_sensor(accounts: Sequence[Account], store: Store) -> Iterator[str]:
     """The one with more readings a minute goes first. Gives a warning for each that gave way."""
     for signal in (*of_kind(Kind.READING, Kind.RAW), "stage"):
-        sensors: defaultdict[Hashable, list[Account]] = defaultdict(list)
-        for account in accounts:
-            if signal in account.signals:
-                sensors[account.label if signal in ACCELERATION else account.sensor].append(account)
-        if len(sensors) > 1:
-            yield from _settle(signal, list(sensors.values()), store)
+        rivals = [account for account in accounts if signal in account.signals]
+        if len(rivals) > 1:
+            yield from _settle(signal, rivals, store)
 
 
-def _settle(signal: str, sensors: list[list[Account]], store: Store) -> Iterator[str]:
-    def minutes(files: list[Account]) -> Minutes:
-        return np.unique(np.concatenate([m for f in files for m in f.signals[signal].minutes]))
+def _settle(signal: str, rivals: list[Account], store: Store) -> Iterator[str]:
+    minutes = {a.label: np.unique(np.concatenate(a.signals[signal].minutes)) for a in rivals}
 
-    def worth(files: list[Account]) -> tuple[int, int]:
-        covered = len(minutes(files))
-        return round(sum(each.signals[signal].count for each in files) / covered), covered
+    def worth(account: Account) -> tuple[int, int]:
+        covered = len(minutes[account.label])
+        return round(account.signals[signal].count / covered), covered
 
-    best, *others = sorted(sensors, key=worth, reverse=True)
-    taken = minutes(best)
-    for files in others:
-        own = minutes(files)
-        if len(shared := np.intersect1d(own, taken)) >= LEAST_SHARED_MINUTES:
-            for each in files:
-                store.leave_out(signal, each.label, shared)
-            yield (
-                f"{files[0].label}: its {spoken_of(signal)} was left out for {len(shared):,} min, "
-                f"in favour of {best[0].label}{_ADVICE.get(SIGNALS[signal].kind, '')}"
-            )
-        taken = np.union1d(taken, own)
+    taken: dict[int, Account] = {}
+    for account in sorted(rivals, key=worth, reverse=True):
+        shared = [
+            m
+            for m in minutes[account.label].tolist()
+            if taken.setdefault(m, account) is not account
+        ]
+        if len(shared) < LEAST_SHARED_MINUTES:
+            continue
+        better = taken[shared[0]]
+        for name in (signal, *(_events_of(better) if signal == "stage" else ())):
+            store.leave_out(name, account.label, np.array(shared))
+        yield (
+            f"{account.label}: its {spoken_of(signal)} was left out for {len(shared):,} min, "
+            f"in favour of {better.label}{_ADVICE.get(SIGNALS[signal].kind, '')}"
+        )
+
+
+def _events_of(better: Account) -> list[str]:
+    """Two scorings' events must not add up either."""
+    kinds = (LEG_MOVEMENTS, *((name,) for name in SCORED_ELSEWHERE))
+    return [name for kind in kinds if better.signals.keys() & set(kind) for name in kind]

@@ -22,7 +22,7 @@ from detectors.times import DAY_S, iso
 from stream.files import workbooks
 from stream.files.accounts import told
 from stream.files.collector import Collector
-from stream.files.edf_file import study_start
+from stream.files.edf_file import study_among
 from stream.files.formats import read_file
 from stream.files.formats.withings import is_from_the_bed
 from stream.files.listing import Listing, listing, looks_like_data
@@ -45,6 +45,7 @@ class Files(NamedTuple):
 
     paths: tuple[Path, ...]
     were_found: bool = False  # in a lab's folder, and not named by the user: some may hold nothing
+    person: str = ""  # where the files say whose they are
 
     def __str__(self) -> str:
         return " with ".join(map(printable, self.paths))
@@ -81,7 +82,7 @@ class Recording:
         with ExitStack() as held:
             listings = [listing(path, held) for path in files.paths]
             sources = [source for found in listings for source in found.files]
-            collect = partial(Collector, settings, zone, sources, study_start(sources))
+            collect = partial(Collector, settings, zone, sources, study_among(sources))
             reading = _Reading(files, collect(), held, progress).of(listings)
             if days_later := _days_later(reading.into.undated_starts_s):
                 reading = _Reading(files, collect(days_later), held, progress).of(listings)
@@ -90,12 +91,20 @@ class Recording:
         census = self._store.census()
         self._length = census.times
         self.batch_count = census.windows
+        self._zone = zone
         self.name = files.name
         self.start_s, self.end_s = census.first_s, census.last_s
         self.relative = self.end_s < RELATIVE_BELOW_S
         self.offsets = WrittenOffsets(collector.offsets_s) if collector.offsets_s else None
         self.signals = frozenset(census.readings)
         self.warnings = [*collector.warnings, *_clashes(str(files), census, zone)]
+        if self.offsets and not self.offsets.agree_with(zone):
+            self.warnings += [
+                f"{each.label} names no zone, and was read in another than the other files show; "
+                "if they are of one place, give its zone with --timezone"
+                for each in self._accounts
+                if each.names_no_zone
+            ][:1]
 
     def __len__(self) -> int:
         return self._length
@@ -110,7 +119,7 @@ class Recording:
     def what_was_read(self, zone: tzinfo) -> list[str]:
         """A line or two for each file, with its times in this zone."""
         spare = [f"  Not needed from the export: {listed(self._spare)}."] * bool(self._spare)
-        return [*told(self._accounts, zone), *spare]
+        return [*told(self._accounts, zone, self._zone), *spare]
 
 
 class _Reading:
@@ -130,42 +139,46 @@ class _Reading:
     def of(self, listings: Sequence[Listing]) -> "_Reading":
         reasons: list[str] = []
         for found in listings:
-            its_reasons = list(found.refused)
-            gave = [self._read(source, its_reasons, found.single) for source in found.files]
-            if not (any(gave) or self._files.were_found):
-                raise self._nothing(found, its_reasons)
-            reasons += its_reasons
-        for reason in reasons:
-            self.into.warn(f"passed over: {reason}")
-        for found in (each for each in listings if each.folders and not self.spare):
-            self.into.warn(f"{found.label}: passed over the folders in it: {listed(found.folders)}")
+            failures = list(map(BedsideError, found.refused))
+            gave = [self._read(source, failures, found.single) for source in found.files]
+            owed = [each for each in failures if not isinstance(each, SpareFileError)]
+            is_needed = owed or not failures or len(listings) == 1
+            if is_needed and not (any(gave) or self._files.were_found):
+                raise self._nothing(found, owed or failures)
+            reasons += map(str, owed)
+            if found.folders and not any(map(is_from_the_bed, found.files)):
+                reasons.append(f"the folders in {found.label}: {listed(found.folders)}")
         self.into.finish()
         if not self.into.accounts:
-            raise self._nothing(listings[0], reasons)
+            raise self._nothing(listings[0], list(map(NotARecordingError, reasons)))
+        for reason in reasons:
+            self.into.warn(f"passed over: {reason}")
         return self
 
-    def _read(self, source: Source, reasons: list[str], is_named: bool) -> bool:
-        """Whether it has readings. If it has none, a reason is added where one is owed."""
+    def _read(self, source: Source, failures: list[BedsideError], is_named: bool) -> bool:
+        """Whether it has readings. Why a part of it has none is added to `failures`."""
         digest = self._digest(source)
         if digest and (first := self._read_before.get(digest)):
-            reasons += [f"{source.label} is a copy of {printable(first.name)}"]
+            failures.append(BedsideError(f"{source.label} is a copy of {printable(first.name)}"))
             return True
-        gave, parts, failures = False, [source], []
+        gave, parts, errors = False, [source], list[BedsideError]()
         try:
-            parts = workbooks.sheets(source, self._held) if workbooks.is_workbook(source) else parts
+            if workbooks.is_workbook(source, is_named):
+                parts = workbooks.sheets(source, self._held)
         except NotARecordingError as error:
-            parts, failures = [], [error]
+            parts, errors = [], [error]
         for part in parts:
             try:
                 read_file(self._watched(part), self.into)
                 gave = True
-            except NotARecordingError as error:
-                failures.append(error)
-        for failure in failures:
-            if isinstance(failure, SpareFileError) and not is_named:
-                self.spare.append(source.name)
-            elif is_named or looks_like_data(source.name):
-                reasons.append(str(failure))
+            except BedsideError as error:
+                # People keep summaries and diaries in workbooks, which must not cost the night.
+                if not (part.is_sheet or isinstance(error, NotARecordingError)):
+                    raise
+                self.into.forget(part)
+                errors.append(error)
+        self.spare += [source.name] * any(isinstance(each, SpareFileError) for each in errors)
+        failures += errors if is_named or looks_like_data(source.name) else []
         if digest and gave:
             self._read_before[digest] = source
         return gave
@@ -188,20 +201,26 @@ class _Reading:
             digest.update(block)
         return digest.digest()
 
-    def _nothing(self, found: Listing, reasons: list[str]) -> BedsideError:
+    def _nothing(self, found: Listing, failures: Sequence[BedsideError]) -> BedsideError:
         label = found.label
         if artefacts := self.into.artefacts():
             return BedsideError(f"{label} holds no usable readings: {artefacts}")
-        if found.folders and not reasons:
+        if found.folders and not failures:
+            how = "unpack it, and name one of them"
+            if not label.lower().endswith(".zip"):
+                how = (
+                    f"name one, or all with {label}/*, and add --together if they are of one night"
+                )
             return NotARecordingError(
-                f"{label} holds no recording itself, only the folders {listed(found.folders)}; "
-                f"name one of them, or all with {label}/*"
+                f"{label} holds no recording itself, only the folders "
+                f"{listed(found.folders)}; {how}"
             )
-        # Of several reasons, one that names a way out.
-        reason = min(
-            reasons, key=lambda text: "XYZ=" not in text, default=f"{label} holds no recording"
+        # Of several, the one that names a way out, or else a real fault.
+        return min(
+            failures,
+            key=lambda each: ("XYZ=" not in str(each), isinstance(each, NotARecordingError)),
+            default=NotARecordingError(f"{label} holds no recording"),
         )
-        return NotARecordingError(reason)
 
 
 def _blocks(source: Source) -> Iterator[bytes]:

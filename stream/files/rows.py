@@ -11,6 +11,7 @@ from typing import NamedTuple
 from stream.files.names import Names
 from stream.files.plain import number_columns
 from stream.files.source import Source, lines_of
+from stream.schema import quote
 
 SEPARATORS = (",", ";", "\t", "|", " ")
 CHUNK_ROWS = 2048
@@ -27,6 +28,7 @@ SHEET_ERRORS = frozenset(
 _TOTAL = re.compile(
     r"(grand |sub)?total[es]?|totaal|sums?|averages?|mean|summe|gesamt\w*|mittelwert|moyenne"
 )
+_EXTREME = re.compile(r"(min|max)(imum)?\b|median|count|st?d")
 _END = "\uffff"  # fed after the last line: a quote that is never closed swallows it
 _REMARKS = ("#", "```")
 _STARTS_AS_NUMBER = re.compile(r"\s*[-+\[]?[.,]?\d")
@@ -290,11 +292,14 @@ def _is_no_data(row: list[str], header: Header) -> bool:
 
 def _why_passed_over(row: list[str], header: Header) -> str | None:
     first = next(filter(None, map(str.strip, row))).lower().rstrip(": ")
-    if _TOTAL.fullmatch(first):
-        return f"passed over the {first!r} row, which sums up the others"
-    if row[0].strip().lower() in SHEET_ERRORS and Names({}).roles(header.names[:1]) & {
+    if first[:1].isdigit():
+        return None
+    is_a_time = Names({}).roles(header.names[:1]) & {
         "time",
         "date",
-    }:
+    }  # elsewhere Max may be a person
+    if _TOTAL.fullmatch(first) or (is_a_time and (_TOTAL.match(first) or _EXTREME.match(first))):
+        return f"passed over the {quote(first)} row, which sums up the others"
+    if is_a_time and row[0].strip().lower() in SHEET_ERRORS:
         return f"passed over each row whose time is {first.upper()}"
     return None

@@ -1,7 +1,9 @@
 """A sleep lab's scored events as readings, whether they came in a list or in an EDF file."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
+from datetime import timedelta
 from statistics import median
 from typing import NamedTuple
 
@@ -11,9 +13,20 @@ from detectors.epochs import EPOCH_S, Span
 from detectors.errors import BedsideError
 from detectors.samples import TIME_DECIMALS
 from detectors.signals import LAB_STAGES, SIGNALS, Kind, of_kind
-from detectors.times import DAY_S
+from detectors.text import printable
+from detectors.times import DAY_S, local
+from stream.files.clock_changes import offsets
 from stream.files.collector import Collector
-from stream.files.labels import NREM, OF_STAGES, PERIODIC, SERIES, UNSCORED, legs_in, meaning_of
+from stream.files.labels import (
+    NREM,
+    OF_STAGES,
+    PERIODIC,
+    SERIES,
+    UNSCORED,
+    is_some_stage,
+    legs_in,
+    meaning_of,
+)
 from stream.files.names import listed
 from stream.files.source import NotARecordingError, Source
 from stream.files.spans import joined
@@ -26,7 +39,10 @@ MAX_LABELS_LISTED = 40
 # For an event with no duration: the least that the scoring rules allow.
 SHORTEST_S = {"respiratory_event": 10.0, "arousal": 3.0}
 
-_HOW_TO_NAME = "--column LABEL=SIGNAL reads one as leg_movement, arousal or respiratory_event"
+_EARLY_S = 3600  # by which a scoring may begin before its signals
+_HOW_TO_NAME = (
+    "--column LABEL=SIGNAL reads one as leg_movement, arousal, respiratory_event, W, N2 and so on"
+)
 
 
 class Scored(NamedTuple):
@@ -45,16 +61,28 @@ class Scorings:
         self._spans_s: list[Span] = []
         self._files: set[str] = set()
 
-    def add(self, source: Source, events: Sequence[Scored], covered: Span | None = None) -> None:
+    def add(
+        self,
+        source: Source,
+        events: Sequence[Scored],
+        covered: Span | None = None,
+        *,
+        may_be_a_day_early: bool = False,
+    ) -> None:
         """`covered` is the time in which they were looked for, where the file says."""
         for event in (each for each in events if not 0 <= each.duration_s <= 2 * DAY_S):
             text = f"{quote(event.label)} lasts {event.duration_s:g} s, but must last 0 s to 48 h"
             raise BedsideError(f"{source.label}: {text}")
         self._files.add(source.label)
+        if shift_s := self._days_to_the_study_s(source, events, may_be_a_day_early):
+            events, covered = [e._replace(onset_s=e.onset_s + shift_s) for e in events], None
         meanings = self._meanings(source, events)
         readings: defaultdict[str, dict[float, float]] = defaultdict(dict)
-        staged = sorted(each for each in events if meanings[each.label] in OF_STAGES)
-        for time_s, stage in _epochs(source, staged, meanings):
+        of_stages = {
+            k for k, v in meanings.items() if v in OF_STAGES or (not v and is_some_stage(k))
+        }
+        staged = sorted(each for each in events if each.label in of_stages)
+        for time_s, stage in _epochs(source, staged, meanings, covered[1] if covered else 0):
             readings["stage"][time_s] = LAB_STAGES.index(stage)
         for signal, onset_s, duration_s in self._spans(source, events, meanings):
             # Both legs may begin together, and be listed with no side.
@@ -119,6 +147,32 @@ class Scorings:
             self._into.store.add("night", np.array([start_s, end_s]), np.array([0.0, 1.0]))
             self._into.store.add("in_bed", minutes_s, np.ones(len(minutes_s)))
 
+    def _days_to_the_study_s(
+        self, source: Source, events: Sequence[Scored], may_be_a_day_early: bool
+    ) -> float:
+        """A lab that hides its dates may do so in one of two files, or differently in each."""
+        study, zone = self._into.study, self._into.zone
+        if not events or study is None or study.name == source.name:
+            return 0
+        start_s, end_s = (s - offsets(s, zone)[0] for s in (study.start_wall_s, study.end_wall_s))
+        first_s = min(each.onset_s for each in events)
+        if first_s < end_s and start_s < max(each.onset_s + each.duration_s + 1 for each in events):
+            return 0
+        wall_s = first_s + (local(first_s, zone).utcoffset() or timedelta()).total_seconds()
+        days = math.ceil((study.start_wall_s - _EARLY_S - wall_s) / DAY_S)
+        moved_s = wall_s + days * DAY_S
+        is_named_alike = source.name.startswith(study.name.rpartition(".")[0])
+        is_undated = not study.is_dated or local(first_s, zone).year <= 1985
+        if moved_s < study.end_wall_s and (
+            is_undated or is_named_alike or (may_be_a_day_early and days == 1)
+        ):
+            self._into.warn(
+                f"{source.label}: moved by {days:+,} days, to those of {printable(study.name)}"
+            )
+            return moved_s - offsets(moved_s, zone)[0] - first_s
+        self._into.warn(f"{source.label} lies outside the time of {printable(study.name)}")
+        return 0
+
     def _meanings(self, source: Source, events: Sequence[Scored]) -> dict[str, str | None]:
         durations_s = defaultdict(list)
         for event in events:
@@ -126,8 +180,13 @@ class Scorings:
         names, account = self._into.names(source), self._into.account(source)
         meanings = {}
         for label, its_s in durations_s.items():
-            given = names.given(label)
-            meaning = given if given in (*of_kind(Kind.SPAN), "ignore") else meaning_of(label)
+            given = names.given(label) or ""
+            given = given.upper() if given.upper() in LAB_STAGES else given
+            meaning = (
+                given
+                if given in (*of_kind(Kind.SPAN), *LAB_STAGES, "ignore")
+                else meaning_of(label)
+            )
             if meaning == PERIODIC:
                 meaning = "leg_movement" if 0 < median(its_s) <= MAX_MOVEMENT_S else SERIES
             if meaning == SERIES:
@@ -163,12 +222,12 @@ class Scorings:
 
 
 def _epochs(
-    source: Source, staged: Sequence[Scored], meanings: dict[str, str | None]
+    source: Source, staged: Sequence[Scored], meanings: dict[str, str | None], end_s: float
 ) -> Iterator[tuple[float, str]]:
-    """A stage may span many epochs. One with no duration lasts until the next."""
+    """A stage may span many epochs. One with no duration lasts until the next, or the end."""
     count = 0
     for event, following in zip(staged, [*staged[1:], None], strict=False):
-        lasts_s = event.duration_s or (following.onset_s - event.onset_s if following else EPOCH_S)
+        lasts_s = event.duration_s or (following.onset_s if following else end_s) - event.onset_s
         if (stage := meanings[event.label]) and stage != UNSCORED:
             epochs = max(1, round(lasts_s / EPOCH_S))
             if (count := count + epochs) > MAX_EVENTS:

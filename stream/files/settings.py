@@ -5,10 +5,10 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from detectors.settings import Section
-from detectors.signals import LIMBS, SIGNALS
+from detectors.signals import LAB_STAGES, LIMBS, SIGNALS
 from stream.schema import quote
 
-ROLES = ("time", "date", "ignore", *SIGNALS)
+ROLES = ("time", "date", "ignore", *SIGNALS, *map(str.lower, LAB_STAGES))  # stages, for labels
 
 
 class FileSettings(Section):

@@ -23,7 +23,9 @@ from stream.schema import BadValueError, parse_value, quote
 
 USUAL_BEAT_MS = (250, 2500)
 
-_BEAT_LIST = re.compile(r"\[.*\]|.*[;|].*|\d{3,}(\.\d+)?(,? +\d{3,}(\.\d+)?)+")
+_BEAT_LIST = re.compile(
+    r"\[.*\]|.*[;|].*|\d{3,}(\.\d+)?(,? +\d{3,}(\.\d+)?)+|\d\.\d+(,? +\d\.\d+)+"
+)
 _SPREADSHEET_TRUTH = {"wahr": "1", "falsch": "0", "vrai": "1", "faux": "0"}
 
 

@@ -62,7 +62,7 @@ class Source:
     size: int
     opener: Callable[[], IO[bytes]]
     path: Path | None = None  # None inside a zip
-    within: tuple[str, ...] = ()  # the names of the folder and the zip that it lies in
+    within: tuple[str, ...] = ("",)  # the names of the folder and the zip that it lies in
     is_sheet: bool = False  # of a workbook, turned into CSV
     progress: Callable[[float], None] = field(default=lambda share: None, compare=False)
     skipped: dict[str, int] = field(default_factory=dict, compare=False)  # why, and the first line
@@ -138,7 +138,7 @@ class Source:
         return lines
 
 
-def file_source(path: Path, within: tuple[str, ...] = ()) -> Source:
+def file_source(path: Path) -> Source:
     label = printable(path)
     try:
         size = path.stat().st_size
@@ -148,4 +148,5 @@ def file_source(path: Path, within: tuple[str, ...] = ()) -> Source:
         raise BedsideError(f"{label} cannot be read: {error.strerror}") from None
     if not path.is_file():
         raise BedsideError(f"{label} is not a plain file; save the table in one")
+    within = (path.absolute().parent.name,)
     return Source(label, path.name, size, lambda: path.open("rb"), path, within)

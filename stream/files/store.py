@@ -73,6 +73,11 @@ class Store:
         if self._waiting_count >= RUN_READINGS:
             self._flush()
 
+    def forget(self, origin: str) -> None:
+        self._waiting = {key: parts for key, parts in self._waiting.items() if key[1] != origin}
+        for runs in self._runs.values():
+            runs[:] = [run for run in runs if run.origin != origin]
+
     def leave_out(self, signal: str, origin: str, minutes: Minutes) -> None:
         self._left_out[signal, origin] = minutes
 

@@ -45,6 +45,7 @@ _OFFSET = re.compile(r"[-+]\d\d?(:?\d\d)? *$")
 _SIX_DIGITS = re.compile(r"([01]\d|2[0-3])[0-5]\d[0-5]\d")
 _HOURS_LOST = re.compile(r" *\d\d:\d\d[.,]\d *")
 _STOPWATCH_START = re.compile(r" *0?0:[0-3]\d *")
+_ZERO = re.compile(r"0?0:00:00([.,]0+)?")
 _AT_MIDNIGHT = re.compile(r"[ T](?:0?0:00(?::00(?:\.0+)?)?|12:00(?::00)? AM)$")
 # A leap's size, the time of day at which it comes, and what it is likely to mean.
 _LEAPS = (
@@ -97,7 +98,7 @@ class TimeColumn:
         self._numbers = Numbers(table, columns[-1], into.settings.decimal_mark, WANTED)
         self._in_days: bool | None = None
         self._last_wall_s = math.nan
-        near = (moment_in_name(table.source.name), into.study_wall_s, near_wall_s)
+        near = (moment_in_name(table.source.name), near_wall_s, self._near_the_study())
         self._near_wall_s = next((wall_s for wall_s in near if wall_s is not None), None)
         self._midnights = _Midnights(table, into, self._near_wall_s)
         self._named_zone = zone_in(" ".join([*(table.names[c] for c in columns), unit]))
@@ -116,6 +117,13 @@ class TimeColumn:
             if self._named_zone is None:
                 self._into.account(self._table.source).names_no_zone = True
         return self._reboots(exact_s, chunk.lines)
+
+    def _near_the_study(self) -> float | None:
+        """Times of day lie in the day from just before its start. From 00:00:00 on, they elapse."""
+        if (study := self._into.study) is None:
+            return None
+        elapse = _ZERO.fullmatch(self._table.first_row()[self._columns[-1]])
+        return None if elapse else study.start_wall_s + DAY_S / 2 - 3600
 
     def _note_offsets(self, cells: Sequence[str], times_s: Floats) -> None:
         """Z, GMT and UTC say nothing of where the sleeper was, and an offset in figures does."""

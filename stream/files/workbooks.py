@@ -26,9 +26,11 @@ MAX_SECONDS = 120
 _MAGIC = (*ZIP_MAGIC, b"\xd0\xcf\x11\xe0")  # the second is that of .xls
 
 
-def is_workbook(source: Source) -> bool:
-    named = source.name.lower().endswith(WORKBOOK_SUFFIXES)
-    return (named or not source.within) and source.magic.startswith(_MAGIC)
+def is_workbook(source: Source, is_named: bool) -> bool:
+    """One that the user has named may have any ending."""
+    return (
+        is_named or source.name.lower().endswith(WORKBOOK_SUFFIXES)
+    ) and source.magic.startswith(_MAGIC)
 
 
 def sheets(source: Source, held: ExitStack) -> list[Source]:
@@ -54,6 +56,8 @@ def sheets(source: Source, held: ExitStack) -> list[Source]:
         replace(
             source,
             label=source.label + f", sheet {quote(name)}" * (len(names) > 1),
+            name=name if len(names) > 1 else source.name,
+            within=source.within + (source.name,) * (len(names) > 1),
             size=(path := folder / f"{number}.csv").stat().st_size,
             opener=partial(_opened, path),
             path=path,

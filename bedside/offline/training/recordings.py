@@ -122,7 +122,7 @@ def _with_diary(source: Source, settings: Settings) -> list[Read]:
     )
     found = []
     warnings = [*source.warnings, *recording.warnings]
-    for name, person, record, its_warnings in named(recording.name, records, warnings):
+    for name, person, record, its_warnings in named(source.files, records, warnings):
         starts_s = [row.start_s for row in record.rows]
         places = diaries.places(starts_s, source.entries)
         labelled = Labelled(

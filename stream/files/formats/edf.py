@@ -8,7 +8,6 @@ from typing import Protocol
 import numpy as np
 
 from detectors.signals import ACCELERATION, LIMBS, SIGNALS, Kind, of_kind
-from detectors.times import DAY_S
 from stream.files import ecg
 from stream.files.acceleration import scale_to_g
 from stream.files.collector import Collector
@@ -17,7 +16,7 @@ from stream.files.labels import OF_STAGES, meaning_of
 from stream.files.names import key, listed
 from stream.files.numbers import Floats
 from stream.files.scorings import SHORTEST_S, Scored, Scorings
-from stream.files.source import NotARecordingError, Source
+from stream.files.source import NotARecordingError, Source, SpareFileError
 from stream.schema import quote
 
 MAX_TRIED = 3  # channels for one signal; the first that is nearly as full as any is kept
@@ -67,7 +66,9 @@ def read(source: Source, into: Collector) -> bool:
     into.gatherer(Scorings).add(source, events, covered)
     if account.signals:
         return True
-    if not file.channels or (file.is_resmed and not file.record_s):
+    if file.is_resmed and not file.record_s:
+        raise SpareFileError(f"{source.label} is ResMed's, and lists no breathing event")
+    if not file.channels:
         raise into.gatherer(Scorings).refusal(source, events)
     raise NotARecordingError(
         f"{source.label} has no heart rate, ECG, breathing rate or oxygen to read among "
@@ -77,16 +78,11 @@ def read(source: Source, into: Collector) -> bool:
 
 
 def _start_wall_s(file: EdfFile, into: Collector) -> float:
-    """A file of annotations alone may have lost the date, or all, of the start that it shares."""
-    study_s = into.study_wall_s
-    if file.is_dated:
-        return file.start_wall_s
-    if study_s is None or file.channels:
+    """A file of annotations may have no start at all, as it shares another's."""
+    if into.study and file.start_wall_s == NO_DATE_WALL_S and into.study.name != file.source.name:
+        return into.study.start_wall_s
+    if not file.is_dated:
         into.account(file.source).note("It has no date, which EDF writes as 1985.")
-    elif file.start_wall_s == NO_DATE_WALL_S:
-        return study_s
-    else:
-        return study_s + (file.start_wall_s - study_s + DAY_S / 2) % DAY_S - DAY_S / 2
     return file.start_wall_s
 
 
@@ -207,5 +203,5 @@ def _events(file: EdfFile, into: Collector) -> Iterator[Scored]:
             duration_s = event.duration_s or SHORTEST_S["respiratory_event"]
             label = "RERA" if event.label == "Arousal" else event.label
             yield Scored(event.onset_s - duration_s, duration_s, label)
-        else:
+        elif event.label != "Recording starts" or len(file.events) > 1:
             yield event

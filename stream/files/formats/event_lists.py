@@ -6,11 +6,20 @@ from functools import partial
 
 import numpy as np
 
+from detectors.errors import BedsideError
 from detectors.times import DAY_S
 from stream.files.collector import Collector
 from stream.files.columns import Layout, clock_of
-from stream.files.dates import Moment, assumed_order, date_order, day_number, split_moment
-from stream.files.names import SECONDS, key, name_and_unit
+from stream.files.dates import (
+    Moment,
+    assumed_order,
+    date_order,
+    day_number,
+    is_time_of_day,
+    order_near,
+    split_moment,
+)
+from stream.files.names import SECONDS, name_and_unit
 from stream.files.numbers import Floats, Numbers
 from stream.files.rows import Chunk, Header, Table, headers, rows_below, table_at
 from stream.files.scorings import MAX_EVENTS, Scored, Scorings, too_many_events
@@ -34,6 +43,7 @@ _PARTS = {
 }
 _NEAR_A_HEADER = re.compile(r"event|nement|ereignis|annotation|description|\[s]", re.IGNORECASE)
 _RECORDING_DATE = re.compile(r"(?:date|datum)[^:\t]*:[\s,;\"]*(\d[\d./-]{5,9})", re.IGNORECASE)
+_COLONS = re.compile(r"^\s*(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)\s*$")
 _DOTTED = re.compile(r"^\s*(\d\d?)\.(\d\d)\.(\d\d)(?=(\.\d+)?\s*$)")
 
 
@@ -41,7 +51,7 @@ def read(source: Source, into: Collector) -> bool:
     if (found := _header(source, into)) is None:
         return False
     header, parts = found
-    table = table_at(source, header).changed(partial(_mend_dots, parts["time"]))
+    table = table_at(source, header).changed(partial(_respell, parts))
     events: list[Scored] = []
     for event in _events(table, header, parts, into):
         events.append(event)
@@ -56,7 +66,10 @@ def read(source: Source, into: Collector) -> bool:
     account.unread = [
         name for column, name in enumerate(table.names) if name and column not in read
     ]
-    scorings.add(source, events)
+    _refuse_a_repeated_hour(source, events)
+    # The preamble has the evening's date, even if the first event comes after midnight.
+    is_undated = is_time_of_day(table.first_row()[parts["time"]])
+    scorings.add(source, events, may_be_a_day_early=is_undated)
     if not account.signals:
         raise scorings.refusal(source, events)
     return True
@@ -75,9 +88,11 @@ def _header(source: Source, into: Collector) -> tuple[Header, dict[str, int]] | 
             ):
                 parts.setdefault(part, column)
         if {"time", "label"} <= parts.keys() and parts.keys() & {"duration", "end"}:
-            # A table of signals may have a column of remarks. RemLogic's stages repeat its rows.
-            others = [name for name in header.names if key(name) != "sleepstage"]
-            return None if names.roles(others) - {"time", "date"} else (header, parts)
+            # A table of signals may have a column of remarks. A lab's stages repeat its rows.
+            repeated = set() if {"time", "stage"} <= {*header.names} else {"stage"}
+            return (
+                None if names.roles(header.names) - {"time", "date"} - repeated else (header, parts)
+            )
     return None
 
 
@@ -93,9 +108,28 @@ def _by_place(source: Source, header: Header) -> dict[str, int]:
     return {}
 
 
-def _mend_dots(column: int, columns: list[Sequence[str]]) -> None:
-    """Some write 22.18.17 for a time of day."""
-    columns[column] = [_DOTTED.sub(r"\1:\2:\3", cell) for cell in columns[column]]
+def _respell(parts: dict[str, int], columns: list[Sequence[str]]) -> None:
+    """Some write 22.18.17 for a time of day, and 0:30.0 for a duration."""
+    columns[parts["time"]] = [_DOTTED.sub(r"\1:\2:\3", cell) for cell in columns[parts["time"]]]
+    if "duration" in parts:
+        columns[parts["duration"]] = [_COLONS.sub(_seconds, c) for c in columns[parts["duration"]]]
+
+
+def _seconds(match: re.Match[str]) -> str:
+    return (
+        f"{int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(',', '.')):.4f}"
+    )
+
+
+def _refuse_a_repeated_hour(source: Source, events: Sequence[Scored]) -> None:
+    """Two hours' movements would be taken for one's."""
+    steps_s = np.diff([event.onset_s for event in events])
+    back_s = steps_s[steps_s < -120]
+    if len(back_s) == 1 and -3600 < back_s[0] <= -3600 + 120:
+        raise BedsideError(
+            f"{source.label}: its times go back by an hour, as when the clocks change; give the "
+            "lab's zone with --timezone, such as --timezone Europe/Paris"
+        )
 
 
 def _events(
@@ -140,12 +174,17 @@ def _layout(table: Table, header: Header, column: int, into: Collector) -> Layou
     usual = "mdy" if re.search("[AP]M", first.upper()) else "dmy"
     moment = split_moment(first)
     stated = _RECORDING_DATE.search("\n".join(table.source.head[: header.line - 1]))
-    if not (stated and moment) or moment.date or into.study_wall_s is not None:
+    if not (stated and moment) or moment.date or (into.study and not moment.clock_s):
         return Layout(date_order=usual, is_order_a_guess=True)
     order: str | None = into.settings.date_order
     if order == "auto":
-        order, _, is_assumed = date_order([Moment(stated[1], moment.clock_s, None)], usual)
-        if is_assumed and day_number(stated[1], "dmy") != day_number(stated[1], "mdy"):
+        shown = order_near(stated[1], into.study.start_wall_s if into.study else None)
+        order, _, is_assumed = date_order([Moment(stated[1], moment.clock_s, None)], shown or usual)
+        if (
+            is_assumed
+            and not shown
+            and day_number(stated[1], "dmy") != day_number(stated[1], "mdy")
+        ):
             into.warn(assumed_order(table.source.label, stated[1], order))
     day = day_number(stated[1], order or usual)
     return Layout(near_wall_s=day * DAY_S + moment.clock_s if day and day > 0 else None)

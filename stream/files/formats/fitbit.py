@@ -12,6 +12,7 @@ from stream.files.source import MAX_LINE_CHARS, Source, SpareFileError
 
 _DAILY = re.compile(r"(.+)-\d{4}-\d\d-\d\d\.json")
 _READING = re.compile(r'"value"\s*:\s*\{[^{}]*"bpm"')
+_MONTH_FIRST = re.compile(r"(\d\d)/(\d\d)/(\d\d) (.*)")
 _NAMES = ("dateTime (UTC)", "bpm", "confidence")
 
 
@@ -29,7 +30,7 @@ def find(source: Source, into: Collector) -> Found:
         raise BedsideError(f"{source.label} is too large for a day of Fitbit's heart rate")
     text = "".join(source.lines())
     try:
-        rows = [(str(row["dateTime"]), str(row["value"]["bpm"]), "") for row in json.loads(text)]
+        rows = [(_iso(row["dateTime"]), str(row["value"]["bpm"]), "") for row in json.loads(text)]
     except (ValueError, KeyError, TypeError, RecursionError):
         raise BedsideError(
             f"{source.label} begins as Fitbit's heart rate, but is cut off or damaged"
@@ -42,7 +43,21 @@ def find(source: Source, into: Collector) -> Found:
         "Its times name no zone, and were taken as UTC, as Fitbit's are said to be."
     )
     table = Table(source, _NAMES, lambda: iter([chunk]))
-    return table, Layout({1: "heart_rate"}, date_order="mdy", device=True)
+    return table, Layout({1: "heart_rate"}, device=True)
+
+
+def _iso(written: str) -> str:
+    """Its month always comes first, whatever --date-order says of other files.
+
+    >>> _iso("03/04/26 22:56:53")
+    '2026-03-04 22:56:53'
+    """
+    match = _MONTH_FIRST.fullmatch(written)
+    return (
+        f"{19 + (int(match[3]) < 69)}{match[3]}-{match[1]}-{match[2]} {match[4]}"
+        if match
+        else written
+    )
 
 
 def _is_heart_rate(source: Source) -> bool:

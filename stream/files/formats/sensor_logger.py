@@ -19,7 +19,7 @@ from stream.files.rows import Header, Table, headers, rows_below, table_at
 from stream.files.signal_columns import numbers_in
 from stream.files.source import NotARecordingError, Source, SpareFileError
 
-# Files that may hold acceleration. They tell the same movements, so only the first is read.
+# Files that may hold acceleration. They tell the same movements, so one is read for a limb.
 # Their units are the app's; gravity shows where an iPhone wrote g instead.
 _ACCELERATION = {
     "totalacceleration": "m/s2",
@@ -27,6 +27,7 @@ _ACCELERATION = {
     "accelerometeruncalibrated": "",
     "wristmotion": "",
 }
+_ABOUT_IT = ("Metadata.csv", "Tags.csv", "StudyMetadata.json")
 _LEAST_GRAVITY_ROWS = 100
 
 
@@ -39,24 +40,18 @@ def find(source: Source, into: Collector) -> Found:
             "recording as zipped CSV"
         )
     header = _header(source)
-    roles = into.names(source).roles(header.names) if header else set()
-    best = _best_acceleration(source, into)
     if header and any(map(axis, header.names)):
         refuse_other_sensors(source)
-        if best is None or best.label == source.label or _kind(source) not in _ACCELERATION:
-            return _acceleration(table_at(source, header), into, roles)
-        raise SpareFileError(f"{source.label} has no movement that {best.name} lacks")
+        if (better := _better_than(source, into)) is not None:
+            raise SpareFileError(f"{source.label} has no movement that {better.name} lacks")
+        return _acceleration(table_at(source, header), into)
     if header and "bpm" in header.names:
-        return table_at(source, header), Layout(
-            {header.names.index("bpm"): "heart_rate"}, device=True
-        )
-    is_its_own = header or not source.size or source.name == "Metadata.csv"
-    if (
-        best
-        and is_its_own
-        and not any(map(into.names(source).given, header.names if header else ()))
-    ):
-        raise SpareFileError(f"{source.label} has nothing that {best.name} lacks")
+        layout = Layout({header.names.index("bpm"): "heart_rate"}, device=True)
+        return table_at(source, header), layout
+    # Its Activity.csv holds words, such as "walking".
+    is_idle = header and (_kind(source) == "activity" or not _signals(source, into))
+    if (is_idle or not source.size or source.name in _ABOUT_IT) and _export(source, into):
+        raise SpareFileError(f"{source.label} holds no acceleration or heart rate")
     return None
 
 
@@ -66,24 +61,45 @@ def _header(source: Source) -> Header | None:
 
 
 def _kind(source: Source) -> str:
-    return re.sub(r"[^a-z]", "", source.name.lower().rpartition(".")[0])
+    return source.name.lower().removesuffix(".csv")
 
 
-def _best_acceleration(source: Source, into: Collector) -> Source | None:
-    for kind in _ACCELERATION if source.name.lower().endswith(".csv") else ():
-        for other in into.beside(source):
-            if _kind(other) == kind and (header := _header(other)) and rows_below(other, header, 1):
-                return other
-    return None
+def _signals(source: Source, into: Collector) -> set[str]:
+    header = _header(source)
+    return into.names(source).roles(header.names if header else ()) & set(SIGNALS)
 
 
-def _acceleration(table: Table, into: Collector, roles: set[str]) -> Found:
+def _export(source: Source, into: Collector) -> list[Source]:
+    """The files of acceleration beside this one, in order of preference."""
+    beside = {_kind(each): each for each in into.beside(source)}
+    return [beside[kind] for kind in _ACCELERATION if kind in beside and _header(beside[kind])]
+
+
+def _better_than(source: Source, into: Collector) -> Source | None:
+    """Another file of the same limb, or one that has a limb where this one has none."""
+    if _kind(source) not in _ACCELERATION:
+        return None
+    own = _signals(source, into)
+    limbs = [(each, _signals(each, into)) for each in _export(source, into)]
+    if not own and (other := next((each for each, signals in limbs if signals), None)):
+        return other
+    rivals = [each for each, signals in limbs if signals == own] or [source]
+    # A sensor may have stopped early.
+    best = next(each for each in rivals if 2 * each.size >= max(one.size for one in rivals))
+    return None if best.label == source.label else best
+
+
+def _its_name(source: Source, into: Collector) -> str:
+    """What --column needs before the colon, to tell this phone from another."""
+    if _kind(source) not in _ACCELERATION:
+        return f"{source.name}:" * (len(into.files) > 1)
+    return f"{source.within[-1]}:" * (len(into.files) > len(into.beside(source)))
+
+
+def _acceleration(table: Table, into: Collector) -> Found:
     source = table.source
-    if not roles & set(SIGNALS):
-        own = f"{(source.within or (source.name,))[-1]}:" * (
-            len(into.files) > len(into.beside(source))
-        )
-        flag = shlex.quote(f"{printable(own)}XYZ=leg_left")
+    if not _signals(source, into):
+        flag = shlex.quote(f"{printable(_its_name(source, into))}XYZ=leg_left")
         raise NotARecordingError(
             f"{source.label} is Sensor Logger's acceleration, which does not say where the phone "
             f"was; use --column {flag}, or the same with leg_right or wrist"

@@ -68,7 +68,6 @@ class _Export:
         self._nights_from: Source | None = None
 
     def read(self, source: Source, header: Header, signal: str) -> None:
-        self._into.account(source).sensor = "Withings"
         self._nights_from = self._nights_from or source
         for lines, times_s, durations_s, values in self._minutes(table_at(source, header)):
             self._into.add(source, lines, signal, times_s, values)

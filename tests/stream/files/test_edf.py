@@ -9,7 +9,7 @@ from sleepecg import detect_heartbeats, get_toy_ecg
 
 from detectors.errors import BedsideError
 from stream.files import edf_file
-from stream.files.recording import Recording
+from stream.files.recording import Files, Recording
 from stream.files.settings import FileSettings
 from stream.files.studies import recordings_in
 from tests.exported_files import (
@@ -140,6 +140,24 @@ def test_annotations_from_a_second_file_in_a_zip(tmp_path, start):
     assert since_start(recording, "stage") == [(30 * n, stage) for n, stage in enumerate(STAGES)]
 
 
+def test_a_study_that_lost_its_date_keeps_its_scoring(read):
+    study = patched(168, "01.01.85", patched(88, "Startdate X X X X".ljust(80)))
+    recording = read({"psg.edf": study, "stages.edf": edf(events=stage_events())})
+    assert next(iter(recording)).values == {"heart_rate": 60, "stage": "W"}
+
+
+def test_the_last_change_of_stage_lasts_to_the_files_end(read):
+    content = edf([channel("EEG", [0] * 120)], [(0, None, "Stage - W"), (30, None, "Stage - N2")])
+    assert values(read(content, "a.edf"), "stage") == ["W", "N2", "N2", "N2"]
+
+
+def test_a_cpap_night_with_no_event_costs_no_other_file(tmp_path):
+    quiet = edf_by_hand([(b"+0\x14\x14\0+0\x150\x14Recording starts\x14\0", 0)])
+    for name, content in (("EVE.edf", quiet), ("a.edf", PULSE)):
+        (tmp_path / name).write_bytes(content)
+    assert Recording(Files(tuple(tmp_path.iterdir())), FileSettings(), UTC).warnings == []
+
+
 def test_our_own_stages_do_not_pass_for_a_labs(read):
     events = [*stage_events(), (9, 2, "Periodic leg movement left")]
     assert "stage" not in read(edf(events=events, equipment="bedside"), "annotations.edf").signals
@@ -236,6 +254,21 @@ def test_a_labs_folder_is_taken_apart_by_name(tmp_path, names):
     (tmp_path / "SN7_scoring.edf").write_bytes(edf(events=stage_events()))
     found = [tuple(path.name for path in files.paths) for files in recordings_in(tmp_path)]
     assert found == [*names, ("SN7_scoring.edf",)]
+
+
+def test_nobody_gets_anothers_scoring(tmp_path):
+    files = {"n1.edf": edf([channel("Pulse", [60])], patient="A"), "n1.txt": remlogic().encode()}
+    files |= {
+        "n2.edf": edf([channel("HR", [60])], start=at(-9999), patient="A"),
+        "plm2.edf": PULSE[:-3],
+    }
+    files |= {"p3_night1.edf": edf([channel("Pulse", [60])], start=at(9999), patient="B")}
+    files |= dict.fromkeys(("plm1.txt", "p3_night2.txt"), files["n1.txt"])
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    found = {"+".join(p.name for p in each.paths): each.person for each in recordings_in(tmp_path)}
+    people = {"n1.edf+n1.txt": "A", "n2.edf": "A", "p3_night1.edf": "B"}
+    assert found == people | dict.fromkeys(("p3_night2.txt", "plm1.txt", "plm2.edf"), "")
 
 
 def test_one_nights_files_stay_together(tmp_path):

@@ -8,6 +8,7 @@ from tests.exported_files import (
     MOVEMENTS_S,
     STAGES,
     START_S,
+    at,
     channel,
     edf,
     noxturnal,
@@ -15,7 +16,7 @@ from tests.exported_files import (
     remlogic,
     workbook,
 )
-from tests.stream.files.test_files import read, series  # noqa: F401
+from tests.stream.files.test_files import BERLIN, local_night, read, series, values  # noqa: F401
 from tests.stream.files.test_phones_and_rings import told
 
 # ruff: noqa: F811
@@ -82,11 +83,54 @@ def test_a_date_that_could_be_either_is_said_to_be(read):
 def test_beside_an_edf_file_undated_times_go_by_its_start(read):
     files = {
         "psg.edf": edf([channel("Pulse", [60] * 1200)]),
-        "events.txt": remlogic("%H:%M:%S", "01/01/2000"),
+        "psg.txt": remlogic("%H:%M:%S", "01/01/2000"),
+        "elapsed.csv": "Start,Event,Duration\n00:00:00,Lights off,0\n00:03:20,LM,0:01.5\n",
         "legs.csv": "time,leg_movement\n100,2\n",
     }
     assert_has_the_rest(recording := read(files))
-    assert since_start(recording, "leg_movement") == [(100, 2)]
+    assert since_start(recording, "leg_movement") == [(100, 2), (200, 1.5)]
+    assert "psg.txt: moved by +9,559 days" in recording.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("start", "date", "first_s"),
+    [(-13 * 3600, "04/03/2026", 0), (0, "22/03/2026", 18 * 86_400), (0, "03/03/2026", 0)],
+    ids=["13 h in", "another night's", "the evening's date"],
+)
+def test_beside_an_edf_file_a_list_keeps_a_date_that_can_be_true(read, start, date, first_s):
+    study = edf([channel("Pulse", [60] * 1400, 1 / 60)], start=at(start))
+    recording = read({"psg.edf": study, "events.txt": remlogic("%H:%M:%S", date)})
+    assert since_start(recording, "stage")[0] == (first_s, "W")
+    assert ("lies outside" in "".join(recording.warnings)) == bool(first_s)
+
+
+def test_two_scorings_of_one_time_do_not_add_up(read):
+    other = remlogic().replace(".000000\tPLM-LM", ".900000\tPLM-LM")
+    recording = read({"a.txt": remlogic(), "b.txt": other})
+    assert len(series(recording, "leg_movement_left")) == 4
+    assert "name them separately" in recording.warnings[-1]
+
+
+def test_the_hour_that_repeats_needs_the_labs_zone(read):
+    rows, counts = local_night("2026-10-24", step_s=30)
+    text = "Start,Event,Duration\n" + "".join(f"{row.split(',')[0]},N2,30\n" for row in rows)
+    with pytest.raises(BedsideError, match="--timezone"):
+        read(text)
+    assert [time_s for time_s, _ in series(read(text, zone=BERLIN), "stage")] == [
+        s for s, _ in counts
+    ]
+
+
+def test_a_stage_that_is_not_understood_is_no_sleep_until_it_is_named(read):
+    text = "Start,Event,Duration,Stage\n0,Stage - N2,,\n60,Stage - Veglia,,\n120,Stage - R,,\n"
+    assert values(read(text), "stage") == ["N2", "N2", "R"]
+    assert values(read(text, columns={"Stage - Veglia": "W"}), "stage") == [
+        "N2",
+        "N2",
+        "W",
+        "W",
+        "R",
+    ]
 
 
 def test_the_hint_for_an_unknown_label_leads_to_the_movements(read):
@@ -128,10 +172,11 @@ MEANINGS = {
     "N4": "SLEEP-S4|Sleep stage 4",
     "R": "SLEEP-REM|Sleep stage R|REM",
     NREM: "Sleep stage N|NREM",
-    UNSCORED: "SLEEP-UNSCORED|Sleep stage ?|Movement time|SLEEP-MT",
+    UNSCORED: "SLEEP-UNSCORED|Sleep stage ?|Movement time|SLEEP-MT|Stage - No Stage",
     "arousal": "AROUSAL|AROUSAL-APNEA|AROUSAL-PLM|EEG arousal|Micro-éveil|LM Arousal",
-    "respiratory_event": "APNEA-MIXED|HYPOPNEA|Hypopnée|A. Centrale|A. Mixte|Apnea|RESP-RERA",
-    "leg_movement": "PLM-LM|PLM-RRLM|MJ|LM|Limb movement|Leg Movement (Left)",
+    "respiratory_event": "APNEA-MIXED|HYPOPNEA|Hypopnée|A. Centrale|A. Mixte|Apnea|RESP-RERA"
+    "|Hypopnea + Arousal|Hypopnea with desaturation|Respiratory Effort Related Arousal",
+    "leg_movement": "PLM-LM|PLM-RRLM|MJ|LM|Limb movement|Leg Movement (Left)|LM w/ Arousal",
     PERIODIC: "PLM|PLMS|Periodic leg movement",
     SERIES: "PLM series ending with activity",
     None: "DESAT|Gauche|Droite|Movement|MCAP-A1|RESP-BREATH-APNEIC|Lights off|1|POSITION-LEFT",

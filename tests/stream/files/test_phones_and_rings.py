@@ -56,6 +56,36 @@ def test_gravity_and_a_gyroscope_are_not_acceleration(read, name, content):
         read(sensor_logger()[content], name, columns=LEFT)
 
 
+def test_a_file_with_a_signal_of_its_own_is_never_spare(read):
+    files = sensor_logger()
+    files |= dict.fromkeys(("Accelerometer (1).csv", "WristMotion.csv"), files["Accelerometer.csv"])
+    files["strap.csv"] = f"time,seconds_elapsed,heart_rate\n{START_S},0,58\n"
+    files["TotalAcceleration.csv"] = sensor_logger(5)["Accelerometer.csv"]  # it stopped early
+    limbs = LEFT | {"*(1):XYZ": "leg_right", "WristMotion:XYZ": "wrist"}
+    recording = read(files, columns=limbs, acceleration_unit="m/s2")
+    assert len(recording.signals) == 10
+    assert_is_in_g(recording, kicking_g()[1])
+
+
+def test_files_of_one_name_are_told_apart_by_their_folders(tmp_path):
+    paths = tuple(tmp_path / side / "Accelerometer.csv" for side in ("left", "right"))
+    for path in paths:
+        path.parent.mkdir()
+        path.write_text(sensor_logger(5)["Accelerometer.csv"])
+    with pytest.raises(BedsideError, match="--column left:XYZ=leg_left"):
+        Recording(Files(paths), FileSettings(), UTC)
+    columns = {"left:XYZ": "leg_left", "right/Accelerometer.csv:XYZ": "leg_right"}
+    assert len(Recording(Files(paths), FileSettings(columns=columns), UTC).signals) == 6
+
+
+def test_a_ring_beside_a_phone_from_another_zone_and_a_subfolder_are_told_of(read, tmp_path):
+    (tmp_path / "right").mkdir()
+    recording = read(sensor_logger(5) | {"ring.csv": o2ring()}, columns=LEFT)
+    folders, zone = recording.warnings
+    assert "'right'" in folders and "ring.csv names no zone" in zone
+    assert "22:56 to 22:57 (UTC, assumed" in "".join(recording.what_was_read(recording.offsets))
+
+
 def test_the_hints_for_two_phones_lead_to_two_legs(tmp_path):
     paths = tuple(zipped(tmp_path / f"{n}.zip", sensor_logger(400, n / 100)) for n in (1, 2))
     with pytest.raises(BedsideError, match=r"--column 1\.zip:XYZ=leg_left"):
@@ -141,7 +171,7 @@ def test_a_straps_pulse_goes_before_a_rings_and_the_ring_fills_its_holes(read):
 def test_fitbit_is_in_utc_and_its_other_files_are_spare(read):
     steps = '[{"dateTime": "03/04/26 22:56:00", "value": "0"}]'
     files = {"heart_rate-2026-03-04.json": fitbit([58, 60]), "steps-2026-03-04.json": steps}
-    recording = read(files, zone=BERLIN)
+    recording = read(files, zone=BERLIN, date_order="dmy")  # which is meant for another file
     assert series(recording, "heart_rate") == [(START_S, 58), (START_S + 10, 60)]
     assert recording.warnings == [] and "taken as UTC" in told(recording)
     with pytest.raises(BedsideError, match="cut off"):
@@ -174,6 +204,10 @@ def test_beats_in_seconds(read, name):
     recording = read(f"Timestamp,{name}\n2026/3/4 22:56:53,0.576\n2026/3/4 22:56:53,1.1\n")
     assert series(recording, "rr_interval") == [(START_S, (576, 1100))]
     assert "beat interval (s)" in told(recording)
+
+
+def test_several_beats_in_seconds_in_one_cell(read):
+    assert values(read("time,RR (s)\n1,0.812 0.79\n"), "rr_interval") == [(812, 790)]
 
 
 def test_rr_is_no_beat_where_it_may_be_the_breathing(read):

@@ -38,6 +38,19 @@ def test_sheets_are_merged_and_a_date_may_stand_apart(read):
     assert ["sheet 'Notes'" in each for each in recording.warnings] == [True]
 
 
+def test_sheets_can_be_named_and_a_faulty_one_costs_no_other(read):
+    left, right = ([["time", "counts"], [0, count]] for count in (3, 4))
+    faulty = [["time", "movement"], *([n, 1] for n in range(9000)), [9000, "much"]]
+    content = workbook(Left=left, Right=right, Summary=[["heart_rate", "n"], [58, 1]], Diary=faulty)
+    recording = read(
+        content, "a.xlsx", columns={"Left:counts": "leg_left", "Right:counts": "leg_right"}
+    )
+    assert list(recording) == [(0, {"leg_left": 3, "leg_right": 4})]
+    assert sum(each.startswith("passed over") for each in recording.warnings) == 2
+    with pytest.raises(BedsideError, match="line 9002: 'movement' is 'much'"):
+        read(workbook(Diary=faulty), "a.xlsx")
+
+
 def test_a_workbook_beside_its_own_csv_doubles_no_beat(read):
     rows = [["time", "rr_interval"], *([second, 1000] for second in range(600))]
     text = "".join(f"{a},{b}\n" for a, b in rows)
@@ -56,7 +69,15 @@ def test_a_formulas_error_is_a_missing_value(read, error):
 
 
 @pytest.mark.parametrize(
-    "row", ["Total,117.5,1203.5,\n", "TOTAL:,117,,", "Average,58.7\n", "Summe,,1,\n"]
+    "row",
+    [
+        "Total,117.5,1203.5,\n",
+        "TOTAL:,117,,",
+        "Average,58.7\n",
+        "Summe,,1,\n",
+        "Total (8 h),1,,\n",
+        "Max,59,,\n",
+    ],
 )
 def test_a_closing_total_is_passed_over_with_a_note(read, row):
     recording = read(CLEAN + row)
@@ -65,7 +86,7 @@ def test_a_closing_total_is_passed_over_with_a_note(read, row):
 
 
 def test_a_total_is_no_patient(tmp_path):
-    (path := tmp_path / "a.csv").write_text("patient,emg\nA,10\nB,20\nTotal,30\n")
+    (path := tmp_path / "a.csv").write_text("patient,emg\nA,10\nMax,20\nTotal,30\n")
     notes = []
     assert read_columns(path, ["emg"], notes.append) == {"emg": [10, 20]} and len(notes) == 1
 
