@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from datetime import tzinfo
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,17 +21,9 @@ from stream.files.overlaps import keep_one_sensor
 from stream.files.settings import FileSettings
 from stream.files.source import Source
 from stream.files.store import Store
+from stream.files.study_time import StudyTime
 
 MAX_WARNINGS = 50
-
-
-class Study(NamedTuple):
-    """A recording's EDF file, by which its files with no date go."""
-
-    name: str
-    start_wall_s: float
-    end_wall_s: float
-    is_dated: bool
 
 
 class Gatherer(Protocol):
@@ -51,7 +43,7 @@ class Collector:
         settings: FileSettings,
         zone: tzinfo,
         files: Sequence[Source] = (),
-        study: Study | None = None,
+        study: StudyTime | None = None,
         days_later: Mapping[str, int] | None = None,
     ) -> None:
         self.settings = settings

@@ -14,11 +14,11 @@ import numpy as np
 
 from detectors.errors import BedsideError
 from detectors.times import DAY_S
-from stream.files.collector import Study
 from stream.files.dates import day_number
 from stream.files.numbers import Floats
 from stream.files.scorings import MAX_EVENTS, Scored, too_many_events
 from stream.files.source import Source
+from stream.files.study_time import StudyTime
 from stream.schema import quote
 
 if TYPE_CHECKING:
@@ -100,11 +100,8 @@ class EdfFile:
                 signals = self._signals(count, data)
                 told_s = self._read_annotations(signals, count)
                 first_s = float(np.nan_to_num(told_s[0])) if first_s is None else first_s
-                starts_s = (
-                    told_s
-                    if self._has_gaps and self.record_s
-                    else first_s + (done + np.arange(count)) * self.record_s
-                )
+                evenly_s = first_s + (done + np.arange(count)) * self.record_s
+                starts_s = told_s if self._has_gaps and self.record_s else evenly_s
                 if not (abs(starts_s) <= MAX_DAYS * DAY_S).all():
                     raise self._lie(f"its records do not all lie within {MAX_DAYS} days")
                 self.duration_s = max(self.duration_s, float(starts_s[-1]) + self.record_s)
@@ -206,7 +203,7 @@ class EdfFile:
                         onset_s, duration_s = float(onset), float(duration or 0)
                     except ValueError:
                         raise self._fault(f"has an annotation at {quote(onset.decode())}") from None
-                    if math.isnan(told_s[record]):
+                    if math.isnan(told_s[record]) and texts.startswith(b"\x14"):
                         told_s[record] = onset_s
                     for text in filter(None, map(_decoded, texts.split(b"\x14"))):
                         if abs(onset_s) > MAX_DAYS * DAY_S:
@@ -235,7 +232,7 @@ def _decoded(text: bytes) -> str:
     return text[:400].decode("utf-8", "bedside-windows-1252").strip()
 
 
-def study_among(files: Sequence[Source]) -> Study | None:
+def study_among(files: Sequence[Source]) -> StudyTime | None:
     """The fullest of a lab's files of signals, with its later parts."""
     found = [EdfFile(s) for s in files if s.name.lower().endswith(SUFFIXES) and is_edf(s)]
     found = [each for each in found if each.channels and not each.is_resmed]
@@ -245,4 +242,4 @@ def study_among(files: Sequence[Source]) -> Study | None:
     parts = [each for each in found if (len(each.channels), each.is_dated) == fullest]
     first = min(parts, key=lambda each: each.start_wall_s)
     end_wall_s = max(each.start_wall_s + each.duration_s for each in parts)
-    return Study(first.source.name, first.start_wall_s, end_wall_s, first.is_dated)
+    return StudyTime(first.source.name, first.start_wall_s, end_wall_s, first.is_dated)

@@ -1,9 +1,7 @@
 """A sleep lab's scored events as readings, whether they came in a list or in an EDF file."""
 
-import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from datetime import timedelta
 from statistics import median
 from typing import NamedTuple
 
@@ -14,8 +12,7 @@ from detectors.errors import BedsideError
 from detectors.samples import TIME_DECIMALS
 from detectors.signals import LAB_STAGES, SIGNALS, Kind, of_kind
 from detectors.text import printable
-from detectors.times import DAY_S, local
-from stream.files.clock_changes import offsets
+from detectors.times import DAY_S
 from stream.files.collector import Collector
 from stream.files.labels import (
     NREM,
@@ -39,7 +36,7 @@ MAX_LABELS_LISTED = 40
 # For an event with no duration: the least that the scoring rules allow.
 SHORTEST_S = {"respiratory_event": 10.0, "arousal": 3.0}
 
-_EARLY_S = 3600  # by which a scoring may begin before its signals
+_SCORED = {"stage", *of_kind(Kind.SPAN)}
 _HOW_TO_NAME = (
     "--column LABEL=SIGNAL reads one as leg_movement, arousal, respiratory_event, W, N2 and so on"
 )
@@ -50,6 +47,10 @@ class Scored(NamedTuple):
     duration_s: float  # 0 where it has none
     label: str
     channel: str = ""
+
+    @property
+    def span_s(self) -> Span:
+        return self.onset_s, self.onset_s + max(1, self.duration_s)
 
 
 class Scorings:
@@ -74,24 +75,12 @@ class Scorings:
             text = f"{quote(event.label)} lasts {event.duration_s:g} s, but must last 0 s to 48 h"
             raise BedsideError(f"{source.label}: {text}")
         self._files.add(source.label)
-        if shift_s := self._days_to_the_study_s(source, events, may_be_a_day_early):
+        if shift_s := self._shift_s(source, events, may_be_a_day_early):
             events, covered = [e._replace(onset_s=e.onset_s + shift_s) for e in events], None
-        meanings = self._meanings(source, events)
-        readings: defaultdict[str, dict[float, float]] = defaultdict(dict)
-        of_stages = {
-            k for k, v in meanings.items() if v in OF_STAGES or (not v and is_some_stage(k))
-        }
-        staged = sorted(each for each in events if each.label in of_stages)
-        for time_s, stage in _epochs(source, staged, meanings, covered[1] if covered else 0):
-            readings["stage"][time_s] = LAB_STAGES.index(stage)
-        for signal, onset_s, duration_s in self._spans(source, events, meanings):
-            # Both legs may begin together, and be listed with no side.
-            readings[signal][onset_s] = max(duration_s, readings[signal].get(onset_s, 0))
-        self._unknown |= dict.fromkeys(label for label, is_a in meanings.items() if is_a is None)
+        readings = self._readings(source, events, covered[1] if covered else 0)
         for signal, values in readings.items():
-            self._into.add(
-                source, (), signal, np.array([*values]), np.array([*values.values()], float)
-            )
+            times_s, numbers = np.array([*values.items()], float).T
+            self._into.add(source, (), signal, times_s, numbers)
         if "stage" in readings:
             self._spans_s += [
                 (time_s, time_s + (EPOCH_S if signal == "stage" else value))
@@ -99,14 +88,10 @@ class Scorings:
                 for time_s, value in values.items()
             ]
         elif readings:
-            self._spans_s += [
-                (each.onset_s, each.onset_s + max(1, each.duration_s)) for each in events
-            ]
-            self._spans_s += [covered] if covered else []
+            self._spans_s += [each.span_s for each in events] + ([covered] if covered else [])
             if not covered:
-                self._into.account(source).note(
-                    "With no stages, it runs from its first event to its last."
-                )
+                note = "With no stages, it runs from its first event to its last."
+                self._into.account(source).note(note)
 
     def refusal(self, source: Source, events: Sequence[Scored]) -> NotARecordingError:
         """For a file that gave nothing."""
@@ -126,15 +111,41 @@ class Scorings:
         if self._unknown:
             labels = listed(list(self._unknown), MAX_LABELS_LISTED)
             self._into.warn(f"labels not understood, and passed over: {labels}; {_HOW_TO_NAME}")
-        if (
-            self._files >= {label for label, each in self._into.accounts.items() if each.signals}
-            and self._has_events_alone()
-        ):
+        read = [account for account in self._into.accounts.values() if account.signals]
+        if all(each.label in self._files and each.signals.keys() <= _SCORED for each in read):
             self._mark_nights()
 
-    def _has_events_alone(self) -> bool:
-        signals = {signal for account in self._into.accounts.values() for signal in account.signals}
-        return signals <= {"stage", *of_kind(Kind.SPAN)}
+    def _shift_s(self, source: Source, events: Sequence[Scored], may_be_a_day_early: bool) -> float:
+        into, study = self._into, self._into.study
+        if not events or study is None or study.name == source.name:
+            return 0
+        span_s = min(each.onset_s for each in events), max(each.span_s[1] for each in events)
+        shift_s = study.shift_s(source.name, span_s, into.zone, may_be_a_day_early)
+        if shift_s is None:
+            into.warn(f"{source.label} lies outside the time of {printable(study.name)}")
+        elif shift_s:
+            days = round(shift_s / DAY_S)
+            into.warn(
+                f"{source.label}: moved by {days:+,} days, to those of {printable(study.name)}"
+            )
+        return shift_s or 0
+
+    def _readings(
+        self, source: Source, events: Sequence[Scored], end_s: float
+    ) -> dict[str, dict[float, float]]:
+        """By signal and time."""
+        meanings = self._meanings(source, events)
+        self._unknown |= dict.fromkeys(label for label, is_a in meanings.items() if is_a is None)
+        of_stages = {label for label, is_a in meanings.items() if is_a in OF_STAGES}
+        of_stages.update(filter(is_some_stage, self._unknown))
+        staged = sorted(each for each in events if each.label in of_stages)
+        readings: defaultdict[str, dict[float, float]] = defaultdict(dict)
+        for time_s, stage in _epochs(source, staged, meanings, end_s):
+            readings["stage"][time_s] = LAB_STAGES.index(stage)
+        for signal, onset_s, duration_s in self._spans(source, events, meanings):
+            # Both legs may begin together, and be listed with no side.
+            readings[signal][onset_s] = max(duration_s, readings[signal].get(onset_s, 0))
+        return readings
 
     def _mark_nights(self) -> None:
         """With no sensor to show that a night goes on, a lone event would be taken for a wild time,
@@ -146,32 +157,6 @@ class Scorings:
             minutes_s = np.arange(start_s, end_s - 0.001, 60)
             self._into.store.add("night", np.array([start_s, end_s]), np.array([0.0, 1.0]))
             self._into.store.add("in_bed", minutes_s, np.ones(len(minutes_s)))
-
-    def _days_to_the_study_s(
-        self, source: Source, events: Sequence[Scored], may_be_a_day_early: bool
-    ) -> float:
-        """A lab that hides its dates may do so in one of two files, or differently in each."""
-        study, zone = self._into.study, self._into.zone
-        if not events or study is None or study.name == source.name:
-            return 0
-        start_s, end_s = (s - offsets(s, zone)[0] for s in (study.start_wall_s, study.end_wall_s))
-        first_s = min(each.onset_s for each in events)
-        if first_s < end_s and start_s < max(each.onset_s + each.duration_s + 1 for each in events):
-            return 0
-        wall_s = first_s + (local(first_s, zone).utcoffset() or timedelta()).total_seconds()
-        days = math.ceil((study.start_wall_s - _EARLY_S - wall_s) / DAY_S)
-        moved_s = wall_s + days * DAY_S
-        is_named_alike = source.name.startswith(study.name.rpartition(".")[0])
-        is_undated = not study.is_dated or local(first_s, zone).year <= 1985
-        if moved_s < study.end_wall_s and (
-            is_undated or is_named_alike or (may_be_a_day_early and days == 1)
-        ):
-            self._into.warn(
-                f"{source.label}: moved by {days:+,} days, to those of {printable(study.name)}"
-            )
-            return moved_s - offsets(moved_s, zone)[0] - first_s
-        self._into.warn(f"{source.label} lies outside the time of {printable(study.name)}")
-        return 0
 
     def _meanings(self, source: Source, events: Sequence[Scored]) -> dict[str, str | None]:
         durations_s = defaultdict(list)

@@ -28,6 +28,7 @@ from stream.files.names import SECONDS, zone_in
 from stream.files.numbers import Floats, Numbers
 from stream.files.reboots import Reboots
 from stream.files.rows import Chunk, Table
+from stream.files.study_time import EARLY_S
 from stream.schema import LATEST_TIME_S, quote
 
 WANTED = "a date and time such as 2026-03-04T23:00:00, a Unix time, or seconds from the start"
@@ -123,7 +124,7 @@ class TimeColumn:
         if (study := self._into.study) is None:
             return None
         elapse = _ZERO.fullmatch(self._table.first_row()[self._columns[-1]])
-        return None if elapse else study.start_wall_s + DAY_S / 2 - 3600
+        return None if elapse else study.start_wall_s - EARLY_S + DAY_S / 2
 
     def _note_offsets(self, cells: Sequence[str], times_s: Floats) -> None:
         """Z, GMT and UTC say nothing of where the sleeper was, and an offset in figures does."""

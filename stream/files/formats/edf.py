@@ -40,7 +40,6 @@ _LABELS = tuple(
         (r"(s[pa][o0]2)+|(oxygen|o2)?saturation|osat|o2sat", "spo2"),
     )
 )
-_VOLTS = re.compile(r".?v")
 
 
 class _Reader(Protocol):
@@ -58,11 +57,8 @@ def read(source: Source, into: Collector) -> bool:
     account.unread = [each.label for each in file.channels if each not in used]
     account.format = "ResMed EDF" if file.is_resmed else "EDF"
     events = [each._replace(onset_s=start_s + each.onset_s) for each in _events(file, into)]
-    covered = (
-        (start_s, start_s + file.duration_s)
-        if file.duration_s and not file.is_resmed and file.channels
-        else None
-    )
+    has_signals = file.duration_s and file.channels and not file.is_resmed
+    covered = (start_s, start_s + file.duration_s) if has_signals else None
     into.gatherer(Scorings).add(source, events, covered)
     if account.signals:
         return True
@@ -96,9 +92,8 @@ def _wanted(file: EdfFile, into: Collector) -> dict[str, list[Channel]]:
         )
         given = names.given(channel.label)
         rank, signal = (-1, given) if given else next(known, (0, "ignore"))
-        is_wave = not given and signal != "rr_interval" and _VOLTS.fullmatch(channel.unit)
         passed_over = f"{label}: passed over {quote(channel.label)}, as"
-        if signal not in of_kind(Kind.READING, Kind.RAW) or is_wave:
+        if signal not in of_kind(Kind.READING, Kind.RAW):
             if given not in (None, "ignore"):
                 into.warn(
                     f"{label}: a channel such as {quote(channel.label)} cannot be read as {given}"
@@ -203,5 +198,5 @@ def _events(file: EdfFile, into: Collector) -> Iterator[Scored]:
             duration_s = event.duration_s or SHORTEST_S["respiratory_event"]
             label = "RERA" if event.label == "Arousal" else event.label
             yield Scored(event.onset_s - duration_s, duration_s, label)
-        elif event.label != "Recording starts" or len(file.events) > 1:
+        elif event.label != "Recording starts":
             yield event

@@ -52,7 +52,7 @@ def test_the_channels_that_are_needed_and_no_others(read):
         channel("Heart Rate", [0] * 4),
         channel("PR", np.repeat([58, 0, 60, 255], 8), 8),
         channel("Resp Rate", [14] * 4),
-        channel("Saturation", [97, 100, 127, 0]),
+        channel("Saturation", [97, 100, 127, 0], unit="mV"),
         channel("Activity", [3] * 4),
         channel("X Axis", [1] * 4),
     ]
