@@ -59,11 +59,11 @@ def read(source: Source, into: Collector) -> bool:
     events = [each._replace(onset_s=start_s + each.onset_s) for each in _events(file, into)]
     has_signals = file.duration_s and file.channels and not file.is_resmed
     covered = (start_s, start_s + file.duration_s) if has_signals else None
+    if file.is_resmed and not file.record_s and not any(meaning_of(e.label) for e in events):
+        raise SpareFileError(f"{source.label} is ResMed's, and lists no breathing event")
     into.gatherer(Scorings).add(source, events, covered)
     if account.signals:
         return True
-    if file.is_resmed and not file.record_s:
-        raise SpareFileError(f"{source.label} is ResMed's, and lists no breathing event")
     if not file.channels:
         raise into.gatherer(Scorings).refusal(source, events)
     raise NotARecordingError(
@@ -198,5 +198,5 @@ def _events(file: EdfFile, into: Collector) -> Iterator[Scored]:
             duration_s = event.duration_s or SHORTEST_S["respiratory_event"]
             label = "RERA" if event.label == "Arousal" else event.label
             yield Scored(event.onset_s - duration_s, duration_s, label)
-        elif event.label != "Recording starts":
+        else:
             yield event
