@@ -19,7 +19,8 @@ from detectors.results import NightRecord, Notice, Output
 from detectors.samples import Sample
 from detectors.staging.panel import Staging
 from sinks.history import History
-from stream.files.recording import Files, Progress, Recording
+from stream.files.reading import Progress
+from stream.files.recording import Files, Recording
 
 SIMULATED_BED = "simulated"  # the nights of a bed whose name begins so are labelled simulated
 _PORTION = 2000

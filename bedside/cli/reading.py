@@ -10,7 +10,8 @@ from bedside.cli.console import say, warn
 from bedside.pipeline import open_recording, zone_of
 from bedside.settings import Settings
 from detectors.text import printable
-from stream.files.recording import Files, Progress, Recording
+from stream.files.reading import Progress
+from stream.files.recording import Files, Recording
 
 _BAR_AFTER_S = 0.3
 

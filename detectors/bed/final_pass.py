@@ -143,13 +143,9 @@ class FinalPass:
         rows: list[EpochRow] = []
         for index, estimate in enumerate(methods[live.setup.settings.staging.method].final):
             row = sleep.hypnogram.row(index)._replace(final=estimate.stage)
-            if sleep.hypnogram.is_the_labs:  # the night may begin or end before an epoch's middle
-                middle_s = min(
-                    max(row.start_s + EPOCH_S / 2, self.start_s), self._end.end_s - 0.001
-                )
-                row = row._replace(
-                    final=FROM_LAB.get(sleep.hypnogram.lab.at(middle_s) or "", row.final)
-                )
+            if sleep.hypnogram.is_the_labs:
+                lab_stage = sleep.hypnogram.lab.at(self._middle_s(row.start_s))
+                row = row._replace(final=FROM_LAB.get(lab_stage or "", row.final))
             if up[index]:
                 untold = estimate.stage == "unknown" or any(index in nap for nap in naps)
                 row = row._replace(final="unknown" if untold else "wake", in_bed=False)
@@ -176,6 +172,10 @@ class FinalPass:
             lab_steps=sleep.hypnogram.lab.steps() if sleep.hypnogram.is_the_labs else None,
             trend_coefficients=None if paused else sleep.staging.trend_coefficients(),
         )
+
+    def _middle_s(self, epoch_start_s: float) -> float:
+        """Of an epoch; or the recording's start or end, where the middle lies outside it."""
+        return min(max(epoch_start_s + EPOCH_S / 2, self.start_s), self._end.end_s - 0.001)
 
     def _apart(self, scored: _Scored, nap: Sequence[range]) -> NightRecord:
         """A record of its own, for sleep that lay far from the night's."""

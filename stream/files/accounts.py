@@ -21,7 +21,7 @@ Minutes: TypeAlias = NDArray[np.int64]  # since 1970
 MAX_TOLD_APART = 12  # more files of one sensor, such as one for each day, are told of together
 
 
-def minutes_of(times_s: Floats) -> Minutes:
+def minute_numbers(times_s: Floats) -> Minutes:
     return (times_s / 60).astype(np.int64)
 
 
@@ -48,7 +48,7 @@ class Account:
     comes_later: bool = False  # its readings are added once the other files have been read
 
     def count(self, signal: str, times_s: Floats) -> None:
-        tally, minutes = self.signals[signal], minutes_of(times_s)
+        tally, minutes = self.signals[signal], minute_numbers(times_s)
         tally.count += len(minutes)
         tally.minutes.append(np.append(minutes[:1], minutes[1:][minutes[1:] != minutes[:-1]]))
         self.start_s = min(self.start_s, float(times_s.min()))

@@ -32,6 +32,11 @@ def offsets(wall_s: float, zone: tzinfo) -> tuple[float, float]:
     return before.total_seconds(), after.total_seconds()
 
 
+def unix_time_s(wall_s: float, zone: tzinfo) -> float:
+    """Of one wall time by itself. In an hour that repeats, it is the first pass."""
+    return wall_s - offsets(wall_s, zone)[0]
+
+
 def _all_offsets(wall_s: Floats, zone: tzinfo) -> tuple[Floats, Floats]:
     slots, index = np.unique(np.nan_to_num(wall_s) // CHANGE_GRID_S, return_inverse=True)
     both = np.array([offsets(slot * CHANGE_GRID_S, zone) for slot in slots.tolist()])

@@ -14,7 +14,7 @@ from detectors.signals import NUMBERS, SIGNALS
 from detectors.text import printable
 from detectors.times import counts_from_start
 from stream.files.accounts import Account
-from stream.files.clock_changes import offsets
+from stream.files.clock_changes import unix_time_s
 from stream.files.names import Names
 from stream.files.numbers import Floats
 from stream.files.overlaps import keep_one_sensor
@@ -49,6 +49,9 @@ class Collector:
         self.settings = settings
         self.zone = zone
         self.files = files
+        self._by_folder: dict[str, list[Source]] = {}
+        for source in files:
+            self._by_folder.setdefault(_folder_of(source), []).append(source)
         self.study = study
         self.accounts: dict[str, Account] = {}  # by label
         self.store = Store()
@@ -79,8 +82,7 @@ class Collector:
 
     def beside(self, source: Source) -> list[Source]:
         """The files of the same folder or zip, this one among them."""
-        folder = source.label.removesuffix(printable(source.name))
-        return [each for each in self.files if each.label == folder + printable(each.name)]
+        return self._by_folder.get(_folder_of(source), [])
 
     def gatherer(self, kind: Callable[["Collector"], G]) -> G:
         """The recording's one object of this class."""
@@ -92,7 +94,7 @@ class Collector:
     def start_s(self, source: Source, wall_s: float) -> float:
         """The Unix time of a device's start. Its clock then runs on, whatever the zone's do."""
         self.account(source).names_no_zone = True
-        return wall_s - offsets(wall_s, self.zone)[0]
+        return unix_time_s(wall_s, self.zone)
 
     def dated(self, source: Source, times_s: Floats) -> Floats:
         """Beside an EDF file, times that count from the start count from that file's."""
@@ -171,3 +173,7 @@ class Collector:
             start_s = min(account.start_s for account in self.accounts.values())
             if start_s < self._first_in_bed[0]:
                 self.store.add("in_bed", np.array([start_s]), np.zeros(1))
+
+
+def _folder_of(source: Source) -> str:
+    return source.label.removesuffix(printable(source.name))

@@ -12,6 +12,7 @@ from detectors.signals import SIGNALS
 from stream.schema import quote
 
 MAX_LISTED = 8
+TIMES = frozenset(("time", "date"))  # the roles that say when a row was
 
 SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),

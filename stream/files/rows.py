@@ -8,7 +8,7 @@ from functools import partial
 from itertools import chain, islice, repeat
 from typing import NamedTuple
 
-from stream.files.names import Names
+from stream.files.names import TIMES, Names
 from stream.files.plain import number_columns
 from stream.files.source import Source, lines_of
 from stream.schema import quote
@@ -262,11 +262,12 @@ def _tidy(
         if _all_begin_with_digits(columns[0]) and (ragged or not any(map(any, columns[width:]))):
             yield Chunk(numbers, columns[:width])
             return
+    begins_with_time = bool(Names({}).roles(header.names[:1]) & TIMES)
     kept, kept_numbers = [], []
     for number, row in zip(numbers, rows, strict=True):
         if _is_no_data(row, header):
             continue
-        if why := _why_passed_over(row, header):
+        if why := _why_passed_over(row, begins_with_time):
             source.skipped.setdefault(why, number)
             continue
         if not ragged and "".join(row[width:]).strip():
@@ -290,14 +291,11 @@ def _is_no_data(row: list[str], header: Header) -> bool:
     return is_remark or not "".join(row).strip()
 
 
-def _why_passed_over(row: list[str], header: Header) -> str | None:
+def _why_passed_over(row: list[str], is_a_time: bool) -> str | None:
+    """`is_a_time` is about the first column. In another, Max may be a person."""
     first = next(filter(None, map(str.strip, row))).lower().rstrip(": ")
     if first[:1].isdigit():
         return None
-    is_a_time = Names({}).roles(header.names[:1]) & {
-        "time",
-        "date",
-    }  # elsewhere Max may be a person
     if _TOTAL.fullmatch(first) or (is_a_time and (_TOTAL.match(first) or _EXTREME.match(first))):
         return f"passed over the {quote(first)} row, which sums up the others"
     if is_a_time and row[0].strip().lower() in SHEET_ERRORS:

@@ -104,6 +104,11 @@ class Source:
                 return encoding
         return None if start.translate(None, _TEXT_BYTES) else "utf-8-sig"
 
+    def raw_blocks(self) -> Iterator[bytes]:
+        with self.open() as file:
+            while block := file.read(1 << 20):
+                yield block
+
     def blocks(self) -> Iterator[list[str]]:
         """Lines, many at a time. Each ends in a line feed, unless the file ends without one."""
         return map(lines_of, self.texts())

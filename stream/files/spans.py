@@ -12,7 +12,7 @@ def joined(spans: Iterable[Span], pause_s: float) -> list[Span]:
     [(0, 9), (20, 21)]
     """
     found: list[Span] = []
-    for start_s, end_s in sorted(span for span in spans if span[0] < span[1]):
+    for start_s, end_s in sorted(spans):
         if found and start_s - found[-1][1] <= pause_s:
             found[-1] = found[-1][0], max(found[-1][1], end_s)
         else:

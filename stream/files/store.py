@@ -19,7 +19,7 @@ from detectors.blocks import Block, joined_times
 from detectors.errors import BedsideError
 from detectors.samples import TIME_DECIMALS, Sample
 from detectors.signals import ACCELERATION, SIGNALS
-from stream.files.accounts import Minutes, minutes_of
+from stream.files.accounts import Minutes, minute_numbers
 from stream.files.numbers import Floats
 
 RUN_READINGS = 1 << 18
@@ -143,7 +143,7 @@ class Store:
         first, last = times_s.searchsorted((from_s, to_s)).tolist()
         times_s, values = times_s[first:last], values[first:last]
         if (minutes := self._left_out.get((signal, run.origin))) is not None:
-            kept = ~np.isin(minutes_of(times_s), minutes)
+            kept = ~np.isin(minute_numbers(times_s), minutes)
             times_s, values = times_s[kept], values[kept]
         return Column(times_s, values)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from detectors.epochs import Span
 from detectors.times import DAY_S, local
-from stream.files.clock_changes import offsets
+from stream.files.clock_changes import unix_time_s
 
 EARLY_S = 3600  # by which another file may begin before it
 
@@ -25,7 +25,7 @@ class StudyTime(NamedTuple):
 
         A lab that hides its dates may do so in one of two files, or differently in each.
         """
-        start_s, end_s = (s - offsets(s, zone)[0] for s in (self.start_wall_s, self.end_wall_s))
+        start_s, end_s = (unix_time_s(s, zone) for s in (self.start_wall_s, self.end_wall_s))
         if span_s[0] < end_s and start_s < span_s[1]:
             return 0
         first = local(span_s[0], zone)
@@ -37,4 +37,4 @@ class StudyTime(NamedTuple):
         is_its_own = is_undated or is_named_alike or (may_be_a_day_early and days == 1)
         if not (days and is_its_own and moved_s < self.end_wall_s):
             return None
-        return moved_s - offsets(moved_s, zone)[0] - span_s[0]
+        return unix_time_s(moved_s, zone) - span_s[0]

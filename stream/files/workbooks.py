@@ -11,13 +11,11 @@ import sys
 import tempfile
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import IO
 
 from detectors.errors import BedsideError
 from stream.files.listing import WORKBOOK_SUFFIXES, ZIP_MAGIC
-from stream.files.source import NotARecordingError, Source
+from stream.files.source import NotARecordingError, Source, file_source
 from stream.schema import quote
 
 MAX_BYTES = 100_000_000
@@ -52,21 +50,21 @@ def sheets(source: Source, held: ExitStack) -> list[Source]:
     names: list[str] = json.loads(done.stdout)
     if not names:
         raise NotARecordingError(f"{source.label} is empty")
+    found = [file_source(folder / f"{number}.csv") for number in range(len(names))]
+    if len(names) == 1:
+        return [
+            replace(
+                found[0], label=source.label, name=source.name, within=source.within, is_sheet=True
+            )
+        ]
+    within = (*source.within, source.name)
     return [
         replace(
-            source,
-            label=source.label + f", sheet {quote(name)}" * (len(names) > 1),
-            name=name if len(names) > 1 else source.name,
-            within=source.within + (source.name,) * (len(names) > 1),
-            size=(path := folder / f"{number}.csv").stat().st_size,
-            opener=partial(_opened, path),
-            path=path,
+            csv,
+            label=f"{source.label}, sheet {quote(name)}",
+            name=name,
+            within=within,
             is_sheet=True,
-            skipped={},
         )
-        for number, name in enumerate(names)
+        for csv, name in zip(found, names, strict=True)
     ]
-
-
-def _opened(path: Path) -> IO[bytes]:
-    return path.open("rb")

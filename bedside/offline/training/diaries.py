@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from detectors.epochs import EPOCH_S, Span
 from stream.files.diary import Entry
+from stream.files.spans import joined
 
 _MARGIN_S = 30 * 60
 _LONGEST_DAY_S = 22 * 3600  # a longer gap between entries holds a night that was not noted
@@ -67,13 +68,7 @@ def _of(entries: Sequence[Entry], what: str) -> list[Span]:
 
 
 def _joined(entries: Sequence[Entry], across_s: float) -> list[Span]:
-    spans: list[Span] = []
-    for _, start_s, end_s in sorted(entries, key=lambda entry: entry.start_s):
-        if spans and start_s <= spans[-1][1] + across_s:
-            start_s, earlier_end_s = spans.pop()
-            end_s = max(end_s, earlier_end_s)
-        spans.append((start_s, end_s))
-    return spans
+    return joined(((entry.start_s, entry.end_s) for entry in entries), across_s)
 
 
 def _within(times_s: NDArray[np.float64], spans: Sequence[Span]) -> NDArray[np.bool_]:

@@ -27,7 +27,7 @@ from stream.files.dates import (
     is_time_of_day,
     split_moment,
 )
-from stream.files.names import key
+from stream.files.names import TIMES, key
 from stream.files.numbers import Floats
 from stream.files.rows import (
     CHUNK_ROWS,
@@ -152,7 +152,7 @@ def actigraph_csv(source: Source, into: Collector) -> Found:
         table = table_at(source, Header(number - 1, separator, names), ragged=True)
     else:
         table = table_at(source, Header(number, separator, cells))
-    if into.names(source).roles(table.names) & {"time", "date"}:
+    if into.names(source).roles(table.names) & TIMES:
         table = table.changed(partial(_drop_z, table.names))
         return table, Layout(epoch_s=epoch_s or None, date_order=order, device=True)
     rate = re.search(r"at ([1-9]\d{0,3}) Hz", banner)

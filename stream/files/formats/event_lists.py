@@ -19,7 +19,7 @@ from stream.files.dates import (
     order_near,
     split_moment,
 )
-from stream.files.names import SECONDS, name_and_unit
+from stream.files.names import SECONDS, TIMES, name_and_unit
 from stream.files.numbers import Floats, Numbers
 from stream.files.rows import Chunk, Header, Table, headers, rows_below, table_at
 from stream.files.scorings import MAX_EVENTS, Scored, Scorings, too_many_events
@@ -52,8 +52,9 @@ def read(source: Source, into: Collector) -> bool:
         return False
     header, parts = found
     table = table_at(source, header).changed(partial(_respell, parts))
+    first_time = table.first_row()[parts["time"]]
     events: list[Scored] = []
-    for event in _events(table, header, parts, into):
+    for event in _events(table, parts, into, _layout(source, header, first_time, into)):
         events.append(event)
         if len(events) > MAX_EVENTS:
             raise too_many_events(source.label)
@@ -68,8 +69,7 @@ def read(source: Source, into: Collector) -> bool:
     ]
     _refuse_a_repeated_hour(source, events)
     # The preamble has the evening's date, even if the first event comes after midnight.
-    is_undated = is_time_of_day(table.first_row()[parts["time"]])
-    scorings.add(source, events, may_be_a_day_early=is_undated)
+    scorings.add(source, events, may_be_a_day_early=is_time_of_day(first_time))
     if not account.signals:
         raise scorings.refusal(source, events)
     return True
@@ -81,18 +81,13 @@ def _header(source: Source, into: Collector) -> tuple[Header, dict[str, int]] | 
     for header in headers(source, lines):
         parts = _by_place(source, header)
         for column, name in enumerate(header.names):
-            if (
-                part := "time"
-                if names.given(name) == "time"
-                else _PARTS.get(name_and_unit(name)[0])
-            ):
+            is_given = names.given(name) == "time"
+            if part := "time" if is_given else _PARTS.get(name_and_unit(name)[0]):
                 parts.setdefault(part, column)
         if {"time", "label"} <= parts.keys() and parts.keys() & {"duration", "end"}:
             # A table of signals may have a column of remarks. A lab's stages repeat its rows.
             repeated = set() if {"time", "stage"} <= {*header.names} else {"stage"}
-            return (
-                None if names.roles(header.names) - {"time", "date"} - repeated else (header, parts)
-            )
+            return None if names.roles(header.names) - TIMES - repeated else (header, parts)
     return None
 
 
@@ -133,9 +128,9 @@ def _refuse_a_repeated_hour(source: Source, events: Sequence[Scored]) -> None:
 
 
 def _events(
-    table: Table, header: Header, parts: dict[str, int], into: Collector
+    table: Table, parts: dict[str, int], into: Collector, layout: Layout
 ) -> Iterator[Scored]:
-    source, layout = table.source, _layout(table, header, parts["time"], into)
+    source = table.source
     starts = clock_of(table, {p: parts[p] for p in ("time", "date") if p in parts}, into, layout)
     durations = _durations(table, parts, into, layout)
     for chunk in table.chunks():
@@ -168,12 +163,11 @@ def _durations(
     return lambda chunk, _: numbers(chunk.columns[column], chunk.lines).clip(-1e9, 1e9) * scale
 
 
-def _layout(table: Table, header: Header, column: int, into: Collector) -> Layout:
+def _layout(source: Source, header: Header, first: str, into: Collector) -> Layout:
     """Dates are in the way of the lab's country. Times of day have theirs in the preamble."""
-    first = table.first_row()[column]
     usual = "mdy" if re.search("[AP]M", first.upper()) else "dmy"
     moment = split_moment(first)
-    stated = _RECORDING_DATE.search("\n".join(table.source.head[: header.line - 1]))
+    stated = _RECORDING_DATE.search("\n".join(source.head[: header.line - 1]))
     if not (stated and moment) or moment.date or (into.study and not moment.clock_s):
         return Layout(date_order=usual, is_order_a_guess=True)
     order: str | None = into.settings.date_order
@@ -185,6 +179,6 @@ def _layout(table: Table, header: Header, column: int, into: Collector) -> Layou
             and not shown
             and day_number(stated[1], "dmy") != day_number(stated[1], "mdy")
         ):
-            into.warn(assumed_order(table.source.label, stated[1], order))
+            into.warn(assumed_order(source.label, stated[1], order))
     day = day_number(stated[1], order or usual)
     return Layout(near_wall_s=day * DAY_S + moment.clock_s if day and day > 0 else None)

@@ -5,12 +5,11 @@ from stream.files.columns import Found, Layout
 from stream.files.dates import split_moment
 from stream.files.formats.actigraphs import is_actiware
 from stream.files.json_lines import is_json, json_table
-from stream.files.names import key
+from stream.files.names import TIMES, key
 from stream.files.rows import headers, rows_below, table_at
 from stream.files.signal_columns import holds_beats
 from stream.files.source import Source
 
-_TIMES = {"time", "date"}
 _DEVICES = {
     "phonetimestamp": "Polar Sensor Logger",
     "axis1": "ActiGraph CSV",
@@ -27,16 +26,16 @@ def csv(source: Source, into: Collector) -> Found:
     for header in () if is_actiware(source) else headers(source):
         roles, keys = names.roles(header.names), list(map(key, header.names))
         if (
-            roles & _TIMES
+            roles & TIMES
             and "rr" in keys
             and holds_beats(table_at(source, header), keys.index("rr"))
         ):
             roles.add("rr_interval")
-        if roles & _TIMES and roles - _TIMES:
+        if roles & TIMES and roles - TIMES:
             device = next((_DEVICES[name] for name in keys if name in _DEVICES), "")
             into.account(source).format = device
             return table_at(source, header), Layout(device=bool(device) and "in_bed" not in roles)
-        if roles - _TIMES and not header.names[0]:
+        if roles - TIMES and not header.names[0]:
             # pandas and R save the times as an index with no name.
             below = rows_below(source, header, 1)
             if below and split_moment(below[0][0]):

@@ -6,7 +6,7 @@ from functools import partial
 from stream.files.collector import Collector
 from stream.files.columns import Found, Layout
 from stream.files.dates import split_moment
-from stream.files.names import key, name_and_unit
+from stream.files.names import TIMES, key, name_and_unit
 from stream.files.numbers import MISSING
 from stream.files.rows import Header, headers, rows_below, table_at
 from stream.files.source import Source
@@ -31,7 +31,7 @@ def find(source: Source, into: Collector) -> Found:
             if role not in known and not names.given(header.names[column])
         }
         roles = known | more
-        if more and {"spo2", "heart_rate"} <= roles.keys() and roles.keys() & {"time", "date"}:
+        if more and {"spo2", "heart_rate"} <= roles.keys() and roles.keys() & TIMES:
             unworn = partial(
                 _blank_unworn, roles["spo2"], roles["heart_rate"], roles.get("movement")
             )

@@ -72,7 +72,7 @@ class _Export:
         for lines, times_s, durations_s, values in self._minutes(table_at(source, header)):
             self._into.add(source, lines, signal, times_s, values)
             spans = zip(times_s.tolist(), (times_s + durations_s).tolist(), strict=True)
-            self._measured_s += joined(spans, MAX_PAUSE_S)
+            self._measured_s += joined((s for s in spans if s[0] < s[1]), MAX_PAUSE_S)
 
     def _minutes(self, table: Table) -> Iterator[tuple[list[int], Floats, Floats, Floats]]:
         start, duration, value = ([*map(key, table.names)].index(name) for name in COLUMNS)
