@@ -22,7 +22,8 @@ from stream.files.numbers import Floats, Numbers
 from stream.files.rows import Chunk, Table
 from stream.files.signal_columns import SignalColumn, holds_beats, scales_to_g, unit_of
 from stream.files.source import NotARecordingError
-from stream.files.times import Pace, TimeColumn
+from stream.files.time_numbers import RowPace
+from stream.files.times import TimeColumn
 
 Clock: TypeAlias = Callable[[Chunk], Floats]
 
@@ -152,7 +153,7 @@ def clock_of(table: Table, roles: dict[str, int], into: Collector, known: Layout
             "name its column with --column NAME=time"
         )
     slowest_s = min((SLOWEST_STEP_S.get(role, math.inf) for role in roles), default=math.inf)
-    pace = Pace(slowest_s, fast=not roles.keys().isdisjoint(ACCELERATION))
+    pace = RowPace(slowest_s, fast=not roles.keys().isdisjoint(ACCELERATION))
     clock = TimeColumn(
         table,
         columns,

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from detectors.times import DAY_S
 from stream.files.names import key
-from stream.schema import quote
+from stream.schema import LATEST_TIME_S, quote
 
 EARLIEST_DATE_S = -71 * 366 * DAY_S  # a clock that was never set may begin in 1899
 MAX_MIDNIGHT_GAP_S = 1800  # rows this close across midnight show which number is the day
@@ -129,6 +129,18 @@ def day_number(text: str, order: str) -> int | None:
     return None
 
 
+def is_possible_day(day: int) -> bool:
+    return EARLIEST_DATE_S < day * DAY_S < LATEST_TIME_S
+
+
+def depends_on_order(text: str) -> bool:
+    """
+    >>> depends_on_order("3/4/2026"), depends_on_order("4/4/2026"), depends_on_order("2026-03-04")
+    (True, False, False)
+    """
+    return day_number(text, "dmy") != day_number(text, "mdy")
+
+
 def is_date(text: str) -> bool:
     return ":" not in text and any(day_number(text, o) is not None for o in ("dmy", "mdy"))
 
@@ -176,13 +188,21 @@ def date_order(moments: Iterable[Moment], usual: str | None) -> DateOrder:
         name = max(orders, key=lambda order: len(days[order]))
     elif midnights("dmy") != midnights("mdy"):
         name = max(orders, key=midnights)
-    elif usual or dotted:
-        name, is_assumed = ("dmy", False) if dotted and usual != "mdy" else (usual or "dmy", True)
+    elif dotted and usual != "mdy":
+        name = "dmy"
+    elif usual:
+        name, is_assumed = usual, True
     else:
         return DateOrder(None)
     fits_as_well = len(days["ymd"]) >= len(days[name]) and midnights("ymd") == midnights(name)
-    return DateOrder(
-        name, fits_as_well and days["ymd"] != days[name] and not (usual or dotted), is_assumed
+    year_in_doubt = fits_as_well and days["ymd"] != days[name] and not (usual or dotted)
+    return DateOrder(name, year_in_doubt, is_assumed)
+
+
+def ask_for_order(text: str) -> str:
+    return (
+        f"{quote(text)} may have the day or the month first; "
+        "say which with --date-order dmy or --date-order mdy"
     )
 
 
@@ -199,12 +219,12 @@ def order_near(text: str, wall_s: float | None) -> str | None:
     >>> order_near("1/2/1970", 90_000), order_near("1/2/1970", None)
     ('mdy', None)
     """
-    days = {order: day_number(text, order) for order in ("dmy", "mdy")}
     if wall_s is None:
         return None
-    return next(
-        (o for o, day in days.items() if day is not None and abs(day - wall_s // DAY_S) <= 1), None
-    )
+    for order in ("dmy", "mdy"):
+        if (day := day_number(text, order)) is not None and abs(day - wall_s // DAY_S) <= 1:
+            return order
+    return None
 
 
 def moment_in_name(name: str) -> float | None:

@@ -19,11 +19,13 @@ from detectors.times import DAY_S
 from stream.files.collector import Collector
 from stream.files.columns import Clock, Found, Layout
 from stream.files.dates import (
-    EARLIEST_DATE_S,
+    ask_for_order,
     date_order,
     dates_and_clocks,
     day_number,
+    depends_on_order,
     is_date,
+    is_possible_day,
     is_time_of_day,
     split_moment,
 )
@@ -42,7 +44,7 @@ from stream.files.rows import (
     table_at,
 )
 from stream.files.source import HEAD_LINES, NotARecordingError, Source
-from stream.schema import LATEST_TIME_S, quote
+from stream.schema import quote
 
 AWD_EPOCHS_S = {"1": 15, "2": 30, "4": 60, "8": 120, "20": 300, "81": 2, "C1": 5, "C2": 10}
 AWD_HEADER_LINES, ACTICAL_HEADER_LINES = 7, 12
@@ -60,11 +62,10 @@ def _start_s(source: Source, into: Collector, start: str, line: int, order: str 
     if moment:
         chosen = into.settings.date_order
         order = date_order([moment], order).name if chosen == "auto" else chosen
-        if not order and day_number(moment.date, "dmy") != day_number(moment.date, "mdy"):
-            text = f"{quote(moment.date)} may have the day or the month first"
-            raise source.error(line, f"{text}; say which with --date-order dmy or --date-order mdy")
+        if not order and depends_on_order(moment.date):
+            raise source.error(line, ask_for_order(moment.date))
         day = day_number(moment.date, order or "dmy")
-    if moment is None or day is None or not EARLIEST_DATE_S < day * DAY_S < LATEST_TIME_S:
+    if moment is None or day is None or not is_possible_day(day):
         raise source.error(line, f"the start is {quote(start)}, but must be a date and a time")
     wall_s = day * DAY_S + moment.clock_s
     if wall_s < RELATIVE_BELOW_S:

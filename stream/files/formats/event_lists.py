@@ -15,6 +15,7 @@ from stream.files.dates import (
     assumed_order,
     date_order,
     day_number,
+    depends_on_order,
     is_time_of_day,
     order_near,
     split_moment,
@@ -174,11 +175,7 @@ def _layout(source: Source, header: Header, first: str, into: Collector) -> Layo
     if order == "auto":
         shown = order_near(stated[1], into.study.start_wall_s if into.study else None)
         order, _, is_assumed = date_order([Moment(stated[1], moment.clock_s, None)], shown or usual)
-        if (
-            is_assumed
-            and not shown
-            and day_number(stated[1], "dmy") != day_number(stated[1], "mdy")
-        ):
+        if is_assumed and not shown and depends_on_order(stated[1]):
             into.warn(assumed_order(source.label, stated[1], order))
     day = day_number(stated[1], order or usual)
     return Layout(near_wall_s=day * DAY_S + moment.clock_s if day and day > 0 else None)
