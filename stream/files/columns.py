@@ -1,22 +1,17 @@
 """The one way from a table to readings, whatever format the table came in."""
 
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detectors.errors import BedsideError
-from detectors.signals import (
-    ACCELERATION,
-    SIGNALS,
-    STEADY,
-)
+from detectors.signals import ACCELERATION, SIGNALS, STEADY
 from stream.files.collector import Collector
 from stream.files.dates import dates_and_clocks
+from stream.files.device_columns import ActivityEpochs, InBedChanges, not_worn, spoiled_beats
 from stream.files.names import axis, key, listed, name_and_unit
 from stream.files.numbers import Floats, Numbers
 from stream.files.rows import Chunk, Table
@@ -27,14 +22,8 @@ from stream.files.times import TimeColumn
 
 Clock: TypeAlias = Callable[[Chunk], Floats]
 
-MAX_EPOCH_S = 60
-MAX_SHARED_EPOCH_S = 3600
 # Rows that are further apart than this, row after row, have their times in milliseconds.
 SLOWEST_STEP_S = dict.fromkeys(STEADY, 650) | dict.fromkeys(ACCELERATION, 4)
-
-_OFF_WRIST = re.compile("offwrist|nichtamhandgelenk|nietompols|fuoripolso|poignet|muneca|nonporte")
-_STATUS = re.compile("interval.*stat|(stat|estado).*interval")
-_EXCLUDED = ("exclu", "ausgeschl", "uitgesl", "esclus")
 
 
 @dataclass(frozen=True)
@@ -60,8 +49,8 @@ def read_table(table: Table, into: Collector, known: Layout) -> None:
     clock = known.clock or clock_of(table, roles, into, known)
     to_g = scales_to_g(table, roles, into, known.acceleration_unit)
     signals = [SignalColumn(table, roles[n], n, into, to_g.get(n)) for n in SIGNALS if n in roles]
-    epochs = _Epochs(table, into, known)
-    in_bed = _Marks(table, into) if known.device else None
+    epochs = ActivityEpochs(source, into, known.epoch_s, from_a_device=known.device)
+    in_bed = InBedChanges(source, into) if known.device else None
     for chunk in table.chunks():
         try:
             if not chunk.columns:
@@ -75,15 +64,15 @@ def read_table(table: Table, into: Collector, known: Layout) -> None:
             break
         for signal, (rows, values) in zip(signals, parsed, strict=True):
             if signal.name == "activity":
-                counts = np.where(_not_worn(table, chunk), np.nan, values)
+                counts = np.where(not_worn(table, chunk), np.nan, values)
                 epochs.add(np.array(chunk.lines), times_s, counts)
             elif signal.name == "in_bed" and in_bed:
                 in_bed.add(chunk.lines, times_s, values)
             else:
                 if signal.name == "rr_interval":
-                    values = np.where(_blocked(table, chunk)[rows], np.nan, values)
-                own = chunk.lines if isinstance(rows, slice) else [chunk.lines[row] for row in rows]
-                into.add(source, own, signal.name, times_s[rows], values)
+                    values = np.where(spoiled_beats(table, chunk)[rows], np.nan, values)
+                lines = chunk.lines if isinstance(rows, slice) else [chunk.lines[n] for n in rows]
+                into.add(source, lines, signal.name, times_s[rows], values)
     if in_bed and "in_bed" in roles:
         in_bed.finish()
 
@@ -192,81 +181,3 @@ class _SensorClock:
             times_s[row:] = sensor_s[row:] + self._offset_s
             times_s[row] = phone_s[row]
         return np.where(np.isnan(times_s - phone_s), phone_s, times_s)
-
-
-def _not_worn(table: Table, chunk: Chunk) -> list[bool]:
-    """Epochs that Actiware marks as off the wrist, or that its user excluded."""
-    off = [False] * len(chunk.lines)
-    for name, cells in zip(map(key, table.names), chunk.columns, strict=True):
-        marks = ("1",) if _OFF_WRIST.search(name) else _EXCLUDED if _STATUS.search(name) else ()
-        if marks:
-            off = [was or c.lower().startswith(marks) for was, c in zip(off, cells, strict=True)]
-    return off
-
-
-def _blocked(table: Table, chunk: Chunk) -> NDArray[np.bool_]:
-    """Beats that Polar's optical sensors mark as spoiled by movement."""
-    marks = [
-        cells for name, cells in zip(table.names, chunk.columns, strict=True) if name == "blocker"
-    ]
-    return np.array(list(marks[0])) == "1" if marks else np.zeros(len(chunk.lines), bool)
-
-
-class _Epochs:
-    """Shares the counts of epochs over a minute evenly, as the wrist methods need minutes."""
-
-    def __init__(self, table: Table, into: Collector, known: Layout) -> None:
-        self._source = table.source
-        self._into = into
-        self._epoch_s = known.epoch_s
-        self._least_steps = 1 if known.device else 10
-
-    def add(self, lines: NDArray[np.int_], times_s: Floats, counts: Floats) -> None:
-        if self._epoch_s is None and not np.isnan(counts).all():
-            steps_s = np.diff(np.unique(times_s[~np.isnan(counts)])).round()
-            even = len(steps_s) >= self._least_steps and np.median(steps_s) == steps_s.min()
-            self._epoch_s = float(steps_s.min()) if even else 0
-        epoch_s = round(self._epoch_s or 0)
-        if epoch_s > MAX_SHARED_EPOCH_S:
-            raise BedsideError(
-                f"{self._source.label} has a count every {epoch_s:,} s, which says nothing of "
-                "sleep; export epochs of 60 s or less"
-            )
-        if epoch_s > MAX_EPOCH_S:
-            starts_s = np.arange(0, epoch_s, math.gcd(epoch_s, MAX_EPOCH_S))
-            times_s = np.add.outer(times_s, starts_s).ravel()
-            counts, lines = (
-                (counts / len(starts_s)).repeat(len(starts_s)),
-                lines.repeat(len(starts_s)),
-            )
-            self._into.warn(
-                f"{self._source.label}: each count covers {epoch_s} s and was shared evenly among "
-                "its minutes; the sleep rules were made for shorter epochs, so expect less of them"
-            )
-        self._into.add(self._source, lines.tolist(), "activity", times_s, counts)
-
-
-class _Marks:
-    """An in-bed interval that a device's software writes on every row, as its changes alone.
-
-    Two ankles' files then merge without flapping, and an export in which nobody marked the
-    interval does not say that the sleeper never went to bed.
-    """
-
-    def __init__(self, table: Table, into: Collector) -> None:
-        self._source = table.source
-        self._into = into
-        self._last = 0.0
-        self._marked = False
-
-    def add(self, lines: Sequence[int], times_s: Floats, values: Floats) -> None:
-        rows = np.flatnonzero(~np.isnan(values))
-        rows = rows[np.diff(values[rows], prepend=self._last) != 0]
-        if len(rows):
-            self._last, self._marked = values[rows[-1]], True
-            changed = [lines[row] for row in rows]
-            self._into.add(self._source, changed, "in_bed", times_s[rows], values[rows])
-
-    def finish(self) -> None:
-        if not self._marked:
-            self._into.warn(f"{self._source.label} marks no time in bed, so all of it is used")
