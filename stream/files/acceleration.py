@@ -9,10 +9,10 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from stream.files.collector import Collector
 from stream.files.names import GRAVITIES
-from stream.files.numbers import Floats
 from stream.files.source import Source, SpareFileError
 
 BLOCK_ROWS = 20

@@ -10,11 +10,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.blocks import Floats
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.signals import SIGNALS, Kind
 from detectors.times import counts_from_start, local, zone_name
 from stream.files.names import listed
-from stream.files.numbers import Floats
 
 Minutes: TypeAlias = NDArray[np.int64]  # since 1970
 

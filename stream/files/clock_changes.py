@@ -11,9 +11,9 @@ from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
-from stream.files.numbers import Floats
 
 CHANGE_GRID_S = 900  # every zone changes its clocks on a quarter of an hour
 MAX_JITTER_S = 60  # a smaller step back is rows out of order, not the clock

@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.signals import NUMBERS, SIGNALS
@@ -16,7 +17,6 @@ from detectors.times import counts_from_start
 from stream.files.accounts import Account
 from stream.files.clock_changes import unix_time_s
 from stream.files.names import Names
-from stream.files.numbers import Floats
 from stream.files.overlaps import keep_one_sensor
 from stream.files.settings import FileSettings
 from stream.files.source import Source
@@ -69,6 +69,9 @@ class Collector:
     def warn(self, text: str) -> None:
         if text not in self.warnings and len(self.warnings) < MAX_WARNINGS:
             self.warnings.append(text)
+
+    def warn_cut_short(self, source: Source, line: int) -> None:
+        self.warn(f"{source.label}, line {line}: skipped, as it is cut short")
 
     def account(self, source: Source) -> Account:
         if source.label not in self.accounts:

@@ -7,13 +7,14 @@ from typing import TypeAlias
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from detectors.signals import ACCELERATION, SIGNALS, STEADY
 from stream.files.collector import Collector
 from stream.files.dates import dates_and_clocks
 from stream.files.device_columns import ActivityEpochs, InBedChanges, not_worn, spoiled_beats
 from stream.files.names import axis, key, listed, name_and_unit
-from stream.files.numbers import Floats, Numbers
+from stream.files.numbers import Numbers
 from stream.files.rows import Chunk, Table
 from stream.files.signal_columns import SignalColumn, holds_beats, scales_to_g, unit_of
 from stream.files.source import NotARecordingError
@@ -60,7 +61,7 @@ def read_table(table: Table, into: Collector, known: Layout) -> None:
         except BedsideError:
             if not chunk.unfinished:
                 raise
-            into.warn(f"{source.label}, line {chunk.lines[0]}: skipped, as it is cut short")
+            into.warn_cut_short(source, chunk.lines[0])
             break
         for signal, (rows, values) in zip(signals, parsed, strict=True):
             if signal.name == "activity":

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from stream.files.collector import Collector
 from stream.files.names import key
-from stream.files.numbers import Floats
 from stream.files.rows import Chunk, Table
 from stream.files.source import Source
 

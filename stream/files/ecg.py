@@ -6,7 +6,7 @@ it looks like the usual beat of its window, and an interval only if both of its 
 
 import numpy as np
 
-from stream.files.numbers import Floats
+from detectors.blocks import Floats
 
 LEAST_RATE_HZ = 64  # the detector filters up to 30 Hz
 WINDOW_S = 30  # after noise the detector may stay deaf until its window ends

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from detectors.times import DAY_S
 from stream.files.dates import day_number
-from stream.files.numbers import Floats
 from stream.files.scorings import MAX_EVENTS, Scored, too_many_events
 from stream.files.source import Source
 from stream.files.study_time import StudyTime

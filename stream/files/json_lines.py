@@ -81,8 +81,12 @@ def _document(source: Source, names: Sequence[str]) -> Iterator[Chunk]:
     except (ValueError, RecursionError) as error:
         number = getattr(error, "lineno", 1)
         raise _not_json(source, number, text.split("\n")[number - 1], error) from None
-    numbers = [n for n, line in enumerate(text.split("\n"), 1) for _ in range(line.count("{"))]
-    yield from _chunks(names, rows, numbers[: len(rows)])
+    yield from _chunks(names, rows, lines_with(text, "{")[: len(rows)])
+
+
+def lines_with(text: str, mark: str) -> list[int]:
+    """The number of the line, for each time that the mark occurs."""
+    return [n for n, line in enumerate(text.split("\n"), 1) for _ in range(line.count(mark))]
 
 
 def _not_json(source: Source, number: int, line: str, error: Exception) -> BedsideError:

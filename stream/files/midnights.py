@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from detectors.times import DAY_S
 from stream.files.collector import Collector
-from stream.files.numbers import Floats
 from stream.files.rows import Table
 
 LONGEST_NIGHT_S = 18 * 3600

@@ -124,6 +124,9 @@ class Names:
     def roles(self, names: Sequence[str]) -> set[str]:
         return {found[0] for name in names if (found := self.role(name))} - {"ignore"}
 
+    def signals(self, names: Sequence[str]) -> set[str]:
+        return self.roles(names) & set(SIGNALS)
+
 
 def listed(names: Sequence[str], most: int = MAX_LISTED) -> str:
     """Names from a file as they may appear in a message."""

@@ -8,16 +8,13 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from detectors.blocks import Floats
 from stream.files.plain import NumberCells
 from stream.files.rows import SHEET_ERRORS, Table
 from stream.schema import MISSING_WORDS, quote
-
-Floats: TypeAlias = NDArray[np.float64]
 
 # Beside the wire's: spreadsheets' marks for no value, and NaN as Actiware translates it.
 MISSING = MISSING_WORDS | SHEET_ERRORS | {"-", "--", "---", "–", "—", "kz", "neun", "n. def."}

@@ -5,8 +5,8 @@ from math import inf, isnan
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.samples import RELATIVE_BELOW_S
-from stream.files.numbers import Floats
 
 _LEAST_DATED_ROWS = 20  # after fewer, it is more likely a file of two kinds of time
 

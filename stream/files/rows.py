@@ -2,13 +2,13 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice, repeat
 from typing import NamedTuple
 
-from stream.files.names import TIMES, Names
+from stream.files.names import TIMES, Names, key
 from stream.files.plain import number_columns
 from stream.files.source import Source, lines_of
 from stream.schema import quote
@@ -121,6 +121,17 @@ def rows_below(source: Source, header: Header, count: int) -> list[list[str]]:
     return list(islice(filter(None, rows), count))
 
 
+def row_below(source: Source, header: Header) -> list[str]:
+    """Empty if there is none."""
+    return next(iter(rows_below(source, header, 1)), [])
+
+
+def header_with(source: Source, keys: Iterable[str]) -> Header | None:
+    """The first that has all these names, among the first ten lines."""
+    wanted = set(keys)
+    return next((h for h in headers(source, 10) if wanted <= set(map(key, h.names))), None)
+
+
 def likeliest_header(source: Source) -> Header | None:
     """The widest line of words that has numbers below it, for telling what a file does hold."""
     found = [
@@ -128,7 +139,7 @@ def likeliest_header(source: Source) -> Header | None:
         for header in headers(source)
         if header.separator != " "
         and not any(map(is_numeric, header.names))
-        and any(is_numeric(cell) for row in rows_below(source, header, 1) for cell in row)
+        and any(map(is_numeric, row_below(source, header)))
     ]
     return max(found, key=lambda header: len(header.names), default=None)
 
@@ -230,8 +241,8 @@ def _any_rows(
         yield from _tidy(source, header, rows, numbers, ragged)
     else:
         yield from _tidy(source, header, rows[:-1], numbers[:-1], ragged)
-        whole = min(len(header.names), *(len(row) for row in rows[-2:-1] or [header.names]))
-        short = not ragged and len(rows[-1]) < whole
+        above = rows[-2] if len(rows) > 1 else header.names
+        short = not ragged and len(rows[-1]) < min(len(above), len(header.names))
         for chunk in _tidy(source, header, rows[-1:], numbers[-1:], ragged):
             yield Chunk(chunk.lines, [] if short else chunk.columns, unfinished=True)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.signals import (
     LIMBS,
     SIGNALS,
@@ -16,7 +17,7 @@ from detectors.signals import (
 from stream.files.acceleration import refuse_other_sensors, scale_to_g
 from stream.files.collector import Collector
 from stream.files.names import GRAVITIES, SECONDS, axis, name_and_unit
-from stream.files.numbers import MISSING, Floats, Numbers
+from stream.files.numbers import MISSING, Numbers
 from stream.files.plain import NumberCells
 from stream.files.rows import Chunk, Table
 from stream.schema import BadValueError, parse_value, quote

@@ -15,12 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from detectors.blocks import Block, joined_times
+from detectors.blocks import Block, Floats, joined_times
 from detectors.errors import BedsideError
 from detectors.samples import TIME_DECIMALS, Sample
 from detectors.signals import ACCELERATION, SIGNALS
 from stream.files.accounts import Minutes, minute_numbers
-from stream.files.numbers import Floats
 
 RUN_READINGS = 1 << 18
 MARK_EVERY = 512

@@ -8,12 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.times import DAY_S
 from stream.files.collector import Collector
 from stream.files.names import SECONDS
-from stream.files.numbers import Floats, Numbers
+from stream.files.numbers import Numbers
 from stream.files.rows import Table
 from stream.schema import LATEST_TIME_S, quote
 

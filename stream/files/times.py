@@ -7,6 +7,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.times import DAY_S
@@ -27,7 +28,6 @@ from stream.files.dates import (
 )
 from stream.files.midnights import Midnights
 from stream.files.names import zone_in
-from stream.files.numbers import Floats
 from stream.files.reboots import Reboots
 from stream.files.rows import Chunk, Table
 from stream.files.study_time import EARLY_S

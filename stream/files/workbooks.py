@@ -26,9 +26,8 @@ _MAGIC = (*ZIP_MAGIC, b"\xd0\xcf\x11\xe0")  # the second is that of .xls
 
 def is_workbook(source: Source, is_named: bool) -> bool:
     """One that the user has named may have any ending."""
-    return (
-        is_named or source.name.lower().endswith(WORKBOOK_SUFFIXES)
-    ) and source.magic.startswith(_MAGIC)
+    may_be_one = is_named or source.name.lower().endswith(WORKBOOK_SUFFIXES)
+    return may_be_one and source.magic.startswith(_MAGIC)
 
 
 def sheets(source: Source, held: ExitStack) -> list[Source]:
@@ -50,21 +49,11 @@ def sheets(source: Source, held: ExitStack) -> list[Source]:
     names: list[str] = json.loads(done.stdout)
     if not names:
         raise NotARecordingError(f"{source.label} is empty")
-    found = [file_source(folder / f"{number}.csv") for number in range(len(names))]
-    if len(names) == 1:
-        return [
-            replace(
-                found[0], label=source.label, name=source.name, within=source.within, is_sheet=True
-            )
-        ]
-    within = (*source.within, source.name)
-    return [
-        replace(
-            csv,
-            label=f"{source.label}, sheet {quote(name)}",
-            name=name,
-            within=within,
-            is_sheet=True,
-        )
-        for csv, name in zip(found, names, strict=True)
-    ]
+    found = []
+    for number, name in enumerate(names):
+        label, within = f"{source.label}, sheet {quote(name)}", (*source.within, source.name)
+        if len(names) == 1:  # it stands for the workbook
+            label, name, within = source.label, source.name, source.within
+        csv = file_source(folder / f"{number}.csv")
+        found.append(replace(csv, label=label, name=name, within=within, is_sheet=True))
+    return found

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from typing import TypeAlias
 
 from detectors.errors import BedsideError
-from detectors.signals import SIGNALS
 from stream.files.collector import Collector
 from stream.files.columns import Found, no_signal, read_table
 from stream.files.formats import (
@@ -86,7 +85,7 @@ def _why_not(source: Source, into: Collector) -> BedsideError:
     if not any(line.strip(" \t\0") for line in source.head):
         return NotARecordingError(f"{source.label} is empty")
     if header := likeliest_header(source):
-        if not into.names(source).roles(header.names) & set(SIGNALS):
+        if not into.names(source).signals(header.names):
             return no_signal(source.label, header.names)
         return source.error(
             header.line, f"{listed(header.names)} has no time; name it with --column NAME=time"

@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.times import DAY_S
@@ -30,7 +31,6 @@ from stream.files.dates import (
     split_moment,
 )
 from stream.files.names import TIMES, key
-from stream.files.numbers import Floats
 from stream.files.rows import (
     CHUNK_ROWS,
     SEPARATORS,
@@ -39,7 +39,7 @@ from stream.files.rows import (
     Table,
     headers,
     is_numeric,
-    rows_below,
+    row_below,
     split,
     table_at,
 )
@@ -239,8 +239,7 @@ def actiware(source: Source, into: Collector) -> Found:
             break
         if len(header.names) < 3 or any(map(is_numeric, header.names)):
             continue
-        (row,) = rows_below(source, header, 1) or [[]]
-        dates, clocks = dates_and_clocks(row)
+        dates, clocks = dates_and_clocks(row_below(source, header))
         if len(dates) != 1 or len(clocks) != 1:
             continue
         counts = [c for c, name in enumerate(header.names) if _ACTIVITY.match(key(name))]

@@ -66,7 +66,7 @@ def read(source: Source, into: Collector) -> bool:
     passed_ms = 0.0
     for chunk in table.chunks():
         if not chunk.columns:
-            into.warn(f"{source.label}, line {chunk.lines[0]}: skipped, as it is cut short")
+            into.warn_cut_short(source, chunk.lines[0])
             break
         rows, intervals_ms = beats(chunk)
         real = (intervals_ms > 0) & (intervals_ms <= MAX_HOLE_MS)

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.signals import ACCELERATION, LIMBS, SIGNALS, Kind, of_kind
 from stream.files import ecg
 from stream.files.acceleration import scale_to_g
@@ -14,7 +15,6 @@ from stream.files.collector import Collector
 from stream.files.edf_file import NO_DATE_WALL_S, Channel, EdfFile, is_edf
 from stream.files.labels import OF_STAGES, meaning_of
 from stream.files.names import key, listed
-from stream.files.numbers import Floats
 from stream.files.scorings import SHORTEST_S, Scored, Scorings
 from stream.files.source import NotARecordingError, Source, SpareFileError
 from stream.schema import quote

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
 from detectors.times import DAY_S
 from stream.files.collector import Collector
@@ -21,8 +22,8 @@ from stream.files.dates import (
     split_moment,
 )
 from stream.files.names import SECONDS, TIMES, name_and_unit
-from stream.files.numbers import Floats, Numbers
-from stream.files.rows import Chunk, Header, Table, headers, rows_below, table_at
+from stream.files.numbers import Numbers
+from stream.files.rows import Chunk, Header, Table, headers, row_below, table_at
 from stream.files.scorings import MAX_EVENTS, Scored, Scorings, too_many_events
 from stream.files.signal_columns import unit_of
 from stream.files.source import Source
@@ -99,7 +100,7 @@ def _by_place(source: Source, header: Header) -> dict[str, int]:
         return dict(
             zip(("time", "label", "duration", "channel"), range(at, len(units)), strict=False)
         )
-    if [row[:4] for row in rows_below(source, header, 1)] == [["[]", "[]", "[]", "[s]"]]:
+    if row_below(source, header)[:4] == ["[]", "[]", "[]", "[s]"]:
         return dict(zip(("time", "end", "label", "duration"), range(len(units)), strict=False))
     return {}
 

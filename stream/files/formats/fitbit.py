@@ -6,7 +6,7 @@ import re
 from detectors.errors import BedsideError
 from stream.files.collector import Collector
 from stream.files.columns import Found, Layout
-from stream.files.json_lines import is_json
+from stream.files.json_lines import is_json, lines_with
 from stream.files.rows import Chunk, Table
 from stream.files.source import MAX_LINE_CHARS, Source, SpareFileError
 
@@ -35,9 +35,7 @@ def find(source: Source, into: Collector) -> Found:
         raise BedsideError(
             f"{source.label} begins as Fitbit's heart rate, but is cut off or damaged"
         ) from None
-    lines = [
-        n for n, line in enumerate(text.split("\n"), 1) for _ in range(line.count('"dateTime"'))
-    ]
+    lines = lines_with(text, '"dateTime"')
     chunk = Chunk((lines + lines[-1:] * len(rows))[: len(rows)], list(zip(*rows, strict=True)))
     into.account(source).note(
         "Its times name no zone, and were taken as UTC, as Fitbit's are said to be."

@@ -6,7 +6,7 @@ from stream.files.dates import split_moment
 from stream.files.formats.actigraphs import is_actiware
 from stream.files.json_lines import is_json, json_table
 from stream.files.names import TIMES, key
-from stream.files.rows import headers, rows_below, table_at
+from stream.files.rows import headers, row_below, table_at
 from stream.files.signal_columns import holds_beats
 from stream.files.source import Source
 
@@ -37,7 +37,7 @@ def csv(source: Source, into: Collector) -> Found:
             return table_at(source, header), Layout(device=bool(device) and "in_bed" not in roles)
         if roles - TIMES and not header.names[0]:
             # pandas and R save the times as an index with no name.
-            below = rows_below(source, header, 1)
-            if below and split_moment(below[0][0]):
+            below = row_below(source, header)
+            if below and split_moment(below[0]):
                 return table_at(source, header), Layout({0: "time"})
     return None

@@ -8,7 +8,7 @@ from stream.files.columns import Found, Layout
 from stream.files.dates import split_moment
 from stream.files.names import TIMES, key, name_and_unit
 from stream.files.numbers import MISSING
-from stream.files.rows import Header, headers, rows_below, table_at
+from stream.files.rows import Header, headers, row_below, table_at
 from stream.files.source import Source
 
 # These names mean other things elsewhere, so they count only beside the oxygen.
@@ -43,8 +43,8 @@ def find(source: Source, into: Collector) -> Found:
 def _roles(source: Source, header: Header) -> dict[str, int]:
     keys = [key(name) for name in header.names]
     if len(keys) == len(_RING) + 2 and "o2" in keys[-2] and "pr" in keys[-1]:  # in any language
-        (row,) = rows_below(source, header, 1) or [[""]]
-        if split_moment(row[0]):
+        row = row_below(source, header)
+        if row and split_moment(row[0]):
             return {role: column for column, role in enumerate(_RING)}
     bare = [name_and_unit(name)[0] for name in header.names]
     return {_NAMES[name]: column for column, name in enumerate(bare) if name in _NAMES}

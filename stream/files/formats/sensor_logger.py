@@ -7,7 +7,6 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from detectors.signals import SIGNALS
 from detectors.text import printable
 from detectors.times import local
 from stream.files.acceleration import refuse_other_sensors
@@ -15,7 +14,7 @@ from stream.files.collector import Collector
 from stream.files.columns import Found, Layout
 from stream.files.json_lines import is_json
 from stream.files.names import GRAVITIES, axis, key
-from stream.files.rows import Header, Table, headers, rows_below, table_at
+from stream.files.rows import Table, header_with, headers, row_below, table_at
 from stream.files.signal_columns import numbers_in
 from stream.files.source import NotARecordingError, Source, SpareFileError
 
@@ -27,6 +26,7 @@ _ACCELERATION = {
     "accelerometeruncalibrated": "",
     "wristmotion": "",
 }
+_COLUMNS = ("time", "secondselapsed")  # of every sensor's file
 _ABOUT_IT = ("Metadata.csv", "Tags.csv", "StudyMetadata.json")
 _LEAST_GRAVITY_ROWS = 100
 
@@ -39,7 +39,7 @@ def find(source: Source, into: Collector) -> Found:
             f"{source.label} is Sensor Logger's JSON, which mixes all sensors; export the "
             "recording as zipped CSV"
         )
-    header = _header(source)
+    header = header_with(source, _COLUMNS)
     if header and any(map(axis, header.names)):
         refuse_other_sensors(source)
         if (better := _better_than(source, into)) is not None:
@@ -55,24 +55,20 @@ def find(source: Source, into: Collector) -> Found:
     return None
 
 
-def _header(source: Source) -> Header | None:
-    found = (h for h in headers(source, 10) if {"time", "secondselapsed"} <= set(map(key, h.names)))
-    return next(found, None)
-
-
 def _kind(source: Source) -> str:
     return source.name.lower().removesuffix(".csv")
 
 
 def _signals(source: Source, into: Collector) -> set[str]:
-    header = _header(source)
-    return into.names(source).roles(header.names if header else ()) & set(SIGNALS)
+    header = header_with(source, _COLUMNS)
+    return into.names(source).signals(header.names if header else ())
 
 
 def _export(source: Source, into: Collector) -> list[Source]:
     """The files of acceleration beside this one, in order of preference."""
     beside = {_kind(each): each for each in into.beside(source)}
-    return [beside[kind] for kind in _ACCELERATION if kind in beside and _header(beside[kind])]
+    found = [beside[kind] for kind in _ACCELERATION if kind in beside]
+    return [each for each in found if header_with(each, _COLUMNS)]
 
 
 def _better_than(source: Source, into: Collector) -> Source | None:
@@ -134,8 +130,7 @@ def _note_zone(table: Table, into: Collector) -> None:
     """Metadata.csv says where the phone was."""
     for source in (each for each in into.beside(table.source) if each.name == "Metadata.csv"):
         for header in headers(source, 1):
-            (row,) = rows_below(source, header, 1) or [[]]
-            fields = dict(zip(map(key, header.names), row, strict=False))
+            fields = dict(zip(map(key, header.names), row_below(source, header), strict=False))
             with suppress(KeyError, ValueError, OSError, OverflowError):
                 start_s = float(fields["recordingepochtime"]) / 1000
                 offset = local(start_s, ZoneInfo(fields["recordingtimezone"])).utcoffset()

@@ -8,11 +8,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from detectors.blocks import Floats
+from detectors.epochs import Span
 from detectors.signals import NUMBERS
 from stream.files.collector import Collector
 from stream.files.names import key
-from stream.files.numbers import Floats, Numbers
-from stream.files.rows import Header, Table, headers, likeliest_header, table_at
+from stream.files.numbers import Numbers
+from stream.files.rows import Header, Table, header_with, likeliest_header, table_at
 from stream.files.source import NotARecordingError, Source, SpareFileError
 from stream.files.spans import joined
 from stream.files.times import TimeColumn
@@ -32,24 +34,24 @@ _ITS_OTHER_FILES = re.compile(
 
 
 def read(source: Source, into: Collector) -> bool:
-    is_own = _ITS_OTHER_FILES.fullmatch(source.name.lower()) and len(into.files) > 1
-    is_own = is_own and any(map(is_from_the_bed, into.beside(source)))
-    if is_own and source.name.lower() == "sleep.csv":
+    is_in_export = _ITS_OTHER_FILES.fullmatch(source.name.lower()) and len(into.files) > 1
+    is_in_export = is_in_export and any(map(is_from_the_bed, into.beside(source)))
+    if is_in_export and source.name.lower() == "sleep.csv":
         into.gatherer(_Export).read_nights(source)
         return True
-    header = next((h for h in headers(source, 10) if set(map(key, h.names)) >= {*COLUMNS}), None)
+    header = header_with(source, COLUMNS)
     match = _FROM_THE_BED.fullmatch(source.name)
     given = into.names(source).given("value")
     signal = (_SIGNALS.get(key(match[1])) if match else None) or given
-    is_wanted = signal in NUMBERS and given != "ignore" and (match or not is_own)
+    is_wanted = signal in NUMBERS and given != "ignore" and (match or not is_in_export)
     if header and signal and is_wanted:
         into.gatherer(_Export).read(source, header, signal)
-    elif header and not is_own:
+    elif header and not is_in_export:
         raise NotARecordingError(
             f"{source.label} is from Withings, but not named as the bed's heart or breathing "
             "rate; name the export's folder or zip, or use --column value=SIGNAL"
         )
-    if is_own and not into.account(source).signals:
+    if is_in_export and not into.account(source).signals:
         raise SpareFileError(f"{source.label} holds no readings of the bed")
     return header is not None
 
@@ -63,8 +65,8 @@ class _Export:
 
     def __init__(self, into: Collector) -> None:
         self._into = into
-        self._measured_s: list[tuple[float, float]] = []
-        self._listed_s: list[tuple[float, float]] = []
+        self._measured_s: list[Span] = []
+        self._listed_s: list[Span] = []
         self._nights_from: Source | None = None
 
     def read(self, source: Source, header: Header, signal: str) -> None:
@@ -81,9 +83,7 @@ class _Export:
         values = Numbers(table, value, "point", "a list of numbers such as [58,59]")
         for chunk in table.chunks():
             if not chunk.columns or (chunk.unfinished and "]" not in chunk.columns[value][0]):
-                self._into.warn(
-                    f"{table.source.label}, line {chunk.lines[0]}: skipped, as it is cut short"
-                )
+                self._into.warn_cut_short(table.source, chunk.lines[0])
                 return
             lines, times_s, steps_s, numbers = [], [], [], []
             for row, (line, time_s) in enumerate(zip(chunk.lines, clock(chunk), strict=True)):
@@ -133,5 +133,5 @@ def _items(cell: str) -> list[str]:
     return inside.split(",") if inside else []
 
 
-def _overlaps(span: tuple[float, float], others: list[tuple[float, float]]) -> bool:
+def _overlaps(span: Span, others: list[Span]) -> bool:
     return span[0] < span[1] and any(span[0] < end and start < span[1] for start, end in others)
