@@ -32,6 +32,13 @@ MAX_DAYS = 31
 BATCH_BYTES = 1 << 22
 NO_DATE_WALL_S = 5479 * DAY_S  # 1 January 1985, the standard's date for "not known"
 
+# The header has one block for the file, with these fields, and then one for each channel.
+_BLOCK_BYTES = 256
+_PATIENT, _EQUIPMENT = slice(8, 88), slice(88, 168)
+_DATE, _TIME = slice(168, 176), slice(176, 184)
+_HEADER_SIZE, _VARIANT = slice(184, 192), slice(192, 197)
+_RECORDS, _RECORD_LENGTH, _CHANNELS = slice(236, 244), slice(244, 252), slice(252, 256)
+
 _ANNOTATIONS = b"EDF Annotations"
 _DISGUISE = b"~annotations    "
 # An onset, perhaps a duration, and texts. A record's first has no text, and says when it began.
@@ -60,28 +67,28 @@ class Batch(NamedTuple):
 
 
 def is_edf(source: Source) -> bool:
-    return source.magic.startswith(b"0       ") and b"\n" not in source.magic[:256]
+    return source.magic.startswith(b"0       ") and b"\n" not in source.magic[:_BLOCK_BYTES]
 
 
 class EdfFile:
     def __init__(self, source: Source) -> None:
         self.source = source
-        if source.size < 256:
+        if source.size < _BLOCK_BYTES:
             raise self._fault("is cut off within its header")
-        first = source.magic[:256].replace(b"\0", b" ").decode("latin-1")
-        count = self._number(first[252:256], "number of channels", 1, MAX_CHANNELS)
-        header_bytes = 256 * (round(count) + 1)
-        if self._number(first[184:192], "size", 0, math.inf) != header_bytes:
-            raise self._lie(f"its size does not fit its {count:g} channels")
+        first = source.magic[:_BLOCK_BYTES].replace(b"\0", b" ").decode("latin-1")
+        count = self._number(first[_CHANNELS], "number of channels", 1, MAX_CHANNELS)
+        header_bytes = _BLOCK_BYTES * (round(count) + 1)
+        if self._number(first[_HEADER_SIZE], "size", 0, math.inf) != header_bytes:
+            raise self._bad_header(f"its size does not fit its {count:g} channels")
         if source.size < header_bytes:
             raise self._fault("is cut off within its header")
-        self.record_s = self._number(first[244:252], "length of a record", 0, DAY_S)
-        self.patient, self.equipment = first[8:88].strip(), first[88:168].strip()
+        self.record_s = self._number(first[_RECORD_LENGTH], "length of a record", 0, DAY_S)
+        self.patient, self.equipment = first[_PATIENT].strip(), first[_EQUIPMENT].strip()
         self.start_wall_s, self.is_dated = self._start(first)
-        self._has_gaps = first[192:197] == "EDF+D"
+        self._has_gaps = first[_VARIANT] == "EDF+D"
         self._header = self._for_edfio(header_bytes)
-        self._survey()
-        self.records = self._count_records(first[236:244], source.size - header_bytes)
+        self._list_channels()
+        self.records = self._count_records(first[_RECORDS], source.size - header_bytes)
         self.duration_s = self.records * self.record_s  # a file with gaps is longer once it is read
         self.events: list[Scored] = []  # filled by `batches`, with onsets from the file's start
 
@@ -103,7 +110,7 @@ class EdfFile:
                 evenly_s = first_s + (done + np.arange(count)) * self.record_s
                 starts_s = told_s if self._has_gaps and self.record_s else evenly_s
                 if not (abs(starts_s) <= MAX_DAYS * DAY_S).all():
-                    raise self._lie(f"its records do not all lie within {MAX_DAYS} days")
+                    raise self._bad_header(f"its records do not all lie within {MAX_DAYS} days")
                 self.duration_s = max(self.duration_s, float(starts_s[-1]) + self.record_s)
                 gaps = np.flatnonzero(abs(np.diff(starts_s) - self.record_s) > 0.001) + 1
                 for start, stop in zip([0, *gaps], [*gaps, count], strict=True):
@@ -113,7 +120,7 @@ class EdfFile:
     def _fault(self, text: str) -> BedsideError:
         return BedsideError(f"{self.source.label} {text}; copy or export it again")
 
-    def _lie(self, text: str) -> BedsideError:
+    def _bad_header(self, text: str) -> BedsideError:
         return self._fault(f"has an EDF header that cannot be true: {text}")
 
     def _number(self, field: str, name: str, low: float, high: float) -> float:
@@ -123,39 +130,38 @@ class EdfFile:
         except ValueError:
             pass
         limits = f", not {low:,} to {high:,}" if high < math.inf else ""
-        raise self._lie(f"its {name} is {quote(field.strip())}{limits}")
+        raise self._bad_header(f"its {name} is {quote(field.strip())}{limits}")
 
     def _start(self, first: str) -> tuple[float, bool]:
-        clock = re.fullmatch(r" ?([01]?\d|2[0-3])\D ?([0-5]?\d)\D ?([0-5]?\d) *", first[176:184])
+        clock = re.fullmatch(r" ?([01]?\d|2[0-3])\D ?([0-5]?\d)\D ?([0-5]?\d) *", first[_TIME])
         if not clock:
-            raise self._lie(f"its time of day is {quote(first[176:184])}")
+            raise self._bad_header(f"its time of day is {quote(first[_TIME])}")
         clock_s = int(clock[1]) * 3600 + int(clock[2]) * 60 + int(clock[3])
         in_full = re.match(r"Startdate (\d\d-[A-Za-z]{3}-\d{4})", self.equipment)
-        day = (day_number(in_full[1], "dmy") if in_full else None) or day_number(
-            first[168:176], "dmy"
-        )
+        full_day = day_number(in_full[1], "dmy") if in_full else None
+        day = full_day or day_number(first[_DATE], "dmy")
         wall_s = max((day or 0) * DAY_S, NO_DATE_WALL_S)
         return wall_s + clock_s, wall_s > NO_DATE_WALL_S
 
     def _for_edfio(self, size: int) -> bytearray:
         with self.source.open() as file:
             header = bytearray(file.read(size).replace(b"\0", b" "))
-        count = size // 256 - 1
-        header[184:192], header[244:256] = b"%-8d" % size, b"%-8d%-4d" % (1, count)
-        for at in range(256, 256 + 16 * count, 16):
-            if header[at : at + 16].strip() == _ANNOTATIONS:
-                header[at : at + 16] = _DISGUISE
-        ranges = slice(256 + 104 * count, 256 + 136 * count)
-        header[ranges] = header[ranges].replace(b",", b".")
-        sizes = header[256 + 216 * count : 256 + 224 * count].decode("latin-1")
-        for at in range(0, 8 * count, 8):
-            if not sizes[at : at + 8].strip(" ").isdecimal():
-                raise self._lie(
-                    f"a channel has {quote(sizes[at : at + 8].strip())} samples a record"
-                )
-        self._record_bytes = 2 * sum(int(sizes[at : at + 8]) for at in range(0, 8 * count, 8))
+        count = size // _BLOCK_BYTES - 1
+        header[_HEADER_SIZE], header[_CHANNELS] = b"%-8d" % size, b"%-4d" % count
+        header[_RECORD_LENGTH] = b"%-8d" % 1
+        for label in _of_each_channel(count, 0, 16):
+            if header[label].strip() == _ANNOTATIONS:
+                header[label] = _DISGUISE
+        for ranges in _of_each_channel(count, 104, 32):
+            header[ranges] = header[ranges].replace(b",", b".")
+        self._record_bytes = 0
+        for field in _of_each_channel(count, 216, 8):
+            samples = header[field].decode("latin-1")
+            if not samples.strip(" ").isdecimal():
+                raise self._bad_header(f"a channel has {quote(samples.strip())} samples a record")
+            self._record_bytes += 2 * int(samples)
         if not 0 < self._record_bytes <= MAX_RECORD_BYTES:
-            raise self._lie(
+            raise self._bad_header(
                 f"a record has {self._record_bytes:,} bytes, not up to {MAX_RECORD_BYTES:,}"
             )
         return header
@@ -163,19 +169,22 @@ class EdfFile:
     def _signals(self, records: int, data: bytes) -> Sequence["EdfSignal"]:
         import edfio
 
-        self._header[236:244] = b"%-8d" % records
+        self._header[_RECORDS] = b"%-8d" % records
         return edfio.read_edf(bytes(self._header) + data, header_encoding="latin-1").signals
 
-    def _survey(self) -> None:
+    def _list_channels(self) -> None:
         self.channels: list[Channel] = []
         self._annotated: list[int] = []
         for number, signal in enumerate(self._signals(0, b"")):
             if signal.label == _DISGUISE.decode().strip():
-                self._annotated += [number] * bool(signal.samples_per_data_record)
+                if signal.samples_per_data_record:
+                    self._annotated.append(number)
                 continue
             rate_hz = signal.samples_per_data_record / self.record_s if self.record_s else 0
             if rate_hz > MAX_RATE_HZ:
-                raise self._lie(f"{quote(signal.label)} has over {MAX_RATE_HZ:,} samples a second")
+                raise self._bad_header(
+                    f"{quote(signal.label)} has over {MAX_RATE_HZ:,} samples a second"
+                )
             unit = signal.physical_dimension.strip().lower()
             self.channels.append(
                 Channel(number, signal.label.strip(), unit, rate_hz, _has_scale(signal))
@@ -190,7 +199,7 @@ class EdfFile:
                 f"is cut off, or its header is wrong: it has {whole:,} of {stated:,.0f} records"
             )
         if stated not in (whole, -1):
-            raise self._lie(f"it says {stated:,.0f} records, and there are {whole:,}")
+            raise self._bad_header(f"it says {stated:,.0f} records, and there are {whole:,}")
         return whole
 
     def _read_annotations(self, signals: Sequence["EdfSignal"], count: int) -> Floats:
@@ -215,6 +224,12 @@ class EdfFile:
                 if len(self.events) > MAX_EVENTS:
                     raise too_many_events(self.source.label)
         return told_s
+
+
+def _of_each_channel(count: int, offset: int, width: int) -> list[slice]:
+    """Where a field lies: all the labels come first, then all of the next field, and so on."""
+    start = _BLOCK_BYTES + offset * count
+    return [slice(at, at + width) for at in range(start, start + width * count, width)]
 
 
 def _has_scale(signal: "EdfSignal") -> bool:

@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from detectors.blocks import Floats
+from detectors.epochs import EPOCH_S
 from detectors.signals import ACCELERATION, LIMBS, SIGNALS, Kind, of_kind
 from stream.files import ecg
 from stream.files.acceleration import scale_to_g
@@ -21,6 +22,7 @@ from stream.schema import quote
 
 MAX_TRIED = 3  # channels for one signal; the first that is nearly as full as any is kept
 MAX_WOBBLE = 10  # within a second; more, and a channel named Pulse is the wave and not its rate
+_GIVEN_RANK = -1  # of a channel that the user has named; no other is tried for its signal
 
 # By a label's letters and digits, in order of preference. ResMed adds the pace, as in SpO2.1s.
 _LABELS = tuple(
@@ -87,11 +89,8 @@ def _wanted(file: EdfFile, into: Collector) -> dict[str, list[Channel]]:
     names, label = into.names(file.source), file.source.label
     ranked = []
     for channel in file.channels:
-        known = (
-            (n, s) for n, (rule, s) in enumerate(_LABELS) if rule.fullmatch(key(channel.label))
-        )
         given = names.given(channel.label)
-        rank, signal = (-1, given) if given else next(known, (0, "ignore"))
+        rank, signal = (_GIVEN_RANK, given) if given else _by_label(channel)
         passed_over = f"{label}: passed over {quote(channel.label)}, as"
         if signal not in of_kind(Kind.READING, Kind.RAW):
             if given not in (None, "ignore"):
@@ -104,11 +103,20 @@ def _wanted(file: EdfFile, into: Collector) -> dict[str, list[Channel]]:
             into.warn(f"{passed_over} beats need an ECG of {ecg.LEAST_RATE_HZ} Hz")
         else:
             ranked.append((rank, channel, signal))
+    named = {signal for rank, _, signal in ranked if rank == _GIVEN_RANK}
     wanted = defaultdict(list)
     for rank, channel, signal in sorted(ranked):
-        if not any(r < 0 <= rank and s == signal for r, _, s in ranked):
+        if rank == _GIVEN_RANK or signal not in named:
             wanted[signal].append(channel)
     return {signal: channels[:MAX_TRIED] for signal, channels in wanted.items()}
+
+
+def _by_label(channel: Channel) -> tuple[int, str]:
+    """Its rank and its signal."""
+    for rank, (rule, signal) in enumerate(_LABELS):
+        if rule.fullmatch(key(channel.label)):
+            return rank, signal
+    return 0, "ignore"
 
 
 def _read_channels(
@@ -135,12 +143,13 @@ def _read_channels(
     used = list(raw.values())
     for signal, channels in wanted.items():
         found = {channel: readers[channel].finish() for channel in channels}
-        most = max(len(np.unique(times_s // 30)) for times_s, _ in found.values())
+        epochs = {channel: len(np.unique(found[channel][0] // EPOCH_S)) for channel in channels}
+        most = max(epochs.values())
         if not most:
             labels = listed([channel.label for channel in channels])
             into.warn(f"{source.label}: no {SIGNALS[signal].label} could be read from {labels}")
             continue
-        best = next(c for c in channels if len(np.unique(found[c][0] // 30)) >= 0.9 * most)
+        best = next(channel for channel in channels if epochs[channel] >= 0.9 * most)
         into.add(source, (), signal, start_s + found[best][0], found[best][1])
         into.account(source).units[signal] = f"{SIGNALS[signal].unit}, from {quote(best.label)}"
         used.append(best)
