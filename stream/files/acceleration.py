@@ -26,14 +26,15 @@ _TO_G = {"g": 1.0, "m/s²": GRAVITIES["m/s2"], "mg": GRAVITIES["mg"]}
 _NEAR_GRAVITY = 0.15
 _FLAG = "--acceleration-unit g, m/s2 or mg"
 _OTHER_SENSOR = re.compile(r"gyro|magnet|^gravity", re.IGNORECASE)
+_NAMED_AS = {"gyro": "the readings of a gyroscope", "magnet": "the readings of a magnetometer"}
 
 
 def refuse_other_sensors(source: Source) -> None:
     """Their files have x, y and z too."""
     if (found := _OTHER_SENSOR.search(source.name)) and "acc" not in source.name.lower():
-        sensor = {"gyro": "a gyroscope", "magnet": "a magnetometer"}.get(found[0].lower())
+        named_as = _NAMED_AS.get(found[0].lower(), "gravity")
         raise SpareFileError(
-            f"{source.label} is named as {f'the readings of {sensor}' if sensor else 'gravity'}, "
+            f"{source.label} is named as {named_as}, "
             "which is not acceleration; give the accelerometer's file"
         )
 

@@ -67,14 +67,14 @@ def told(accounts: Sequence[Account], zone: tzinfo, assumed: tzinfo) -> Iterator
     for alike in by_sensor.values():
         for group in [alike] if len(alike) > MAX_TOLD_APART else [[each] for each in alike]:
             first = group[0]
-            others = f" and {len(group) - 1:,} more like it" * (len(group) > 1)
+            others = f" and {len(group) - 1:,} more like it" if len(group) > 1 else ""
             signals = ", ".join(dict.fromkeys(_signal(first, name) for name in first.signals))
             yield f"Read {first.label}{others} ({first.format}): {signals}."
             start_s, end_s = min(a.start_s for a in group), max(a.end_s for a in group)
-            unread = [f"Passed over: {listed(first.unread)}."] * bool(first.unread)
             span = _span(
                 start_s, end_s, first.names_no_zone, assumed if first.names_no_zone else zone
             )
+            unread = [f"Passed over: {listed(first.unread)}."] if first.unread else []
             yield " ".join([" ", span, *first.notes, *unread])
 
 
@@ -109,5 +109,5 @@ def _span(start_s: float, end_s: float, is_assumed: bool, zone: tzinfo) -> str:
     span = f"{start:%Y-%m-%d %H:%M} to {until}"
     if start_s < RELATIVE_BELOW_S:
         return f"{span} by the device's clock."
-    assumed = ", assumed, as the file names no zone" * is_assumed
+    assumed = ", assumed, as the file names no zone" if is_assumed else ""
     return f"{span} ({zone_name(start)}{assumed})."

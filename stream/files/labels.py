@@ -49,6 +49,7 @@ _LEFT = re.compile(
 _RIGHT = re.compile(
     r"right|droit|rechts|destr|derech|\b(r|d|re|dx|rat|r(antib|leg|tib\w*)|(leg|tib)[rd])\b"
 )
+_SIDES = {"left": _LEFT, "right": _RIGHT}
 
 
 def _words(text: str) -> str:
@@ -83,8 +84,7 @@ def legs_in(label: str, channel: str) -> list[str]:
     """
     for words in (_words(label), _words(channel)):
         both = re.search(r"\b(both|bilateral)\b", words)
-        if sides := [
-            s for s, rule in (("left", _LEFT), ("right", _RIGHT)) if both or rule.search(words)
-        ]:
+        sides = [side for side, rule in _SIDES.items() if both or rule.search(words)]
+        if sides:
             return [f"leg_movement_{side}" for side in sides]
     return ["leg_movement"]

@@ -110,9 +110,9 @@ def _check(source: Source, members: list[zipfile.ZipInfo]) -> None:
             f"much to read from a zip (for its size, {limit:,} bytes in {MAX_FILES:,} files); if "
             "you trust it, unpack it and name the folder"
         )
-    for name in (info.filename for info in members if _OUTSIDE.search(info.filename)):
+    if outside := [info.filename for info in members if _OUTSIDE.search(info.filename)]:
         raise BedsideError(
-            f"{source.label} names a path outside itself, {quote(name)}, as no export does; "
+            f"{source.label} names a path outside itself, {quote(outside[0])}, as no export does; "
             "do not unpack it"
         )
 
@@ -124,6 +124,7 @@ def _archive(source: Source, archive: zipfile.ZipFile) -> Listing:
         if (parts := re.split(r"[/\\]", info.filename.removeprefix("./")))[-1]
         and not any(map(_is_hidden, parts))
     ]
+    # Folders that hold everything are only its wrapping.
     levels = zip(*(parts[:-1] for parts, _ in members), strict=False)
     depth = len(list(takewhile(lambda names: len(set(names)) == 1, levels)))
     files, within = [], (*source.within, source.name)
@@ -131,8 +132,9 @@ def _archive(source: Source, archive: zipfile.ZipFile) -> Listing:
         if len(parts) > depth + 1 or _is_note(parts[-1]):
             continue
         label = f"{source.label}/{printable(info.filename)}"
+        is_encrypted = info.flag_bits & 1
         # zipfile unpacks the other methods with no limit on memory.
-        if info.flag_bits & 1 or info.compress_type not in (0, zipfile.ZIP_DEFLATED):
+        if is_encrypted or info.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise BedsideError(f"{label} has a password or an unusual packing; unpack the zip")
         files.append(
             Source(label, parts[-1], info.file_size, partial(archive.open, info), None, within)

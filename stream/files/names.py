@@ -98,10 +98,7 @@ class Names:
         self._given = {key(name): role for name, role in columns.items()}
         for file_name, (name, role) in product(file_names, columns.items()):
             pattern, colon, column = name.partition(":")
-            names = (file_name.lower(), file_name.lower().rpartition(".")[0])
-            if colon and any(
-                n == pattern.lower() or fnmatchcase(n, pattern.lower()) for n in names
-            ):
+            if colon and _is_file(pattern.lower(), file_name.lower()):
                 self._given[key(column)] = role
 
     def given(self, name: str) -> str | None:
@@ -126,6 +123,12 @@ class Names:
 
     def signals(self, names: Sequence[str]) -> set[str]:
         return self.roles(names) & set(SIGNALS)
+
+
+def _is_file(pattern: str, file_name: str) -> bool:
+    """With or without its ending."""
+    names = (file_name, file_name.rpartition(".")[0])
+    return any(name == pattern or fnmatchcase(name, pattern) for name in names)
 
 
 def listed(names: Sequence[str], most: int = MAX_LISTED) -> str:

@@ -36,11 +36,9 @@ def _settle(signal: str, rivals: list[Account], store: Store) -> Iterator[str]:
 
     taken: dict[int, Account] = {}
     for account in sorted(rivals, key=worth, reverse=True):
-        shared = [
-            m
-            for m in minutes[account.label].tolist()
-            if taken.setdefault(m, account) is not account
-        ]
+        own = minutes[account.label].tolist()
+        shared = [minute for minute in own if minute in taken]
+        taken.update({minute: account for minute in own if minute not in taken})
         if len(shared) < LEAST_SHARED_MINUTES:
             continue
         better = taken[shared[0]]

@@ -38,11 +38,11 @@ class Reading:
         for found in listings:
             failures = list(map(BedsideError, found.refused))
             gave = [self._read(source, failures, found.single) for source in found.files]
-            owed = [each for each in failures if not isinstance(each, SpareFileError)]
-            is_needed = owed or not failures or len(listings) == 1
+            worth_telling = [each for each in failures if not isinstance(each, SpareFileError)]
+            is_needed = worth_telling or not failures or len(listings) == 1
             if is_needed and not (any(gave) or self._were_found):
-                raise self._nothing(found, owed or failures)
-            reasons += map(str, owed)
+                raise self._nothing(found, worth_telling or failures)
+            reasons += map(str, worth_telling)
             if found.folders and not any(map(is_from_the_bed, found.files)):
                 reasons.append(f"the folders in {found.label}: {listed(found.folders)}")
         self.into.finish()
@@ -74,8 +74,10 @@ class Reading:
                     raise
                 self.into.forget(part)
                 errors.append(error)
-        self.spare += [source.name] * any(isinstance(each, SpareFileError) for each in errors)
-        failures += errors if is_named or looks_like_data(source.name) else []
+        if any(isinstance(each, SpareFileError) for each in errors):
+            self.spare.append(source.name)
+        if is_named or looks_like_data(source.name):
+            failures += errors
         if digest and gave:
             self._read_before[digest] = source
         return gave

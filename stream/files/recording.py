@@ -4,7 +4,6 @@ import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from datetime import tzinfo
-from functools import partial
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -74,12 +73,15 @@ class Recording:
         with ExitStack() as held:
             listings = [listing(path, held) for path in files.paths]
             sources = [source for found in listings for source in found.files]
-            collect = partial(Collector, settings, zone, sources, study_among(sources))
-            reading = Reading(collect(), held, progress, files.were_found).of(listings)
+            study = study_among(sources)
+
+            def read(days_later: dict[str, int]) -> Reading:
+                into = Collector(settings, zone, sources, study, days_later)
+                return Reading(into, held, progress, files.were_found).of(listings)
+
+            reading = read({})
             if days_later := _days_later(reading.into.undated_starts_s):
-                reading = Reading(collect(days_later), held, progress, files.were_found).of(
-                    listings
-                )
+                reading = read(days_later)
         collector, self._spare = reading.into, reading.spare
         self._store, self._accounts = collector.store, list(collector.accounts.values())
         census = self._store.census()
@@ -111,7 +113,7 @@ class Recording:
 
     def what_was_read(self, zone: tzinfo) -> list[str]:
         """A line or two for each file, with its times in this zone."""
-        spare = [f"  Not needed from the export: {listed(self._spare)}."] * bool(self._spare)
+        spare = [f"  Not needed from the export: {listed(self._spare)}."] if self._spare else []
         return [*told(self._accounts, zone, self._zone), *spare]
 
 

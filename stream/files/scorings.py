@@ -37,6 +37,7 @@ MAX_LABELS_LISTED = 40
 SHORTEST_S = {"respiratory_event": 10.0, "arousal": 3.0}
 
 _SCORED = {"stage", *of_kind(Kind.SPAN)}
+_MAY_BE_GIVEN = (*of_kind(Kind.SPAN), *LAB_STAGES, "ignore")  # to a label, by --column
 _HOW_TO_NAME = (
     "--column LABEL=SIGNAL reads one as leg_movement, arousal, respiratory_event, W, N2 and so on"
 )
@@ -71,9 +72,10 @@ class Scorings:
         may_be_a_day_early: bool = False,
     ) -> None:
         """`covered` is the time in which they were looked for, where the file says."""
-        for event in (each for each in events if not 0 <= each.duration_s <= 2 * DAY_S):
-            text = f"{quote(event.label)} lasts {event.duration_s:g} s, but must last 0 s to 48 h"
-            raise BedsideError(f"{source.label}: {text}")
+        for _, duration_s, label, _ in events:
+            if not 0 <= duration_s <= 2 * DAY_S:
+                text = f"{quote(label)} lasts {duration_s:g} s, but must last 0 s to 48 h"
+                raise BedsideError(f"{source.label}: {text}")
         self._files.add(source.label)
         if shift_s := self._shift_s(source, events, may_be_a_day_early):
             events, covered = [e._replace(onset_s=e.onset_s + shift_s) for e in events], None
@@ -167,11 +169,7 @@ class Scorings:
         for label, its_s in durations_s.items():
             given = names.given(label) or ""
             given = given.upper() if given.upper() in LAB_STAGES else given
-            meaning = (
-                given
-                if given in (*of_kind(Kind.SPAN), *LAB_STAGES, "ignore")
-                else meaning_of(label)
-            )
+            meaning = given if given in _MAY_BE_GIVEN else meaning_of(label)
             if meaning == PERIODIC:
                 meaning = "leg_movement" if 0 < median(its_s) <= MAX_MOVEMENT_S else SERIES
             if meaning == SERIES:

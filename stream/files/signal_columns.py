@@ -9,11 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.blocks import Floats
-from detectors.signals import (
-    LIMBS,
-    SIGNALS,
-    Kind,
-)
+from detectors.signals import LIMBS, SIGNALS, Kind
 from stream.files.acceleration import refuse_other_sensors, scale_to_g
 from stream.files.collector import Collector
 from stream.files.names import GRAVITIES, SECONDS, axis, name_and_unit
@@ -110,10 +106,10 @@ class SignalColumn:
     def __call__(self, chunk: Chunk) -> Cells:
         cells, lines = chunk.columns[self._column], chunk.lines
         if SIGNALS[self.name].words:
-            lines_of = dict(zip(reversed(cells), reversed(lines), strict=True))
-            codes = {
-                c: self._code(c, lines_of[c]) for c in sorted(lines_of, key=lines_of.__getitem__)
-            }
+            codes: dict[str, float] = {}
+            for cell, line in zip(cells, lines, strict=True):
+                if cell not in codes:
+                    codes[cell] = self._code(cell, line)
             return Cells(slice(None), np.array([codes[cell] for cell in cells]))
         rows: Sequence[int] | slice = slice(None)
         may_be_lists = self.name == "rr_interval" and not isinstance(cells, NumberCells)

@@ -18,8 +18,10 @@ MAX_BREAK_S = 3600  # between the parts of one study
 def recordings_in(path: Path) -> list[Files]:
     """The path as one recording, unless it is a folder of several studies."""
     with suppress(OSError, BedsideError):  # reading it will say what is wrong
-        if path.is_dir() and len((found := studies(entries(path)[0]))[0]) > 1:
-            return [*found[0], *(Files((each,), were_found=True) for each in found[1])]
+        if path.is_dir():
+            found, others = studies(entries(path)[0])
+            if len(found) > 1:
+                return [*found, *(Files((each,), were_found=True) for each in others)]
     return [Files((path,))]
 
 
@@ -69,13 +71,16 @@ def _first_files(headers: dict[Path, EdfFile]) -> list[list[Path]]:
     mains = [p for p in labels if labels[p] & labels[fullest] or patterns[p] == patterns[fullest]]
     groups: list[list[Path]] = []
     for path in sorted(mains, key=lambda p: headers[p].start_wall_s):
-        this, last = headers[path], headers[groups[-1][-1]] if groups else None
-        pause_s = this.start_wall_s - last.start_wall_s - last.duration_s if last else -MAX_BREAK_S
-        if last and last.patient == this.patient and this.is_dated and -1 <= pause_s <= MAX_BREAK_S:
+        if groups and _continues(headers[path], headers[groups[-1][-1]]):
             groups[-1].append(path)
         else:
             groups.append([path])
     return groups
+
+
+def _continues(this: EdfFile, last: EdfFile) -> bool:
+    pause_s = this.start_wall_s - last.start_wall_s - last.duration_s
+    return last.patient == this.patient and this.is_dated and -1 <= pause_s <= MAX_BREAK_S
 
 
 def _parts(path: Path) -> list[str]:

@@ -79,10 +79,11 @@ def _ticking(source: Source, into: Collector, start_s: float, step_s: float) -> 
 
     def clock(chunk: Chunk) -> Floats:
         nonlocal rows, last_line, told
-        steps = np.diff(chunk.lines, prepend=last_line or chunk.lines[0])
-        if not told and (told := bool((steps > 1).any())):
+        after_a_gap = np.diff(chunk.lines, prepend=last_line or chunk.lines[0]) > 1
+        if after_a_gap.any() and not told:
+            told = True
             into.warn(
-                f"{source.label}, line {chunk.lines[int((steps > 1).argmax())] - 1}: passed over, "
+                f"{source.label}, line {chunk.lines[int(after_a_gap.argmax())] - 1}: passed over, "
                 "as it has no count; if an epoch was there, write NaN, or later times are early"
             )
         first, rows, last_line = rows, rows + len(chunk.lines), chunk.lines[-1]

@@ -43,6 +43,8 @@ _PARTS = {
     }.items()
     for name in names.split()
 }
+_REMLOGIC_ORDER = ("time", "label", "duration", "channel")
+_NOXTURNAL_ORDER = ("time", "end", "label", "duration")
 _NEAR_A_HEADER = re.compile(r"event|nement|ereignis|annotation|description|\[s]", re.IGNORECASE)
 _RECORDING_DATE = re.compile(r"(?:date|datum)[^:\t]*:[\s,;\"]*(\d[\d./-]{5,9})", re.IGNORECASE)
 _COLONS = re.compile(r"^\s*(?:(\d\d?):)?(\d\d?):(\d\d(?:[.,]\d+)?)\s*$")
@@ -65,10 +67,8 @@ def read(source: Source, into: Collector) -> bool:
         account.format = "RemLogic event list"
     elif "end" in parts and "[]" in table.units:
         account.format = "Noxturnal event list"
-    read = {column for part, column in parts.items() if part != "end" or "duration" not in parts}
-    account.unread = [
-        name for column, name in enumerate(table.names) if name and column not in read
-    ]
+    used = {column for part, column in parts.items() if part != "end" or "duration" not in parts}
+    account.unread = [name for at, name in enumerate(table.names) if name and at not in used]
     _refuse_a_repeated_hour(source, events)
     # The preamble has the evening's date, even if the first event comes after midnight.
     scorings.add(source, events, may_be_a_day_early=is_time_of_day(first_time))
@@ -96,12 +96,12 @@ def _header(source: Source, into: Collector) -> tuple[Header, dict[str, int]] | 
 def _by_place(source: Source, header: Header) -> dict[str, int]:
     """Both programs keep their order of columns, and their units, in any language."""
     units = [name_and_unit(name)[1].partition(".")[0] for name in header.names]
-    if "hh:mm:ss" in units and units[(at := units.index("hh:mm:ss")) + 1 :][:2] == ["", "s"]:
-        return dict(
-            zip(("time", "label", "duration", "channel"), range(at, len(units)), strict=False)
-        )
+    if "hh:mm:ss" in units:
+        at = units.index("hh:mm:ss")
+        if units[at + 1 : at + 3] == ["", "s"]:
+            return dict(zip(_REMLOGIC_ORDER, range(at, len(units)), strict=False))
     if row_below(source, header)[:4] == ["[]", "[]", "[]", "[s]"]:
-        return dict(zip(("time", "end", "label", "duration"), range(len(units)), strict=False))
+        return dict(zip(_NOXTURNAL_ORDER, range(len(units)), strict=False))
     return {}
 
 
@@ -113,9 +113,8 @@ def _respell(parts: dict[str, int], columns: list[Sequence[str]]) -> None:
 
 
 def _seconds(match: re.Match[str]) -> str:
-    return (
-        f"{int(match[1] or 0) * 3600 + int(match[2]) * 60 + float(match[3].replace(',', '.')):.4f}"
-    )
+    hours, minutes, seconds = match.groups("0")
+    return f"{int(hours) * 3600 + int(minutes) * 60 + float(seconds.replace(',', '.')):.4f}"
 
 
 def _refuse_a_repeated_hour(source: Source, events: Sequence[Scored]) -> None:

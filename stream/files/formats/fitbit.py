@@ -50,12 +50,11 @@ def _iso(written: str) -> str:
     >>> _iso("03/04/26 22:56:53")
     '2026-03-04 22:56:53'
     """
-    match = _MONTH_FIRST.fullmatch(written)
-    return (
-        f"{19 + (int(match[3]) < 69)}{match[3]}-{match[1]}-{match[2]} {match[4]}"
-        if match
-        else written
-    )
+    if not (match := _MONTH_FIRST.fullmatch(written)):
+        return written
+    month, day, year, clock = match.groups()
+    century = 20 if int(year) < 69 else 19
+    return f"{century}{year}-{month}-{day} {clock}"
 
 
 def _is_heart_rate(source: Source) -> bool:

@@ -50,7 +50,9 @@ def find(source: Source, into: Collector) -> Found:
         return table_at(source, header), layout
     # Its Activity.csv holds words, such as "walking".
     is_idle = header and (_kind(source) == "activity" or not _signals(source, into))
-    if (is_idle or not source.size or source.name in _ABOUT_IT) and _export(source, into):
+    if (is_idle or not source.size or source.name in _ABOUT_IT) and _acceleration_files(
+        source, into
+    ):
         raise SpareFileError(f"{source.label} holds no acceleration or heart rate")
     return None
 
@@ -64,7 +66,7 @@ def _signals(source: Source, into: Collector) -> set[str]:
     return into.names(source).signals(header.names if header else ())
 
 
-def _export(source: Source, into: Collector) -> list[Source]:
+def _acceleration_files(source: Source, into: Collector) -> list[Source]:
     """The files of acceleration beside this one, in order of preference."""
     beside = {_kind(each): each for each in into.beside(source)}
     found = [beside[kind] for kind in _ACCELERATION if kind in beside]
@@ -76,7 +78,7 @@ def _better_than(source: Source, into: Collector) -> Source | None:
     if _kind(source) not in _ACCELERATION:
         return None
     own = _signals(source, into)
-    limbs = [(each, _signals(each, into)) for each in _export(source, into)]
+    limbs = [(each, _signals(each, into)) for each in _acceleration_files(source, into)]
     if not own and (other := next((each for each, signals in limbs if signals), None)):
         return other
     rivals = [each for each, signals in limbs if signals == own] or [source]
@@ -85,17 +87,17 @@ def _better_than(source: Source, into: Collector) -> Source | None:
     return None if best.label == source.label else best
 
 
-def _its_name(source: Source, into: Collector) -> str:
+def _column_prefix(source: Source, into: Collector) -> str:
     """What --column needs before the colon, to tell this phone from another."""
     if _kind(source) not in _ACCELERATION:
-        return f"{source.name}:" * (len(into.files) > 1)
-    return f"{source.within[-1]}:" * (len(into.files) > len(into.beside(source)))
+        return f"{source.name}:" if len(into.files) > 1 else ""
+    return f"{source.within[-1]}:" if len(into.files) > len(into.beside(source)) else ""
 
 
 def _acceleration(table: Table, into: Collector) -> Found:
     source = table.source
     if not _signals(source, into):
-        flag = shlex.quote(f"{printable(_its_name(source, into))}XYZ=leg_left")
+        flag = shlex.quote(f"{printable(_column_prefix(source, into))}XYZ=leg_left")
         raise NotARecordingError(
             f"{source.label} is Sensor Logger's acceleration, which does not say where the phone "
             f"was; use --column {flag}, or the same with leg_right or wrist"
@@ -113,10 +115,10 @@ def _acceleration(table: Table, into: Collector) -> Found:
 
 def _is_gravity_alone(table: Table, into: Collector) -> bool:
     """The phone works it out, so its size has none of a sensor's noise."""
+    if "acc" in table.source.name.lower():
+        return False
     columns = [column for column, name in enumerate(table.names) if axis(name)]
-    if "acc" in table.source.name.lower() or not (
-        axes := next(numbers_in(table, columns, into), None)
-    ):
+    if not (axes := next(numbers_in(table, columns, into), None)):
         return False
     sizes_g = np.linalg.norm(np.clip(axes, -100, 100), axis=0) * GRAVITIES["m/s2"]
     return (
