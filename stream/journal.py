@@ -14,12 +14,13 @@ from typing import NamedTuple
 
 from detectors.errors import BedsideError
 from detectors.results import Notice
+from detectors.times import DAY_S
 from stream.messages import Message
 
 FORMAT = 1
 FILE_NAME = "journal.sqlite"
 APPLICATION_ID = 0x4245444A  # "BEDJ"
-_FIELDS = 7
+_FIELDS = 7  # of a row in `messages`
 _ROWS_AT_ONCE = 128
 _PRUNE_ROWS = 2000  # at a time, so that messages are not kept waiting
 
@@ -257,7 +258,7 @@ class Journal:
         not_busy = "bed NOT IN (SELECT value FROM json_each(?4))"
         filed = "id <= (SELECT after_id FROM checkpoints WHERE checkpoints.bed = messages.bed)"
         # An event is remembered for as long as a message that could cause it again.
-        no_cause = f"({not_busy} OR told_s < ?3 - 172800)"
+        no_cause = f"({not_busy} OR told_s < ?3 - {2 * DAY_S})"
         for table, stamp, unneeded in (
             ("messages", "arrived_s", f"({not_busy} OR {filed})"),
             ("events", "told_s", no_cause),

@@ -64,10 +64,7 @@ class Link:
                     has_worked = True
                     await self._serve(client, filters)
             except BedsideError as error:
-                mistaken = isinstance(error, UnknownHostError) or not isinstance(
-                    error, BrokerAwayError
-                )
-                if mistaken and not has_worked:
+                if not has_worked and _may_be_a_mistake(error):
                     raise
                 self._on_change(str(error))
             if time.monotonic() - began_s > _STABLE_S:
@@ -123,6 +120,11 @@ class Link:
                     patience.reschedule(0)
             with suppress(aiomqtt.MqttError):  # a clean disconnect does not fire the will
                 await sender.publish(STATUS_TOPIC, "offline", 1, True, timeout=_FAREWELL_S)
+
+
+def _may_be_a_mistake(error: BedsideError) -> bool:
+    """Anything but a known host at which no broker answers."""
+    return isinstance(error, UnknownHostError) or not isinstance(error, BrokerAwayError)
 
 
 async def _subscribe(client: aiomqtt.Client, filters: Sequence[str], done: asyncio.Event) -> None:

@@ -28,6 +28,9 @@ _SECOND_LOOK_S = 0.25
 _FILTER = re.compile(r"(?!\$share/|\Z)(?:(?:\+|[^/+#\0]*)/)*(?:[+#]|[^/+#\0]*)")
 _OLD_CODES = {wire.BAD_VERSION: 1, wire.NOT_AUTHORIZED: 5}  # before MQTT 5
 _WITH_WILL = 0x04
+# A subscription's options: two flags, and above them when it wants the retained messages.
+_SKIPS_OWN, _KEEPS_RETAIN_FLAG = 0x04, 0x08
+_ALWAYS, _IF_NEW = 0, 1
 
 
 class Line(NamedTuple):
@@ -206,16 +209,18 @@ class Guest:
                 code = wire.OVER_QUOTA if is_full else wire.BAD_FILTER
                 codes.append(code if self._version == 5 else 0x80)
                 continue
-            wish = Subscription(wire.qos_in(options), bool(options & 4), bool(options & 8), label)
+            skips_own, keeps_flag = bool(options & _SKIPS_OWN), bool(options & _KEEPS_RETAIN_FLAG)
+            wish = Subscription(wire.qos_in(options), skips_own, keeps_flag, label)
             self._exchange.subscribe(session, topic_filter, wish)
             codes.append(wish.qos)
-            if options >> 4 in ((0, 1) if is_new else (0,)):  # always, or only if it is new
+            if options >> 4 == _ALWAYS or (options >> 4 == _IF_NEW and is_new):
                 self._exchange.give_retained(session, topic_filter)
         return packet(packets.SUBACK, number, wire.properties(self._version), bytes(codes))
 
     def _unsubscribe(self, fields: Fields) -> bytes:
-        number, _, count = fields.take(2), fields.properties(), 0
+        number, _, codes = fields.take(2), fields.properties(), bytearray()
         while fields:
             self._exchange.subscribe(self._session, fields.text(), None)
-            count += self._version == 5
-        return packet(packets.UNSUBACK, number, wire.properties(self._version), bytes(count))
+            if self._version == 5:
+                codes.append(0)  # success
+        return packet(packets.UNSUBACK, number, wire.properties(self._version), bytes(codes))

@@ -16,6 +16,8 @@ _NUMBER_BYTES = {0x01: 1, 0x02: 4, 0x11: 4, 0x17: 1, 0x18: 4, 0x19: 1, 0x21: 2, 
 _NUMBER_BYTES[LARGEST_PACKET] = 4
 _STRINGS = {0x03: 1, 0x08: 1, 0x09: 1, 0x15: 1, 0x16: 1, 0x1F: 1, 0x26: 2}  # how many each has
 _VERSIONS = {(b"MQIsdp", 3), (b"MQTT", 4), (b"MQTT", 5)}
+# The flags of a CONNECT packet.
+_IS_CLEAN, _HAS_WILL, _RETAINS_WILL, _HAS_PASSWORD, _HAS_USERNAME = 0x02, 0x04, 0x20, 0x40, 0x80
 
 
 class RefusedError(Exception):
@@ -138,15 +140,16 @@ def read_hello(fields: Fields) -> Hello:
     """From after the version."""
     flags, keepalive_s = fields.number(1), fields.number(2)
     numbers, _ = fields.properties()
-    name, is_clean, will = fields.text(), bool(flags & 0x02), None
-    if flags & 0x04:
+    name, is_clean, will = fields.text(), bool(flags & _IS_CLEAN), None
+    if flags & _HAS_WILL:
         _, properties = fields.properties()
         qos = qos_in(flags >> 3)
-        will = Post(fields.topic(), fields.string(), qos, bool(flags & 0x20), properties)
-    login = fields.string() if flags & 0x80 else b"", fields.string() if flags & 0x40 else b""
+        will = Post(fields.topic(), fields.string(), qos, bool(flags & _RETAINS_WILL), properties)
+    username = fields.string() if flags & _HAS_USERNAME else b""
+    password = fields.string() if flags & _HAS_PASSWORD else b""
     is_kept = fields.version < 5 and name and not is_clean
     session_s = inf if is_kept else numbers.get(SESSION_EXPIRY, 0)
-    return Hello(name, is_clean, keepalive_s, session_s, will, login, numbers)
+    return Hello(name, is_clean, keepalive_s, session_s, will, (username, password), numbers)
 
 
 def read_post(kind: int, fields: Fields) -> tuple[Post, int]:

@@ -41,10 +41,10 @@ class Device:
         self._topics = mapping.topics
         self._seen: deque[bytes] = deque(maxlen=MESSAGES_REMEMBERED)
         self._beats = BeatTimes()
-        self._sender: tuple[str, float] = ("", float("-inf"))
+        self._sender: tuple[str, float] = ("", -inf)
         self._empty = False  # the device itself says that nobody is there
         self._held: dict[str, Value] = {}
-        self._changed_s = float("-inf")
+        self._changed_s = -inf
         self._had_a_date = False
         self._availability_s = -inf  # when that was last said
         self._unconfirmed: deque[Message] = deque(maxlen=MAX_UNCONFIRMED)
@@ -75,12 +75,12 @@ class Device:
             elif self.mapping.availability and matches(self.mapping.availability, message.topic):
                 self._read_availability(message, decoded)
             elif message.payload.strip():  # an empty one only clears a retained message
-                self._read_or_hold(message, decoded)
+                self._read_or_defer(message, decoded)
         except BadValueError as error:
             decoded.refuse(error)
         return decoded
 
-    def _read_or_hold(self, message: Message, decoded: Decoded) -> None:
+    def _read_or_defer(self, message: Message, decoded: Decoded) -> None:
         """An offline device's values count for nothing, and the word of that may come second."""
         said_s = message.arrived_s - self._availability_s
         if self.offline and not message.retained and said_s >= REVIVED_S:
@@ -94,11 +94,10 @@ class Device:
 
     def _come_back(self, decoded: Decoded, now_s: float) -> None:
         """What it sent just before it said so was from life too."""
-        held, self.offline = list(self._unconfirmed), False
+        self.offline = False
+        recent = [m for m in self._unconfirmed if now_s - m.arrived_s <= REVIVED_S]
         self._unconfirmed.clear()
-        self._unconfirmed += (
-            m for m in held if not m.retained and now_s - m.arrived_s <= REVIVED_S
-        )
+        self._unconfirmed.extend(message for message in recent if not message.retained)
         self._confirm(decoded)
 
     def _has_waited(self, now_s: float) -> bool:

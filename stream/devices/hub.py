@@ -63,14 +63,8 @@ class Devices:
             for signal in dict.fromkeys(s for device in devices for s in device.mapping.signals):
                 first, *others = (d.mapping.name for d in devices if signal in d.mapping.signals)
                 if others:
-                    when = "never from"
-                    if signal in INTERCHANGEABLE:
-                        when = f"after {STAND_IN_AFTER_S:g} s without it, from"
-                    elif signal == "in_bed":
-                        when = "while that is offline, from"
-                    sentences.append(
-                        f"{bed}: {signal} comes from {first}; {when} {', '.join(others)}"
-                    )
+                    then = f"{_when_another_gives(signal)} {', '.join(others)}"
+                    sentences.append(f"{bed}: {signal} comes from {first}; {then}")
         return sentences
 
     def decode(self, bed: str, message: Message) -> Decoded | DecodedBlock:
@@ -147,6 +141,12 @@ class Devices:
                     name, "it is offline, so its values are not used" if name in offline else None
                 )
             shown = offline
+
+
+def _when_another_gives(signal: str) -> str:
+    if signal in INTERCHANGEABLE:
+        return f"after {STAND_IN_AFTER_S:g} s without it, from"
+    return "while that is offline, from" if signal == "in_bed" else "never from"
 
 
 def _refuse_repeats(devices: Sequence[DeviceSettings]) -> None:

@@ -108,15 +108,12 @@ PRESETS: Mapping[str, Preset] = {
 
 def worn(preset: Preset, worn_on: str) -> Preset:
     """The preset for a sensor in this place."""
-    if preset.link == "bluetooth":
-        axes = {f"{LIMB_WORN_ON[worn_on]}_{axis}": FRAMES for axis in "xyz"}
-        return replace(preset, fields={**axes, **preset.fields})
     if worn_on not in LIMB_WORN_ON:
         fields = {"movement": "shake", **preset.fields}
         return replace(preset, fields=fields, parse=payloads.mattress_batch)
-    axes = {f"{LIMB_WORN_ON[worn_on]}_{a}": f"values.{a} if name=accelerometer" for a in "xyz"}
-    return replace(
-        preset,
-        fields={**axes, **preset.fields},
-        scale=dict.fromkeys(axes, 1 / payloads.GRAVITY_M_S2),
-    )
+    axes = {f"{LIMB_WORN_ON[worn_on]}_{axis}": axis for axis in "xyz"}
+    if preset.link == "bluetooth":
+        return replace(preset, fields={**dict.fromkeys(axes, FRAMES), **preset.fields})
+    fields = {signal: f"values.{axis} if name=accelerometer" for signal, axis in axes.items()}
+    to_g = dict.fromkeys(axes, 1 / payloads.GRAVITY_M_S2)
+    return replace(preset, fields={**fields, **preset.fields}, scale=to_g)

@@ -36,9 +36,8 @@ def table_for(topic: str, payload: bytes) -> Table:
         return {}
     if found := _preset(topic, content):
         preset, own_topic = found
-        return {"preset": preset} | (
-            {} if own_topic == PRESETS[preset].topic else {"topic": own_topic}
-        )
+        is_usual = own_topic == PRESETS[preset].topic
+        return {"preset": preset} if is_usual else {"preset": preset, "topic": own_topic}
     if isinstance(content, dict):
         places = {_signal(key): key for key in list(content)[:MAX_KEYS] if key.isidentifier()}
     else:

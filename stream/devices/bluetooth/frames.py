@@ -6,6 +6,7 @@ of no width, reads those of one bit as positive, and lacks the frames of three b
 
 import struct
 from enum import IntEnum
+from math import ceil
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ _PLAIN_BITS = {0: 8, 1: 16, 2: 24}  # of an axis, by the frame's kind
 _G_PER_UNIT = {0: 1.0, 1: 0.001}  # in a compressed frame of this kind, before the factor
 _WIDEST_BITS = 32
 _INVALID, _CONTACT, _KNOWS_CONTACT = 1, 2, 4
+_CUT_OFF = "a frame is cut off"
 
 
 class Stream(IntEnum):
@@ -51,7 +53,7 @@ def stream_of(packet: bytes) -> Stream | None:
 
 def frame_of(packet: bytes) -> Frame:
     if len(packet) < _HEAD.size:
-        raise BadValueError("a frame is cut off")
+        raise BadValueError(_CUT_OFF)
     stream, time_ns, kind = _HEAD.unpack_from(packet)
     compressed, content = bool(kind & _COMPRESSED), packet[_HEAD.size :]
     return Frame(stream & _STREAM_BITS, time_ns / 1e9, kind & ~_COMPRESSED, compressed, content)
@@ -69,7 +71,7 @@ def acceleration_g(frame: Frame, factor: float) -> Floats:
     if frame.is_compressed:
         return _unpacked(frame.content) * (factor * _G_PER_UNIT[frame.kind])
     bits = _PLAIN_BITS[frame.kind]
-    count = -(-len(frame.content) * 8 // (3 * bits))
+    count = ceil(len(frame.content) * 8 / (3 * bits))
     return _rows(frame.content, bits, max(count, 1)) / 1000
 
 
@@ -78,7 +80,7 @@ def pulses(frame: Frame) -> list[Pulse]:
     if frame.kind or frame.is_compressed:
         raise BadValueError("its pulse intervals are of an unknown kind")
     if len(frame.content) % _PULSE.size:
-        raise BadValueError("a frame is cut off")
+        raise BadValueError(_CUT_OFF)
     return [
         Pulse(rate, ms, not flags & _INVALID, bool(flags & _CONTACT), bool(flags & _KNOWS_CONTACT))
         for rate, ms, _error_ms, flags in _PULSE.iter_unpack(frame.content)
@@ -90,19 +92,19 @@ def _unpacked(content: bytes) -> Floats:
     parts, rest, total = [_rows(content, 16, 1)], content[6:], 1
     while rest:
         if len(rest) < 2:
-            raise BadValueError("a frame is cut off")
+            raise BadValueError(_CUT_OFF)
         bits, count = rest[:2]
         if bits > _WIDEST_BITS or (total := total + count) > MAX_SAMPLES:
             raise BadValueError("a frame holds more than any sensor sends")
         parts.append(_rows(rest[2:], bits, count))
-        rest = rest[2 + -(-bits * count * 3 // 8) :]
+        rest = rest[2 + ceil(bits * count * 3 / 8) :]
     return np.concatenate(parts).cumsum(axis=0)
 
 
 def _rows(content: bytes, bits: int, count: int) -> Floats:
     """Rows of three signed numbers, packed with their lowest bit first."""
     if len(content) * 8 < (needed := count * 3 * bits):
-        raise BadValueError("a frame is cut off")
+        raise BadValueError(_CUT_OFF)
     weights = 2.0 ** np.arange(bits)
     weights[-1:] *= -1  # two's complement
     digits = np.unpackbits(np.frombuffer(content, np.uint8), count=needed, bitorder="little")
