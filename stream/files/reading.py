@@ -66,7 +66,7 @@ class Reading:
             parts, errors = [], [error]
         for part in parts:
             try:
-                read_file(self._watched(part), self.into)
+                self._read_part(part)
                 gave = True
             except BedsideError as error:
                 # People keep summaries and diaries in workbooks, which must not cost the night.
@@ -82,12 +82,13 @@ class Reading:
             self._read_before[digest] = source
         return gave
 
-    def _watched(self, source: Source) -> Source:
-        return (
-            replace(source, progress=partial(self._progress, source.name))
-            if self._progress
-            else source
-        )
+    def _read_part(self, source: Source) -> None:
+        if self._progress:
+            source = replace(source, progress=partial(self._progress, source.name))
+        try:
+            read_file(source, self.into)
+        finally:
+            source.forget_head()
 
     def _digest(self, source: Source) -> bytes | None:
         """For a file that may be a second copy of another, which would double its beats."""

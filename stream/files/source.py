@@ -142,6 +142,10 @@ class Source:
                 break
         return lines
 
+    def forget_head(self) -> None:
+        """Or a folder would hold up to a megabyte of each of its files."""
+        vars(self).pop("head", None)
+
 
 def file_source(path: Path) -> Source:
     label = printable(path)

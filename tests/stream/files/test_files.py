@@ -3,6 +3,7 @@
 import json
 import random
 import re
+import tracemalloc
 import zipfile
 from datetime import UTC, datetime, timedelta
 from itertools import chain
@@ -547,3 +548,15 @@ def test_the_offsets_of_a_file_hold_each_for_its_own_times(read):
     times = ["2026-03-08T01:59:00-05:00", "2026-03-08T03:01:00-04:00"]
     recording = read("time,movement\n" + "".join(f"{each},1\n" for each in times))
     assert [datetime.fromtimestamp(t, recording.offsets).isoformat() for t, _ in recording] == times
+
+
+def test_a_folders_text_is_not_held_until_all_of_it_is_read(read):
+    remarks = f"# {'x' * 998}\n" * 500
+    files = {f"{n}.csv": f"time,heart_rate\n{n},58\n{remarks}" for n in range(30)}
+    tracemalloc.start()
+    try:
+        assert len(read(files)) == len(files)
+        _, peak_bytes = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak_bytes < len(files) * len(remarks) / 2
