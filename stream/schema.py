@@ -40,6 +40,9 @@ _AS_BOOL = SchemaValidator(core_schema.bool_schema()).validate_python
 
 def quote(raw: object, limit: int = 40) -> str:
     """Input as it may appear in a message: short, and with its control codes spelled out."""
+    if isinstance(raw, bytes):
+        with suppress(UnicodeDecodeError):
+            raw = raw.decode()
     text = repr(raw[: limit + 1] if isinstance(raw, str | bytes | list) else raw)
     return text if len(text) <= limit else text[:limit] + "..."
 

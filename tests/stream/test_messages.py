@@ -122,3 +122,8 @@ def test_any_file_name_gives_a_safe_bed_name(text):
     assert name.isprintable()
     assert not set(name) & set('/\\+#[]<>"')
     assert not name.startswith(".")
+
+
+def test_a_refused_payload_is_quoted_as_text_if_it_is_text():
+    assert read("{Zoë\x1b".encode()).problems[0].startswith("'{Zoë\\x1b' is not JSON")
+    assert read(b"\xff{").problems[0].startswith("b'\\xff{' is not JSON")
