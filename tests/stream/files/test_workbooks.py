@@ -1,6 +1,7 @@
 """Spreadsheets, as workbooks and as the CSV that they save."""
 
 import io
+import struct
 import zipfile
 from datetime import datetime, time
 
@@ -25,6 +26,62 @@ def test_a_workbook_is_read_as_its_csv_is(read):
     recording = read(workbook(Night=rows, Blank=[]), "night.xlsx")
     assert list(recording) == EXPECTED
     assert ["line 7: passed over the 'total' row" in each for each in recording.warnings] == [True]
+
+
+def ods(rows):
+    def cell(value):
+        if isinstance(value, str):
+            kind, content = '"string"', f"<text:p>{value}</text:p>"
+        else:
+            kind, content = f'"float" office:value="{value}"', ""
+        return f"<table:table-cell office:value-type={kind}>{content}</table:table-cell>"
+
+    table = "".join(f"<table:table-row>{''.join(map(cell, row))}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="Night">{table}</table:table>')
+    return content.getvalue()
+
+
+def xls(rows):
+    """The records of Excel 97, as the one stream of a compound file."""
+
+    def record(kind, body=b""):
+        return struct.pack("<HH", kind, len(body)) + body
+
+    def cell(row, column, value):
+        if isinstance(value, str):
+            return record(0x204, struct.pack("<4Hx", row, column, 0, len(value)) + value.encode())
+        return record(0x203, struct.pack("<3Hd", row, column, 0, value))
+
+    def part(kind, records):
+        return record(0x809, struct.pack("<HH12x", 0x600, kind)) + records + record(0x0A)
+
+    def entry(name, kind, child, sector, size):
+        name = f"{name}\0".encode("utf-16-le")
+        return struct.pack("<64sHBx3i36xiQ", name, len(name), kind, -1, -1, child, sector, size)
+
+    cells = (cell(r, c, value) for r, row in enumerate(rows) for c, value in enumerate(row))
+    sheet_at, end = 512, -2
+    names = part(0x05, record(0x85, struct.pack("<I2xBx5s", sheet_at, 5, b"Night")))
+    stream = (names.ljust(sheet_at, b"\0") + part(0x10, b"".join(cells))).ljust(4096, b"\0")
+    header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack("<16x5H10x", 0x3E, 3, 0xFFFE, 9, 6)
+    header += struct.pack("<9i", 1, 1, 0, 4096, end, 0, end, 0, 0)
+    next_sectors = struct.pack("<10i", -3, end, *range(3, 10), end)
+    folder = entry("Root Entry", 5, 1, end, 0) + entry("Workbook", 2, -1, 2, len(stream))
+    sectors = (
+        header.ljust(512, b"\xff"),
+        next_sectors.ljust(512, b"\xff"),
+        folder.ljust(512, b"\0"),
+    )
+    return b"".join(sectors) + stream
+
+
+@pytest.mark.parametrize(("name", "saved"), [("night.ods", ods), ("night.xls", xls)])
+def test_libreoffices_and_old_excels_workbooks_are_found_in_a_folder(read, name, saved):
+    recording = read({name: saved([["time", "heart_rate"], [0, 58.5], [1, 59]])})
+    assert series(recording, "heart_rate") == [(0, 58.5), (1, 59)]
 
 
 def test_sheets_are_merged_and_a_date_may_stand_apart(read):
