@@ -5,8 +5,8 @@ from math import inf
 
 from detectors.bed.wild_time import WildTime
 from detectors.epochs import EPOCH_S, epoch_start
-from detectors.health import SLOWEST_PACE_S
 from detectors.samples import Value
+from detectors.sensor import SLOWEST_PACE_S
 from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM, WATCHED
 
 MAX_WAIT_S = 600  # however far a sensor lags, the others are not kept waiting longer

@@ -16,8 +16,8 @@ from detectors.bed.verdict import Case, verdict
 from detectors.detector import Outline
 from detectors.epochs import EPOCH_S, Span, epoch_start, runs
 from detectors.events import FROM_LAB, NightEnded, disturbed
-from detectors.health import Hole
 from detectors.results import EpochRow, MethodResult, NightRecord, Notice
+from detectors.sensor import Hole
 from detectors.staging.stager import OUT_OF_BED, UNKNOWN, Estimate, Seen
 from detectors.staging.up_and_about import with_sitting
 
