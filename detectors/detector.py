@@ -6,11 +6,11 @@ tests/detectors/test_contract.py holds every detector on a night's list to that.
 
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
-from math import ceil, fsum, nan
+from math import ceil
 from types import MappingProxyType
 from typing import NamedTuple
 
-from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings, Span, runs
+from detectors.epochs import EPOCH_S, Epoch, Readings, Span, runs
 from detectors.events import Event, Json, Stage
 from detectors.legs.results import LegResult
 from detectors.samples import Sample
@@ -27,6 +27,7 @@ class ClosedEpoch(NamedTuple):
     disputed: Epoch | None = None  # as it was read, if a pulse came while the pad said empty
     has_pad: bool = False  # without one, `in_bed` is only assumed
     working_until_s: Mapping[str, float] = {}  # by signal; inf while it works
+    means: Mapping[str, float] = {}  # of the believed readings of each signal with a display
     seen: Seen = Seen.NOTHING
 
     @property
@@ -35,12 +36,6 @@ class ClosedEpoch(NamedTuple):
 
     def telling(self, events: Sequence[Event]) -> "ClosedEpoch":
         return self._replace(events=(*self.events, *events)) if events else self
-
-    def mean(self, signal: str) -> float:
-        """Of the readings that are believed; NaN without any."""
-        came = self.signals.get(signal, NO_READINGS) if self.in_bed else NO_READINGS
-        values = getattr(self.epoch, signal, came).values
-        return fsum(values) / len(values) if values else nan
 
 
 class Outline(NamedTuple):

@@ -3,7 +3,7 @@
 from array import array
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from math import inf
+from math import fsum, inf, nan
 
 import numpy as np
 from numpy.typing import NDArray
@@ -133,10 +133,11 @@ class Health(Detector):
         if not closed.in_bed:
             closed = closed._replace(disputed=epoch if epoch.heart_rate.values else None)
             epoch = Epoch(epoch.index, epoch.start_s)
-        closed = closed._replace(epoch=epoch).telling(events)
-        for name, means in self._means.items():
-            means.append(closed.mean(name))
-        return closed._replace(working_until_s=self._working_until_s())
+        means = _means_of(epoch, closed.signals) if closed.in_bed else {}
+        for name, column in self._means.items():
+            column.append(means.get(name, nan))
+        closed = closed._replace(epoch=epoch, means=means, working_until_s=self._working_until_s())
+        return closed.telling(events)
 
     def _working_until_s(self) -> dict[str, float]:
         until_s = {
@@ -176,3 +177,12 @@ class Health(Detector):
             events += sensor.check_slow(end_s)
             events += sensor.check_silent(end_s, self._in_bed_since_s, self._lost_after_s)
         return events
+
+
+def _means_of(epoch: Epoch, signals: Mapping[str, Readings]) -> dict[str, float]:
+    """Where the epoch has a field for a signal, that holds the readings that are believed."""
+    means = {}
+    for name in DISPLAYS:
+        if values := getattr(epoch, name, signals.get(name, NO_READINGS)).values:
+            means[name] = fsum(values) / len(values)
+    return means

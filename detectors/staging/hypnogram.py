@@ -61,7 +61,7 @@ class Hypnogram:
         self.in_bed.append(closed.in_bed)
         self._numbers["confidence"].append(confidence_of(chosen) or nan)
         for name in DISPLAYS:
-            self._numbers[name].append(closed.mean(name))
+            self._numbers[name].append(closed.means.get(name, nan))
         for name in _INDICES:
             self._numbers[name].append(indices.get(name, nan))
 
