@@ -1,19 +1,19 @@
-"""One night's leg scoring, from counts, timed movements or an accelerometer's output."""
+"""One night's live leg scoring, from counts, timed movements or an accelerometer's output."""
 
 from collections.abc import Mapping, Sequence
 from datetime import tzinfo
 from math import inf
 from typing import cast
 
-from detectors.events import Event, Json
-from detectors.legs.associations import Episodes, mark_arousals, mark_respiratory
+from detectors.events import Event
+from detectors.legs.associations import Episodes
 from detectors.legs.channel import BOTH, LEFT, LEG_NAMES, NO_SIDE, RIGHT, Announcer, Context, Input
 from detectors.legs.counts import CountScoring
 from detectors.legs.grid import RECENT_EPOCHS, EpochGrid, Scoring
-from detectors.legs.reading import leg_warnings, pace_warnings, plain_reading, unworn_warnings
 from detectors.legs.results import LegResult, LegState
 from detectors.legs.settings import COUNT_PRESETS, PlmSettings
-from detectors.legs.statistics import Night, Scored, Spans, per_hour
+from detectors.legs.statistics import Spans, per_hour
+from detectors.legs.summary import Findings
 from detectors.legs.timed import TimedScoring
 from detectors.samples import Value
 from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, LEG_ZCM
@@ -26,11 +26,6 @@ _SIGNALS: dict[Input, tuple[str, ...]] = {
     "counts": LEG_COUNTS,
     "acceleration": LEG_ZCM,
     "timed": LEG_MOVEMENTS,
-}
-_WORDS: dict[Input, str] = {
-    "counts": "leg counts",
-    "acceleration": "ankle acceleration",
-    "timed": "timed movements",
 }
 
 
@@ -140,38 +135,19 @@ class LegScorer:
         scoring = self._counts or self._timed
         if scoring is None or self._input is None:
             return None
-        grid = self._grid
-        full_s = self._full_s(scoring)
-        epoch_s = self._settings.epoch_s if grid else 0.0
-        night = Night(start_s, min(end_s, full_s), stages, epoch_s, full_s, up)
-
-        def scored(number: int) -> Scored:
-            observed = grid.coverage[number].spans() if grid else [(start_s, end_s)]
-            rises = self._announcer.rises if number == BOTH else {}
-            return Scored(scoring.channels[number], night, observed, rises)
-
-        both = scored(BOTH)
-        legs: dict[str, Scored] = {LEG_NAMES[leg]: scored(leg) for leg in self._recent()}
-        figures = both.figures()
-        reading = None
-        if self._counts and figures["index"] is not None:
-            reading = plain_reading(
-                figures["index"], both.seconds, self._settings, self._input, len(legs)
-            )
-        summary = {
-            "rules": self._rules,
-            "input": self._input,
-            **figures,
-            **both.tables(zone),
-            "channels": {name: leg.figures() | leg.tables(zone) for name, leg in legs.items()},
-            **self._associate(both),
-            "interval_histogram": both.histogram(),
-            "index_by_threshold": self._index_by_threshold(both),
-            "reading": reading,
-            "warnings": self._warnings(self._input, both, legs, cut_short=full_s <= end_s),
-        }
-        by_leg = {name: leg.movements for name, leg in legs.items()}
-        return LegResult(both.movements, both.series, by_leg, both.observed, summary)
+        findings = Findings(
+            settings=self._settings,
+            rules=self._rules,
+            source=self._input,
+            unused=self._unused,
+            scoring=scoring,
+            grid=self._grid,
+            legs=list(self._recent()),
+            rises=self._announcer.rises,
+            respiratory=self._respiratory,
+            arousals=self._arousals,
+        )
+        return findings.result(start_s, end_s, stages, zone, up)
 
     @property
     def _rules(self) -> str:
@@ -189,11 +165,6 @@ class LegScorer:
                 if duration_s is not None:
                     self._timed.feed(leg, time_s, duration_s, self._now_s)
 
-    def _fits(self, source: Input) -> bool:
-        if self._settings.rules == "auto" or source == "acceleration":
-            return True
-        return (self._settings.rules in COUNT_PRESETS) == (source == "counts")
-
     def _admit(self, source: Input) -> bool:
         """Whether to score an input that is not the night's, making it the night's if need be."""
         present = self._input
@@ -205,7 +176,7 @@ class LegScorer:
                 self._follow_accelerometer(self._timed)
                 return True
         elif present is not None:
-            if self._fits(present) or not self._fits(source):
+            if self._settings.can_score(present) or not self._settings.can_score(source):
                 self._unused.add(source)
                 return False
             self._unused.add(present)
@@ -273,81 +244,3 @@ class LegScorer:
             ]
             for leg, counts in self._grid.recent(self._now_s).items()
         }
-
-    def _full_s(self, scoring: CountScoring | TimedScoring) -> float:
-        """From when some record of the night is incomplete."""
-        times_s = [channel.full_s for channel in scoring.channels.values()]
-        if self._grid:
-            times_s += [coverage.full_s for coverage in self._grid.coverage.values()]
-        if self._counts:
-            times_s += [finder.full_s for finder in self._counts.by_threshold.values()]
-        return min(times_s)
-
-    def _associate(self, both: Scored) -> Json:
-        """Mark the movements that go with arousals and breathing; the indices by stage."""
-        by_stage_s = both.seconds_by_stage()
-        rates = both.rates(lambda row: row.periodic, by_stage_s)
-        without_respiratory = with_arousal = None
-        if self._respiratory and self._timed:
-            both.movements, series = mark_respiratory(
-                both.movements, self._respiratory, self._timed.rules, both.holes_s
-            )
-            without_respiratory = {
-                **both.rates(lambda row: row.periodic_without_respiratory, by_stage_s),
-                "series": series,
-                "respiratory_movements": sum(bool(row.respiratory) for row in both.movements),
-            }
-        if self._arousals:
-            gap_s = self._settings.arousal_gap_s
-            both.movements = mark_arousals(both.movements, self._arousals, gap_s)
-            with_arousal = {
-                **both.rates(lambda row: row.periodic and row.with_arousal, by_stage_s),
-                "movements": sum(bool(row.with_arousal) for row in both.movements),
-            }
-        return {
-            "plms_index": rates["plms_index"],
-            "plmw_index": rates["plmw_index"],
-            "by_stage": both.by_stage(by_stage_s),
-            "without_respiratory": without_respiratory,
-            "with_arousal": with_arousal,
-        }
-
-    def _index_by_threshold(self, both: Scored) -> Json | None:
-        if self._counts is None:
-            return None
-        return {
-            str(threshold): per_hour(
-                sum(len(onsets_s) for onsets_s, _ in both.night.series_of(finder)), both.seconds
-            )
-            for threshold, finder in self._counts.by_threshold.items()
-        }
-
-    def _warnings(
-        self, source: Input, both: Scored, legs: Mapping[str, Scored], *, cut_short: bool
-    ) -> list[str]:
-        settings = self._settings
-        warnings = leg_warnings(source, both.seconds, {n: leg.seconds for n, leg in legs.items()})
-        if not self._fits(source):
-            warnings.append(
-                f"The {settings.rules} rules cannot score {_WORDS[source]}: "
-                f"{self._rules} was used instead."
-            )
-        warnings += [
-            f"The legs were scored from {_WORDS[source]}; {_WORDS[other]} came too, unused."
-            for other in sorted(self._unused - {source})
-            if (source, other) != ("acceleration", "timed")
-        ]
-        if self._grid and source == "counts":
-            warnings += pace_warnings(self._grid.other_pace_s(), settings.epoch_s)
-        if source == "acceleration":
-            warnings += unworn_warnings({n: s.seconds for n, s in legs.items() if not s.movements})
-        if self._counts and source == "acceleration":
-            warnings.append(
-                "The counts were made from raw acceleration. The threshold was published for an "
-                "actigraph whose filter is not public, and may not suit them."
-            )
-        if cut_short:
-            warnings.append("The night outgrew its record: the leg figures cover its first part.")
-        if self._respiratory.full or self._arousals.full:
-            warnings.append("Too many respiratory events or arousals came: the last are left out.")
-        return warnings

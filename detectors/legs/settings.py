@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
+from detectors.legs.channel import Input
 from detectors.settings import Section
 
 RulesName: TypeAlias = Literal["auto", "keil", "action-w", "wasm-2016", "wasm-2006", "aasm"]
@@ -121,6 +122,12 @@ class PlmSettings(Section):
     @property
     def shortest_interval_s(self) -> float:
         return self.min_interval_s or MIN_INTERVAL_S[self.timed_rules]
+
+    def can_score(self, source: Input) -> bool:
+        """Whether the chosen rules are made for this input."""
+        if self.rules == "auto" or source == "acceleration":
+            return True
+        return (self.rules in COUNT_PRESETS) == (source == "counts")
 
     @model_validator(mode="after")
     def _ranges_are_not_empty(self) -> Self:
