@@ -185,15 +185,9 @@ class Channel:
                 LegMovement(time_s=onset_s, leg=LEG_NAMES[legs], duration=duration_s)
             )
 
-    def recorded(
-        self, from_s: float, to_s: float
-    ) -> tuple[list[float], list[float], list[Leg], list[bool]]:
-        """Onsets, durations and legs of the movements in a span, and which are candidates."""
+    def recorded(self, from_s: float, to_s: float) -> Iterator[tuple[float, float, Leg, bool]]:
+        """Onset, duration and leg of each movement in a span, and whether it is a candidate."""
         span = slice(bisect_left(self._onsets_s, from_s), bisect_right(self._onsets_s, to_s))
-        marks = self._marks[span]
-        return (
-            self._onsets_s[span].tolist(),
-            self._durations_s[span].tolist(),
-            [LEG_NAMES[mark & BOTH] for mark in marks],
-            [mark >= _CANDIDATE for mark in marks],
-        )
+        legs = [LEG_NAMES[mark & BOTH] for mark in self._marks[span]]
+        candidates = [mark >= _CANDIDATE for mark in self._marks[span]]
+        return zip(self._onsets_s[span], self._durations_s[span], legs, candidates, strict=True)

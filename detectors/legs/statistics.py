@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
-from itertools import chain, compress, pairwise
+from itertools import chain, pairwise
 from math import ceil
 
 from detectors.events import SLEEP_STAGES, Ending, Json, Stage
@@ -56,17 +56,18 @@ class Night:
         return self.start_s - half_s, min(self.end_s + half_s, self.full_s - _NOISE_S)
 
     def clip(self, spans: Spans) -> list[tuple[float, float]]:
-        clipped = (
+        """What lies of them in the night and in bed."""
+        kept = [
             (
                 from_s if between(from_s, self.start_s) <= self.epoch_s / 2 else self.start_s,
                 to_s if between(self.end_s, to_s) <= 1.5 * self.epoch_s else self.end_s,
             )
             for from_s, to_s in spans
-        )
-        left = list(clipped)
+        ]
         for up_s, back_s in self.up:
-            left = [side for a, b in left for side in ((a, min(b, up_s)), (max(a, back_s), b))]
-        return sorted((from_s, to_s) for from_s, to_s in left if from_s < to_s)
+            before = [(from_s, min(to_s, up_s)) for from_s, to_s in kept]
+            kept = before + [(max(from_s, back_s), to_s) for from_s, to_s in kept]
+        return sorted((from_s, to_s) for from_s, to_s in kept if from_s < to_s)
 
     def is_in_bed(self, time_s: float) -> bool:
         return not any(up_s <= time_s < back_s for up_s, back_s in self.up)
@@ -102,36 +103,26 @@ class Scored:
         self._members = [onsets_s for onsets_s, _ in found]
         periodic = set(chain.from_iterable(self._members))
         self.periodic = len(periodic)
-        onsets_s, durations_s, legs, candidates = channel.recorded(*night.onsets_s)
-        if night.up:
-            in_bed = list(map(night.is_in_bed, onsets_s))
-            onsets_s, durations_s = (list(compress(c, in_bed)) for c in (onsets_s, durations_s))
-            legs, candidates = list(compress(legs, in_bed)), list(compress(candidates, in_bed))
-        flags = [onset_s in periodic for onset_s in onsets_s]
-        self.movements = list(
-            map(
-                ScoredMovement,
-                onsets_s,
-                durations_s,
-                legs,
-                flags,
-                candidates,
-                map(night.stages.at, onsets_s),
+        stage_at = night.stages.at
+        self.movements = [
+            ScoredMovement(
+                onset_s, duration_s, leg, onset_s in periodic, candidate, stage_at(onset_s)
             )
-        )
-        self._candidates_s = list(compress(onsets_s, candidates))
-        self._durations_s = dict(zip(onsets_s, durations_s, strict=True))
-        stages = [night.stages.at(members_s[0]) for members_s in self._members]
+            for onset_s, duration_s, leg, candidate in channel.recorded(*night.onsets_s)
+            if not night.up or night.is_in_bed(onset_s)
+        ]
+        self._candidates_s = [row.onset_s for row in self.movements if row.candidate]
+        self._durations_s = {row.onset_s: row.duration_s for row in self.movements}
         self.series = [
             ScoredSeries(
                 members_s[0],
                 between(members_s[0], members_s[-1] + self._durations_s[members_s[-1]]),
                 len(members_s),
                 ending,
-                stage,
+                stage_at(members_s[0]),
                 rises.get(members_s[0]),
             )
-            for (members_s, ending), stage in zip(found, stages, strict=True)
+            for members_s, ending in found
         ]
 
     def figures(self) -> Json:

@@ -112,7 +112,7 @@ class TimedScoring:
             case _Step("alert", _, [*earlier, closing]):
                 self._alert(earlier, closing)
             case _Step("drop"):
-                self._drop_first()
+                del self._held[0]  # a burst that stayed too short to be a movement
             case _Step("lapse", channel=number):
                 self._lapse(number)
         self._plan()
@@ -273,7 +273,3 @@ class TimedScoring:
     def _lapse(self, channel: int) -> None:
         self._lapsed_s[channel] = after(self.channels[channel].finder.due_s, 0.0001)
         self.channels[channel].finder.lapse()
-
-    def _drop_first(self) -> None:
-        """A burst that stayed too short to be a movement."""
-        del self._held[0]
