@@ -44,6 +44,11 @@ class Epoch:
     leg_movements: Readings = NO_READINGS  # onsets and durations of what ankle sensors saw
     rate_from_beats: bool = False  # no sensor gave the heart rate
 
+    @property
+    def elapsed_s(self) -> int:
+        """Its end, counted as its readings' times are."""
+        return (self.index + 1) * EPOCH_S
+
 
 def minutes_of(epochs: int) -> float:
     return epochs * EPOCH_S / 60

@@ -53,17 +53,20 @@ class Archive:
         """Whether this number is a repeat of one of the last thousand, as a broker may send."""
         if not isinstance(value, float):
             return False
-        packed = map(_unpack, self._blocks.get(signal, [])[-2:])
-        table = np.concatenate([*packed, np.array(self._open.get(signal, ())).reshape(-1, 2)])
+        table = self._table(signal, first_block=-2)
         return bool((table == (time_s, value)).all(axis=1).any())
 
     def samples(self) -> Iterator[Sample]:
         """Everything, sorted by time."""
         return _grouped(merge(*map(self._readings, sorted(self._open)), key=itemgetter(0)))
 
+    def _table(self, signal: str, first_block: int = 0) -> np.ndarray:
+        """A row of time and value for each reading, as they came."""
+        packed = map(_unpack, self._blocks.get(signal, [])[first_block:])
+        return np.concatenate([*packed, np.array(self._open.get(signal, ())).reshape(-1, 2)])
+
     def _readings(self, signal: str) -> Iterator[_Reading]:
-        packed = map(_unpack, self._blocks.get(signal, ()))
-        table = np.concatenate([*packed, np.array(self._open[signal]).reshape(-1, 2)])
+        table = self._table(signal)
         times_s, values = table[np.argsort(table[:, 0], kind="stable")].T.tolist()
         if signal == "rr_interval":
             starts = [i for i, value in enumerate(values) if value > 0]

@@ -61,6 +61,9 @@ class Sign(Enum):
     SUSPEND = auto()  # the same, but only until the monitor is started again
 
 
+_TOLD_BY = {Sign.START_MARK: Phase.MARKED, Sign.IN_BED: Phase.IN_BED}
+
+
 class State(NamedTuple):
     phase: Phase = Phase.WAITING
     start_s: float = 0.0  # of the open night
@@ -198,13 +201,12 @@ def _had_no_clock(state: State, seen: Evidence) -> bool:
 
 
 def begin_as_told(state: State, seen: Evidence, config: Config) -> Step:
-    phase = Phase.MARKED if seen.sign is Sign.START_MARK else Phase.IN_BED
-    return _begin(state, phase, seen.time_s, _longest_s(seen.time_s, config))
+    return _begin(state, _TOLD_BY[seen.sign], seen.time_s, _longest_s(seen.time_s, config))
 
 
 def begin_anew_or_confirm(state: State, seen: Evidence, config: Config) -> Step:
     """A known start replaces the open night. A pad only confirms one that is old or asleep."""
-    phase = Phase.MARKED if seen.sign is Sign.START_MARK else Phase.IN_BED
+    phase = _TOLD_BY[seen.sign]
     short = _is_short(state, seen.time_s, config)
     asleep = seen.extent.sighting.asleep_s > seen.time_s - _JUST_NOW_S
     if seen.time_s == state.start_s or (phase is Phase.IN_BED and (asleep or not short)):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from detectors.bed.boundaries import AGAINST_THE_PAD_S, SURELY_UP_S
 from detectors.epochs import EPOCH_S, minutes_of, runs
 from detectors.staging.stager import Seen
-from detectors.staging.up_and_about import NAP_EPOCHS, count, time_up
+from detectors.staging.up_and_about import NAP_EPOCHS, asleep_in, count, time_up
 from detectors.text import hours_and_minutes
 
 _MINUTE = 60 // EPOCH_S
@@ -46,7 +46,7 @@ def sleep_off_the_pad(seen: Sequence[int], occupied: Sequence[bool]) -> Finding:
     [range(100, 300)]
     """
     spans = [span for empty in runs(not x for x in occupied) for span in _sleep_in(seen, empty)]
-    asleep = sum(count(seen, Seen.ASLEEP, span) for span in spans)
+    asleep = asleep_in(seen, spans)
     said = f"For {_long(sum(map(len, spans)))} the pad said that the bed was empty, while"
     if asleep * EPOCH_S > AGAINST_THE_PAD_S:
         advice = "That time counts as in bed. Check where the pad lies."

@@ -12,7 +12,7 @@ from detectors.legs.results import LegState
 from detectors.main_sleep import BESIDE_S, USUALLY_S, Piece, joined
 from detectors.signals import STAGED_FROM
 from detectors.staging.stager import Seen
-from detectors.staging.up_and_about import NAP_EPOCHS, count
+from detectors.staging.up_and_about import NAP_EPOCHS, asleep_in
 
 _LONGEST_TRIAL_S = 3600
 RIGHT_AFTER_S = 300  # a recording that begins this soon after a night is of sensors left on
@@ -67,10 +67,10 @@ def verdict(case: Case, settings: NightSettings) -> Verdict | None:
     spans, disagreements = time_in_bed(case.witnesses)
     warnings += disagreements
     night, *others = sleeps(seen, spans) or [[]]
-    naps = [other for other in others if _asleep(seen, other) >= NAP_EPOCHS]
+    naps = [other for other in others if asleep_in(seen, other) >= NAP_EPOCHS]
     is_long = night and sum(map(len, night)) * EPOCH_S >= settings.shortest_h * 3600
     is_given = night and phase in (Phase.IN_BED, Phase.WINDOW)
-    if _asleep(seen, night) >= NAP_EPOCHS or is_given:
+    if asleep_in(seen, night) >= NAP_EPOCHS or is_given:
         return Verdict(night, naps, warnings)
     if _is_left_running(case):
         return None
@@ -91,15 +91,13 @@ def verdict(case: Case, settings: NightSettings) -> Verdict | None:
 def sleeps(seen: Sequence[int], spans: Sequence[range]) -> list[list[range]]:
     """The stretches in bed, gathered into nights and naps. The one with the most sleep is first."""
     pieces = [
-        Piece(span.start * EPOCH_S, span.stop * EPOCH_S, _asleep(seen, [span]) * EPOCH_S)
+        Piece(span.start * EPOCH_S, span.stop * EPOCH_S, asleep_in(seen, [span]) * EPOCH_S)
         for span in spans
     ]
     groups = [[spans[index] for index in group] for group in joined(pieces)]
-    return sorted(groups, key=lambda each: (_asleep(seen, each), sum(map(len, each))), reverse=True)
-
-
-def _asleep(seen: Sequence[int], spans: Sequence[range]) -> int:
-    return sum(count(seen, Seen.ASLEEP, span) for span in spans)
+    return sorted(
+        groups, key=lambda each: (asleep_in(seen, each), sum(map(len, each))), reverse=True
+    )
 
 
 def _is_a_stray_end(case: Case) -> bool:

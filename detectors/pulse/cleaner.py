@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings
+from detectors.epochs import NO_READINGS, Epoch, Readings
 from detectors.pulse.doubts import Doubt, Irregular, Noise, Pinned, Slow
 from detectors.pulse.repair import BeatRepair, RateRepair, with_missed_beats
 
@@ -36,7 +36,7 @@ class PulseCleaner:
             rates = self._rates.update(_latest(epoch.heart_rate))
             if rates.values and not beats.values and self._noise.update(rates.values):
                 return Pulse(doubt=Doubt.NOISE)
-        if self._for_stages and self._slow.update(rates.times_s, (epoch.index + 1) * EPOCH_S):
+        if self._for_stages and self._slow.update(rates.times_s, epoch.elapsed_s):
             return Pulse(doubt=Doubt.SLOW)
         if self._for_stages and rates.values and self._pinned.update(rates.values):
             return Pulse(doubt=Doubt.PINNED)

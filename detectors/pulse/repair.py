@@ -1,14 +1,13 @@
 """Mending a pulse: a sensor's doubled and halved readings, and beats that came out of turn."""
 
 from collections import deque
-from functools import lru_cache
 from math import log
 from statistics import median
 
 import numpy as np
-from numpy.typing import NDArray
 
 from detectors.epochs import EPOCH_S, NO_READINGS, PLAUSIBLE_RR_MS, Readings
+from detectors.medians import running_median
 
 # A watch's reading can truly leap by 1.7 on waking, so a slip is a step very near to twice or half.
 _SLIP_WIDTH = log(1.15)
@@ -113,18 +112,3 @@ class BeatRepair:
         return Readings(
             np.array(beats.times_s)[sound].tolist(), rr_ms[len(before) :][sound].tolist()
         )
-
-
-def running_median(values: NDArray[np.float64], each_side: int) -> NDArray[np.float64]:
-    """At the ends the window slides inward, so that no value is its own only witness."""
-    windows = values.take(_windows(len(values), each_side))
-    windows.sort()
-    medians: NDArray[np.float64] = windows[:, windows.shape[1] // 2]
-    return medians
-
-
-@lru_cache(maxsize=256)
-def _windows(count: int, each_side: int) -> NDArray[np.intp]:
-    width = min(2 * each_side + 1, count)
-    firsts = np.clip(np.arange(count) - each_side, 0, count - width)
-    return np.asarray(firsts[:, None] + np.arange(width), np.min_scalar_type(count))

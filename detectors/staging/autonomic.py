@@ -9,6 +9,7 @@ from typing import Literal
 from pydantic import Field
 
 from detectors.epochs import EPOCH_S, Epoch
+from detectors.medians import quantile
 from detectors.staging.beat_indices import BeatIndices, IndexSettings
 from detectors.staging.stager import UNKNOWN, Estimate, Indices, Stager
 
@@ -170,7 +171,7 @@ class AutonomicStager(Stager):
 
     def _nrem_limit_hz(self, sorted_levels_hz: Sequence[float]) -> float:
         settings = self._settings
-        return max(settings.nrem_ratio * _quantile(sorted_levels_hz, 0.5), settings.steady_hz)
+        return max(settings.nrem_ratio * quantile(sorted_levels_hz, 0.5), settings.steady_hz)
 
 
 def deep_epochs(
@@ -190,10 +191,4 @@ def deep_epochs(
 
 
 def _deep_limit(sorted_sns: Sequence[float], settings: AutonomicSettings) -> float:
-    return settings.deep_share * _quantile(sorted_sns, settings.sns_quantile)
-
-
-def _quantile(ordered: Sequence[float], share: float) -> float:
-    below, fraction = divmod(share * (len(ordered) - 1), 1)
-    low, high = ordered[int(below)], ordered[min(int(below) + 1, len(ordered) - 1)]
-    return low + fraction * (high - low)
+    return settings.deep_share * quantile(sorted_sns, settings.sns_quantile)

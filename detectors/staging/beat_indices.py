@@ -147,13 +147,13 @@ class BeatIndices:
 
     def measure(self, epochs: Sequence[Epoch]) -> list[Indices]:
         """For each of the next epochs. An index that cannot be had is absent."""
-        windows = {(epoch.index + 1) * EPOCH_S: self._window.update(epoch) for epoch in epochs}
+        windows = {epoch.elapsed_s: self._window.update(epoch) for epoch in epochs}
         usable = {end_s: w for end_s, w in windows.items() if len(w.times_s) >= MIN_RUN_BEATS}
         spectra = dict(zip(usable, self._spectra(usable), strict=True)) if usable else {}
         return [self._indices(epoch, spectra) for epoch in epochs]
 
     def _indices(self, epoch: Epoch, spectra: Mapping[int, _Spectrum]) -> Indices:
-        end_s, found = (epoch.index + 1) * EPOCH_S, {}
+        end_s, found = epoch.elapsed_s, {}
         if spectrum := spectra.get(end_s):
             for moment_s, frequency_hz in zip(_MOMENTS_S, spectrum.breathing_hz, strict=True):
                 if frequency_hz == frequency_hz:

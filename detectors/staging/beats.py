@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from detectors.epochs import EPOCH_S, Epoch
-from detectors.pulse.repair import running_median
+from detectors.medians import running_median
 from detectors.settings import Section
 
 Floats: TypeAlias = NDArray[np.float64]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from detectors.epochs import EPOCH_S, Epoch
+from detectors.epochs import EPOCH_S, Epoch, minutes_of
 from detectors.events import SLEEP_STAGES, CycleEnded, Stage
 
 
@@ -16,7 +16,7 @@ class Cycle(NamedTuple):
 
     @property
     def minutes(self) -> float:
-        return (self.end - self.start) * EPOCH_S / 60
+        return minutes_of(self.end - self.start)
 
     def event(self, now: Epoch) -> CycleEnded:
         """Its end, as told in the epoch that makes it certain."""

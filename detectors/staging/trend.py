@@ -94,9 +94,9 @@ class Trends:
         self, epoch: Epoch, indices: Indices, fits: list[Fit]
     ) -> tuple[_Found, list[Event], range]:
         """All but the fits, which are quicker together: the plain one, then any other."""
-        end_s, first = (epoch.index + 1) * EPOCH_S, len(fits)
+        end_s, first = epoch.elapsed_s, len(fits)
         rates = np.array(epoch.heart_rate.values, float)
-        heard = self._add(epoch, rates, end_s)
+        heard = self._add(epoch, rates)
         found = self._apply_rules(epoch, rates, heard, indices)
         self._found.append(found)
         events = self._follow_cycles(epoch, found)
@@ -130,7 +130,7 @@ class Trends:
             return None
         return self._basis.coefficients(self._basis.fit(self._totals))
 
-    def _add(self, epoch: Epoch, rates: Floats, end_s: float) -> bool:
+    def _add(self, epoch: Epoch, rates: Floats) -> bool:
         """Add the epoch's heart rates to the sums; false if the signal is missing from it."""
         if len(rates):
             waves = self._basis.waves(epoch.heart_rate.times_s)
@@ -138,16 +138,15 @@ class Trends:
             self._similar.update(epoch.index, waves, rates)
             self._last_rate_s = epoch.heart_rate.times_s[-1]
             return True
-        if end_s - self._last_rate_s > MAX_SILENCE_S:
+        if epoch.elapsed_s - self._last_rate_s > MAX_SILENCE_S:
             return False
         self._totals = replace(self._totals, epochs=self._totals.epochs + 1)
         return True
 
     def _apply_rules(self, epoch: Epoch, rates: Floats, heard: bool, indices: Indices) -> _Found:
-        end_s = (epoch.index + 1) * EPOCH_S
-        in_bed = self._movement.update(epoch.movement, end_s)
-        at_wrist = self._activity.update(epoch.activity, end_s)
-        wake = at_wrist if in_bed is None else in_bed
+        by_bed = self._movement.update(epoch.movement, epoch.elapsed_s)
+        by_wrist = self._activity.update(epoch.activity, epoch.elapsed_s)
+        wake = by_wrist if by_bed is None else by_bed
         level = self._activity.level if self._movement.level is None else self._movement.level
         rem = self._rem.update(rates, heard, level)
         if wake is not None:

@@ -26,6 +26,10 @@ def count(seen: Sequence[int], what: Seen, span: range) -> int:
     return seen[span.start : span.stop].count(what)
 
 
+def asleep_in(seen: Sequence[int], spans: Sequence[range]) -> int:
+    return sum(count(seen, Seen.ASLEEP, span) for span in spans)
+
+
 def time_up(seen: Sequence[int]) -> list[bool]:
     """The long stretches in which someone was mostly up, with the sleepless rests within them.
 

@@ -33,8 +33,12 @@ class Basis(NamedTuple):
 
 def stages_told_apart(epochs: Counter[Basis]) -> int:
     """Movement alone tells only sleep from wake."""
-    with_pulse = sum(n for basis, n in epochs.items() if Signals.PULSE in basis.signals)
-    return 2 if sum(n for basis, n in epochs.items() if basis.signals) > 2 * with_pulse else 4
+    staged = sum(n for basis, n in epochs.items() if basis.signals)
+    return 2 if staged > 2 * _staged_from(epochs, Signals.PULSE) else 4
+
+
+def _staged_from(epochs: Counter[Basis], signal: Signals) -> int:
+    return sum(n for basis, n in epochs.items() if signal in basis.signals)
 
 
 def figures(epochs: Counter[Basis]) -> Json:
@@ -43,8 +47,7 @@ def figures(epochs: Counter[Basis]) -> Json:
     names |= {"beats": Signals.BEATS, "movement": Signals.MOVEMENT}
     return {
         "staged_from_min": {
-            name: minutes_of(sum(n for basis, n in epochs.items() if signal in basis.signals))
-            for name, signal in names.items()
+            name: minutes_of(_staged_from(epochs, signal)) for name, signal in names.items()
         },
         "pulse_set_aside_min": {
             doubt.value: minutes_of(count)

@@ -9,7 +9,7 @@ from math import exp, isnan, log, nan
 
 import numpy as np
 
-from detectors.epochs import EPOCH_S, Epoch, heart_rate_of
+from detectors.epochs import Epoch, heart_rate_of
 from detectors.staging.learned import pulse, scale
 from detectors.staging.learned.cycling import Cycling, cycling
 from detectors.staging.learned.fading import FOR_EVER, FadingMeans, Floats, over
@@ -72,7 +72,7 @@ class Format1Features:
         if has_rhythm and len(heart_rate.values) < 2:
             heart_rate = heart_rate_of(epoch.rr_interval)
 
-        if values := self._grid.update(heart_rate, (epoch.index + 1) * EPOCH_S):
+        if values := self._grid.update(heart_rate, epoch.elapsed_s):
             signals |= FAST_PULSE if self._grid.fast else Signals.PULSE
             of_pulse = self._of_pulse(measures := self._pulse.update(values))
             if has_rhythm:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.epochs import EPOCH_S, Epoch
+from detectors.epochs import Epoch
 from detectors.pulse.cleaner import PulseCleaner
 from detectors.pulse.doubts import SLOWEST_USABLE_PACE_S, Doubt
 from detectors.staging.learned import pulse
@@ -71,7 +71,7 @@ class Meter:
         measured, fast_series = [], {}
         for at, (epoch, (heart_rate, _, doubt)) in enumerate(zip(epochs, pulses, strict=True)):
             signals, of_pulse, row = NO_SIGNALS, None, values[at]
-            if not doubt and (rates := self._grid.update(heart_rate, (epoch.index + 1) * EPOCH_S)):
+            if not doubt and (rates := self._grid.update(heart_rate, epoch.elapsed_s)):
                 signals = FAST_PULSE if self._grid.fast else Signals.PULSE
                 row[_OF_PULSE] = self._of_pulse(of_pulse := self._pulse.update(rates))
                 if self._grid.fast:

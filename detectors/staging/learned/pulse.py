@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from detectors.epochs import EPOCH_S, Readings
+from detectors.medians import quantile
 from detectors.staging.learned.fading import Floats, over
 
 # Every sensor is brought to a value each 5 s, so that a strap looks like a watch.
@@ -119,15 +120,15 @@ class PulseMeter:
         wander = abs(level - earlier[0])
         latest(self._levels, [level], _WANDER_LAG_EPOCHS)
         changes = latest(self._wanders, [wander], _WANDER_EPOCHS[-1])
-        wanders = [swing(_quantile(sorted(changes[-n:]), 0.5)) for n in _WANDER_EPOCHS]
+        wanders = [swing(quantile(sorted(changes[-n:]), 0.5)) for n in _WANDER_EPOCHS]
 
         series = np.array(latest(self._values, values, _SHAPE_EPOCHS[-1] * _STEPS))
         medians, spreads, above_lowest = [], [], []
         for epochs in _SHAPE_EPOCHS:
             series[-epochs * _STEPS :].sort()  # each window holds the one before
             ordered = series[-epochs * _STEPS :].tolist()
-            medians.append(median := _quantile(ordered, 0.5))
-            spreads += [swing(ordered[-1] - median), swing(median - _quantile(ordered, 0.1))]
+            medians.append(median := quantile(ordered, 0.5))
+            spreads += [swing(ordered[-1] - median), swing(median - quantile(ordered, 0.1))]
             above_lowest.append(level - ordered[0])
 
         surge_pct = 100 * (max(values) - medians[2])
@@ -164,9 +165,3 @@ def latest(kept: "array[float]", new: list[float], most: int) -> "array[float]":
     kept.extend(new)
     del kept[:-most]
     return kept
-
-
-def _quantile(ordered: list[float], share: float) -> float:
-    place = share * (len(ordered) - 1)
-    low = ordered[below := int(place)]
-    return low + (place - below) * (ordered[below + 1] - low) if place > below else low

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.epochs import EPOCH_S, Readings
+from detectors.epochs import EPOCH_S, PLAUSIBLE_RR_MS, Readings
 from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.pulse import LEAST_SWING
 
@@ -58,7 +58,8 @@ class RhythmMeter:
 
         It is NaN where that has too few sound beats.
         """
-        beats = [[rr for rr in each.values[:_MOST_BEATS] if 300 <= rr <= 2000] for each in epochs]
+        low, high = PLAUSIBLE_RR_MS
+        beats = [[rr for rr in each.values[:_MOST_BEATS] if low <= rr <= high] for each in epochs]
         minutes = [before + own for before, own in pairwise([self._last, *beats])]
         rows = [at for at, own in enumerate(beats) if own and len(minutes[at]) >= _LEAST_BEATS]
         found = np.full((len(epochs), len(Rhythm._fields)), nan)
