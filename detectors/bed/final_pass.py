@@ -18,6 +18,7 @@ from detectors.epochs import EPOCH_S, Span, epoch_start, runs
 from detectors.events import FROM_LAB, NightEnded, disturbed
 from detectors.results import EpochRow, MethodResult, NightRecord, Notice
 from detectors.sensor import Hole
+from detectors.staging.hypnogram import Hypnogram
 from detectors.staging.stager import OUT_OF_BED, UNKNOWN, Estimate, Seen
 from detectors.staging.up_and_about import with_sitting
 
@@ -42,9 +43,9 @@ class _Scored(NamedTuple):
     methods: Mapping[str, Sequence[Estimate]]
     seen: bytes
 
-    @classmethod
-    def by(cls, detectors: Detectors) -> "_Scored":
-        return cls(detectors, *detectors.sleep.staging.final())
+    @property
+    def occupied(self) -> list[bool]:
+        return list(map(bool, self.detectors.sleep.hypnogram.in_bed))
 
 
 class FinalPass:
@@ -58,20 +59,21 @@ class FinalPass:
         self._bed, self.live, self._end, self._vitals_s = bed, live, end, vitals_s
         self.night = live.name
         self.start_s = live.start_s  # earlier, if the first samples to come were not the first
-        for time_s in sorted(live.early_s, reverse=True) if end.phase is Phase.FIRST_SAMPLE else ():
-            if self.start_s - time_s <= JUMP_S:
-                self.start_s = time_s
+        if end.phase is Phase.FIRST_SAMPLE:
+            for time_s in sorted(live.early_s, reverse=True):
+                if self.start_s - time_s <= JUMP_S:
+                    self.start_s = time_s
         self._origin_s = epoch_start(self.start_s)
+        live_origin_s = live.detectors.sleep.hypnogram.origin_s
+        self._missed = round((live_origin_s - self._origin_s) / EPOCH_S)  # epochs not scored live
 
     def run(self) -> list[Notice | NightRecord]:
         """The night's record and its last event, then a record for each nap that it held."""
         live, end = self.live, self._end
-        scored = _Scored.by(self._with_all_readings(live.changes))
-        off_the_pad = sleep_off_the_pad(scored.seen, self._occupied(scored))
+        scored = self._scored(live.changes)
+        off_the_pad = sleep_off_the_pad(scored.seen, scored.occupied)
         if off_the_pad.spans:
-            scored = _Scored.by(
-                self._with_all_readings(self._pad_mended(scored, off_the_pad.spans))
-            )
+            scored = self._scored(self._pad_mended(scored, off_the_pad.spans))
         if (found := verdict(self._case(scored), live.setup.settings.night)) is None:
             return withdrawal(self._bed, live, end._replace(reason=NO_SLEEP))
         night, naps, warnings = found
@@ -83,15 +85,16 @@ class FinalPass:
 
     def within(self, bounds: Span) -> NightRecord:
         """The record, with the time in bed as somebody has said that it was."""
-        scored = _Scored.by(self._with_all_readings(self.live.changes))
+        scored = self._scored(self.live.changes)
         start, stop = ((time_s - self._origin_s) / EPOCH_S for time_s in bounds)
         return self._written_up(scored, [range(floor(start), ceil(stop))], [], [])
 
-    def _occupied(self, scored: _Scored) -> list[bool]:
-        return list(map(bool, scored.detectors.sleep.hypnogram.in_bed))
+    def _scored(self, changes: _Changes) -> _Scored:
+        detectors = self._with_all_readings(changes)
+        return _Scored(detectors, *detectors.sleep.staging.final())
 
     def _pad_mended(self, scored: _Scored, slept: Sequence[range]) -> _Changes:
-        occupied = self._occupied(scored)
+        occupied = scored.occupied
         for span in slept:
             occupied[span.start : span.stop] = [True] * len(span)
         return [
@@ -111,7 +114,7 @@ class FinalPass:
         witnesses = Witnesses(
             seen,
             vitals=detectors.health.vitals()[:total].tolist(),
-            occupied=self._occupied(scored),
+            occupied=scored.occupied,
             pad_from=int(min(total, max(0, (self.live.pad_from_s - self._origin_s) / EPOCH_S))),
             exit_came=self._end.reason not in ("silence", "active", "too_long"),
         )
@@ -131,32 +134,17 @@ class FinalPass:
     ) -> NightRecord:
         live, sleep = self.live, scored.detectors.sleep
         then, in_bed = live.detectors.sleep.hypnogram, sleep.hypnogram.in_bed
-        missed = round((then.origin_s - self._origin_s) / EPOCH_S)
         methods = {
             name: MethodResult(
-                live=([UNKNOWN] * missed + then.live[name])[: len(in_bed)],
+                live=([UNKNOWN] * self._missed + then.live[name])[: len(in_bed)],
                 final=[e if there else OUT_OF_BED for e, there in zip(found, in_bed, strict=True)],
             )
             for name, found in scored.methods.items()
         }
         up = [not any(index in span for span in night) for index in range(len(in_bed))]
-        rows: list[EpochRow] = []
-        for index, estimate in enumerate(methods[live.setup.settings.staging.method].final):
-            row = sleep.hypnogram.row(index)._replace(final=estimate.stage)
-            if sleep.hypnogram.is_the_labs:
-                lab_stage = sleep.hypnogram.lab.at(self._middle_s(row.start_s))
-                row = row._replace(final=FROM_LAB.get(lab_stage or "", row.final))
-            if up[index]:
-                untold = estimate.stage == "unknown" or any(index in nap for nap in naps)
-                row = row._replace(final="unknown" if untold else "wake", in_bed=False)
-            if index < missed:
-                row = row._replace(live="unknown", confidence=None, lab_stage=None)
-            elif sleep.hypnogram is not then:
-                told = then.row(index - missed)
-                row = row._replace(
-                    live=told.live, confidence=told.confidence, lab_stage=told.lab_stage
-                )
-            rows.append(row)
+        rows = self._rows(
+            sleep.hypnogram, methods[live.setup.settings.staging.method].final, up, naps
+        )
         stages = [row.final or row.live for row in rows]
         outline = Outline(*self._span_s(night), live.setup.zone, self._origin_s, stages, up)
         if naps:
@@ -172,6 +160,34 @@ class FinalPass:
             lab_steps=sleep.hypnogram.lab.steps() if sleep.hypnogram.is_the_labs else None,
             trend_coefficients=None if paused else sleep.staging.trend_coefficients(),
         )
+
+    def _rows(
+        self,
+        hypnogram: Hypnogram,
+        final: Sequence[Estimate],
+        up: Sequence[bool],
+        naps: Sequence[range],
+    ) -> list[EpochRow]:
+        """With the final stages, and the live ones as they were told at the time."""
+        then = self.live.detectors.sleep.hypnogram
+        rows = []
+        for index, estimate in enumerate(final):
+            row = hypnogram.row(index)._replace(final=estimate.stage)
+            if hypnogram.is_the_labs:
+                lab_stage = hypnogram.lab.at(self._middle_s(row.start_s))
+                row = row._replace(final=FROM_LAB.get(lab_stage or "", row.final))
+            if up[index]:
+                untold = estimate.stage == "unknown" or any(index in nap for nap in naps)
+                row = row._replace(final="unknown" if untold else "wake", in_bed=False)
+            if index < self._missed:
+                row = row._replace(live="unknown", confidence=None, lab_stage=None)
+            elif hypnogram is not then:
+                told = then.row(index - self._missed)
+                row = row._replace(
+                    live=told.live, confidence=told.confidence, lab_stage=told.lab_stage
+                )
+            rows.append(row)
+        return rows
 
     def _middle_s(self, epoch_start_s: float) -> float:
         """Of an epoch; or the recording's start or end, where the middle lies outside it."""

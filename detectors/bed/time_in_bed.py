@@ -4,7 +4,7 @@ The pad is believed unless the readings speak clearly against it, and then a war
 no pad has spoken, what the stager saw decides. Everything here is counted in epochs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from detectors.bed.boundaries import AGAINST_THE_PAD_S, SURELY_UP_S
@@ -32,6 +32,10 @@ class Witnesses(NamedTuple):
     pad_from: int  # the epoch in which it did
     exit_came: bool
 
+    @property
+    def vitals_until(self) -> int:
+        return max((run.stop for run in runs(self.vitals)), default=0)
+
 
 class Finding(NamedTuple):
     spans: list[range]
@@ -52,7 +56,7 @@ def sleep_off_the_pad(seen: Sequence[int], occupied: Sequence[bool]) -> Finding:
         advice = "That time counts as in bed. Check where the pad lies."
         return Finding(spans, [f"{said} a sleeping pulse went on. {advice}"])
     doubt = f"{said} the pulse looked like sleep. So short a time counts as awake, as the pad says."
-    return Finding([], [doubt] * (asleep >= _WORTH_TELLING))
+    return Finding([], [doubt] if asleep >= _WORTH_TELLING else [])
 
 
 def _sleep_in(seen: Sequence[int], empty: range) -> list[range]:
@@ -85,7 +89,7 @@ def _as_the_pad_says(said: Witnesses) -> Finding:
     seen, vitals, occupied, *_ = said
     stays = list(runs(occupied))
     if not stays:  # a visit may fall between the middles of two epochs
-        return Finding([range(len(seen))] * (len(seen) <= 2), [])
+        return Finding([range(len(seen))] if len(seen) <= 2 else [], [])
     sensor_died = _sensor_died(said, stays)
     while len(stays) > 1 and _is_not_the_sleeper(said, stays[0], stays[1].start - stays[0].stop):
         del stays[0]
@@ -95,22 +99,40 @@ def _as_the_pad_says(said: Witnesses) -> Finding:
         del stays[-1]
     whole = range(stays[0].start, stays[-1].stop + (stays[-1].stop == len(seen) - 1))
     kept = [index in whole for index in range(len(seen))]
-    for hole in runs(k and not v for k, v in zip(kept, vitals, strict=True)) if any(vitals) else ():
-        is_last = hole.stop == whole.stop
-        least = _HOUR if is_last or hole.start == whole.start else _LONGEST_HOLE
-        if len(hole) >= least and not (is_last and sensor_died):
+    if any(vitals):
+        for hole in _long_holes(said, kept, whole, sensor_died):
             kept[hole.start : hole.stop] = [False] * len(hole)
-    disputed = [is_up and i >= said.pad_from and kept[i] for i, is_up in enumerate(time_up(seen))]
-    for up in runs(disputed) if count(seen, Seen.ASLEEP, whole) >= _HOUR else ():
-        no_exit = up.stop == len(seen) and not said.exit_came and len(up) >= _HOUR
-        if no_exit or len(up) * EPOCH_S >= SURELY_UP_S:
+    if count(seen, Seen.ASLEEP, whole) >= _HOUR:
+        for up in _surely_up(said, kept):
             kept[up.start : up.stop] = [False] * len(up)
     return Finding(list(runs(kept)), _disagreements(said, kept, sensor_died))
 
 
+def _long_holes(
+    said: Witnesses, kept: Sequence[bool], whole: range, sensor_died: bool
+) -> Iterator[range]:
+    """Where no body was read for too long to take the pad's word."""
+    unread = [is_kept and not is_read for is_kept, is_read in zip(kept, said.vitals, strict=True)]
+    for hole in runs(unread):
+        is_last = hole.stop == whole.stop
+        least = _HOUR if is_last or hole.start == whole.start else _LONGEST_HOLE
+        if len(hole) >= least and not (is_last and sensor_died):
+            yield hole
+
+
+def _surely_up(said: Witnesses, kept: Sequence[bool]) -> Iterator[range]:
+    """Where the stager saw somebody up and about for too long to take the pad's word."""
+    seen_up = enumerate(time_up(said.seen))
+    disputed = [is_up and index >= said.pad_from and kept[index] for index, is_up in seen_up]
+    for up in runs(disputed):
+        no_exit = up.stop == len(said.seen) and not said.exit_came and len(up) >= _HOUR
+        if no_exit or len(up) * EPOCH_S >= SURELY_UP_S:
+            yield up
+
+
 def _sensor_died(said: Witnesses, stays: Sequence[range]) -> bool:
     """The readings broke off in sleep, and the pad went on to an exit at a likely time."""
-    stop = max((run.stop for run in runs(said.vitals)), default=0)
+    stop = said.vitals_until
     just_before = range(max(0, stop - _WORTH_TELLING), stop)
     awake = count(said.seen, Seen.AWAKE, just_before) + count(said.seen, Seen.UP, just_before)
     if not said.exit_came or not stop or 2 * awake > len(just_before):
@@ -142,7 +164,7 @@ def _disagreements(said: Witnesses, kept: Sequence[bool], sensor_died: bool) -> 
         if epochs >= _BRIEF_VISIT
     ]
     if sensor_died:
-        silent = kept[max(run.stop for run in runs(said.vitals)) :].count(True)
+        silent = kept[said.vitals_until :].count(True)
         warnings.append(
             f"The vital signs stopped {_long(silent)} before the pad said that the bed was empty. "
             "That time counts as in bed on the pad's word alone."
