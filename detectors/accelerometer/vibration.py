@@ -7,6 +7,7 @@ that stays steady is held until it either stops, and was a movement after all, o
 """
 
 from collections import deque
+from math import inf
 from statistics import median
 from typing import NamedTuple
 
@@ -78,11 +79,7 @@ class Background:
         self._shaking_s = 0
         self._growing = True
         released = self._release()
-        return (
-            [WithBackground(second, float("inf")) for second, _ in released]
-            if undecided
-            else released
-        )
+        return [WithBackground(second, inf) for second, _ in released] if undecided else released
 
     def _may_be_vibration(self, level_g: float) -> bool:
         levels_g = self._levels_g

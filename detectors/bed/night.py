@@ -91,7 +91,8 @@ class Night:
             self.latest_s = time_s
         if time_s < self.start_s:
             self._late = True
-            self.early_s.update([time_s] if values.keys() - {"in_bed"} else [])
+            if values.keys() - {"in_bed"}:
+                self.early_s.add(time_s)
         elif not self.changes or self._is_in_bed(time_s):
             for detector in self._readers:
                 wanted = not detector.signals.isdisjoint(values)

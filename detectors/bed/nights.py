@@ -63,7 +63,8 @@ class Nights:
         mark = values.get("night")
         made: Made = []
         if mark != "end":
-            made = self._move_to(time_s) if time_s < self.expected.earliest_s else made
+            if time_s < self.expected.earliest_s:
+                made += self._move_to(time_s)
             made += self.advance(time_s)
             if mark or "in_bed" in values or time_s > self.bounds.last_s:
                 made += self._weigh_sample(sample)
@@ -81,7 +82,8 @@ class Nights:
             return []
         if now_s < self._look_s:
             return self.told(events) if (events := night.advance(now_s)) else []
-        in_time, since = self.score_closed_epochs(), Made()
+        in_time = self.score_closed_epochs()
+        since: Made = []
         while self.night is night and (look_s := self._look_s) <= now_s:
             since += self.told(night.advance(look_s)) + self._look()
             if self._deadline_s() <= look_s:
@@ -121,7 +123,9 @@ class Nights:
 
     def take_back(self, night: Night) -> tuple[Made, list[Sample]]:
         """Withdraw the open night, and give its samples back, to be fed again after others."""
-        said = [(night.start_s, True)] * (self.bounds.phase is Phase.IN_BED) + night.changes
+        said = night.changes
+        if self.bounds.phase is Phase.IN_BED:
+            said = [(night.start_s, True), *said]
         samples = [Sample(time_s, {"in_bed": in_bed}) for time_s, in_bed in said]
         made = self.weigh(Sign.BACKLOG, self.now_s)
         self._latest_s = 0.0
@@ -247,13 +251,7 @@ class Nights:
                 self.waiting.extend(night.archive.samples())
             return made + self._look_for_rest(night.archive) if end.reason == "all_day" else made
         if end.reason == "left_bed":
-            sleep = night.detectors.sleep
-            since = ceil((end.end_s - sleep.hypnogram.origin_s) / EPOCH_S)
-            for sentence in doubts_about_the_pad(sleep.staging.seen[since:], "after"):
-                night.warn(sentence)
-            left_s = absence.since_s if (absence := night.detectors.vigil.absence) else None
-            if left_s is not None and night.has_disturbed("out_of_bed", left_s):
-                self._missed_since_s = left_s
+            self._note_leaving(night, end.end_s)
         final = FinalPass(self._bed, night, end, self._vitals_s)
         if night.detectors.health.state():
             self._vitals_s = end.end_s
@@ -262,6 +260,16 @@ class Nights:
         memory = Memory(self.bounds, past, self._latest_s, self._vitals_s, self._missed_since_s)
         self._since_end = memory, []
         return [*made, final]
+
+    def _note_leaving(self, night: Night, end_s: float) -> None:
+        """Warn of sleep that went on, and remember an absence that a carer was told of."""
+        sleep, absence = night.detectors.sleep, night.detectors.vigil.absence
+        since = ceil((end_s - sleep.hypnogram.origin_s) / EPOCH_S)
+        for sentence in doubts_about_the_pad(sleep.staging.seen[since:], "after"):
+            night.warn(sentence)
+        left_s = absence.since_s if absence else None
+        if left_s is not None and night.has_disturbed("out_of_bed", left_s):
+            self._missed_since_s = left_s
 
     def _look_for_rest(self, archive: Archive) -> Made:
         """The stream has outlasted any night: go through it again, with a lookout."""

@@ -63,7 +63,7 @@ class Lookout:
     """Stages what comes between nights, and tells nobody, until somebody falls asleep."""
 
     def __init__(self, start_s: float, setup: Setup, *, pad_says_empty: bool) -> None:
-        changes = [(start_s, False)] * pad_says_empty
+        changes = [(start_s, False)] if pad_says_empty else []
         self.day = Night(start_s, setup, setup.staging(start_s), changes)
         self._onset_epochs = _ONSET_AGAINST_THE_PAD_EPOCHS if pad_says_empty else _ONSET_EPOCHS
         self._look_s = start_s + _LOOK_EVERY_S

@@ -122,5 +122,6 @@ def _doubts(case: Case, settings: NightSettings) -> Iterator[str]:
         yield _USUAL_HOURS
     if case.phase is Phase.IN_BED and not case.witnesses.exit_came:
         yield _NO_EXIT
-    if case.phase is Phase.IN_BED and not (case.signals or case.legs):
-        yield from [_PAD_ALONE] * (abs(case.since_vitals_s) < USUALLY_S)
+    is_pad_alone = case.phase is Phase.IN_BED and not (case.signals or case.legs)
+    if is_pad_alone and abs(case.since_vitals_s) < USUALLY_S:
+        yield _PAD_ALONE

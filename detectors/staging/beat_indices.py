@@ -202,7 +202,6 @@ def _shared_analysis(smoothing_s: float, max_lag_s: float) -> WignerVille:
 def _swings(intervals_ms: Floats, measured: Flags) -> Floats:
     """Less their local mean: a slow drift, cut up by holes, would leak into both bands."""
     both = np.fft.rfft(np.array([intervals_ms, measured]), _TREND_FFT) * _TREND_RESPONSE
-    sums_ms, weights = np.fft.irfft(both, _TREND_FFT)[..., _TREND_S * RATE_HZ :][
-        ..., : len(_GRID_S)
-    ]
+    delay = _TREND_S * RATE_HZ  # half the window's length
+    sums_ms, weights = np.fft.irfft(both, _TREND_FFT)[..., delay : delay + len(_GRID_S)]
     return np.where(measured, intervals_ms - sums_ms / np.maximum(weights, 1e-9), 0.0)

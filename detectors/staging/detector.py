@@ -64,7 +64,9 @@ class Sleep(Detector):
         covers_a_day = statistics["time_in_bed_min"] > _LONGEST_LAB_NIGHT_MIN
         if covers_a_day:
             statistics["sleep_latency_min"] = None
-        return Part({"sleep": {"method": LAB_METHOD, **statistics}}, [_A_DAY] * covers_a_day)
+        return Part(
+            {"sleep": {"method": LAB_METHOD, **statistics}}, [_A_DAY] if covers_a_day else []
+        )
 
     def _note(self, closed: ClosedEpoch, staged: Staged) -> ClosedEpoch:
         estimates, indices, events = staged

@@ -9,6 +9,7 @@ from detectors.epochs import EPOCH_S, minutes_of, runs
 from detectors.events import SLEEP_STAGES, Json, Stage
 from detectors.staging.cycles import Cycle, cycles_of
 from detectors.staging.settings import TrendSettings
+from detectors.staging.stager import STAGES
 from detectors.times import iso
 
 # What a latency waits for may have come and gone in a longer stretch of `unknown`.
@@ -47,6 +48,7 @@ def sleep_statistics(
     staged = len(asleep) + counts["wake"]
     # Seeing no sleep in a night that was mostly not seen is no finding of "no sleep".
     measured = bool(asleep) or stages.count("wake") > stages.count("unknown")
+    told_apart = {2: ("wake",), 3: ("wake", "rem")}.get(classes, STAGES)
     figures: Json = {
         "time_in_bed_min": minutes_of(counts.total()),
         "total_sleep_min": minutes_of(len(asleep)) if measured else None,
@@ -63,9 +65,9 @@ def sleep_statistics(
                 "minutes": minutes_of(counts[stage]),
                 "share_pct": _percent(counts[stage], staged),
             }
-            if measured and (classes > 3 or stage in ("wake", "rem")[: classes - 1])
+            if measured and stage in told_apart
             else {"minutes": None, "share_pct": None}
-            for stage in ("wake", *SLEEP_STAGES)
+            for stage in STAGES
         },
         "cycles": [
             {"number": c.number, "start": clock(c.start), "end": clock(c.end), "minutes": c.minutes}
@@ -83,7 +85,7 @@ def sleep_statistics(
         )
         if stages[:onset].count("wake") >= _LEAST_WAKE_EPOCHS:
             figures["sleep_latency_min"] = _latency(in_bed(0, onset))
-            if counts["rem"] and classes > 2:
+            if counts["rem"] and "rem" in told_apart:
                 figures["rem_latency_min"] = _latency(in_bed(onset, stages.index("rem")))
     return figures
 

@@ -58,7 +58,8 @@ class Format1Features:
         self._grid, self._pulse = pulse.Grid(slowest_pace_s=60), pulse.PulseMeter()
         self._rhythm, self._sensors = RhythmMeter(), MovementSensors(_MostlyStillScale)
         self._levels = array("d")
-        self._swings, self._beats = (FadingMeans((*_MEMORIES_EPOCHS, FOR_EVER)) for _ in "sb")
+        memories = (*_MEMORIES_EPOCHS, FOR_EVER)
+        self._swings, self._beats = FadingMeans(memories), FadingMeans(memories)
         self._windowed, self._movement = FadingMeans([FOR_EVER]), FadingMeans(_MEMORIES_EPOCHS)
 
     def measure(self, epochs: Sequence[Epoch]) -> list[Measured]:

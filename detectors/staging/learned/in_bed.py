@@ -48,7 +48,7 @@ FEATURES = (*RECENT, *relative(_COMPARED), *USUAL, *RANKS, *CLOCK)
 
 _NOW = np.array([RECENT.index(name) for name in _COMPARED])
 _THEN = np.array([RECENT.index(name.removeprefix("relative_")) for name in relative(_COMPARED)])
-_AGAINST = np.array([*range(len(_COMPARED)), *[*range(len(_FADED))] * len(SHORT_EPOCHS)])
+_AGAINST = np.array([_COMPARED.index(name) for name in _COMPARED + _FADED * len(SHORT_EPOCHS)])
 _USUAL = np.array([_COMPARED.index(name.removeprefix("usual_")) for name in USUAL])
 _LEVEL, _MEDIAN = ([RECENT.index(name)] for name in ("level", "short_median"))
 

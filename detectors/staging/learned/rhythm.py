@@ -114,9 +114,8 @@ def _sound(minutes: _Rows) -> tuple[_Rows, Floats]:
     usual = np.sort(rr_ms[rows[..., None], neighbours])[..., 2]
     good = np.abs(rr_ms - usual) <= _ARTEFACT * usual
     order = np.argsort(~good, kind="stable")
-    return _Rows((rr_ms * good)[rows, order], good.sum(axis=1)), rr_ms.cumsum(axis=1)[
-        rows, order
-    ] / 1000
+    times_s = rr_ms.cumsum(axis=1)[rows, order] / 1000
+    return _Rows((rr_ms * good)[rows, order], good.sum(axis=1)), times_s
 
 
 def _rhythms(minutes: _Rows, latest: _Rows) -> Floats:
@@ -136,9 +135,8 @@ def _rhythms(minutes: _Rows, latest: _Rows) -> Floats:
     latest = latest.relative()
     steps = latest.changes()
     sizes = np.abs(steps.values)
-    middle = np.sort(np.where(steps.filled, sizes, np.inf))[
-        np.arange(len(sizes)), steps.counts // 2
-    ]
+    ordered = np.sort(np.where(steps.filled, sizes, np.inf))
+    middle = ordered[np.arange(len(sizes)), steps.counts // 2]
     spread = np.sqrt(_sum(latest.values**2) / latest.counts)
     columns = Rhythm(
         beat_change=_swing((_sum(np.abs(changes)) + 1e-9) / count),

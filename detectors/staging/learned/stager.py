@@ -52,7 +52,7 @@ class LearnedStager(Stager):
         values = np.array([each.values for each in measured])
         if self._model.format == 1:  # takes everybody to be in bed
             wholly, signals = np.ones(len(epochs)), [each.signals for each in measured]
-            return self._estimates(measured, self._stages.update(values, signals, wholly, wholly))
+            return self._noted(measured, self._stages.update(values, signals, wholly, wholly))
         recent = self._recent.update(values)
         far_out = self._far_out(recent, measured)
         estimates: list[Estimate] = []
@@ -105,11 +105,12 @@ class LearnedStager(Stager):
         in_bed = self._time_in_bed.update(recent, up)
         stages = self._stages.update(in_bed.features, signals, in_bed.weights, in_bed.keeps)
         self._was_up = bool(up[-1] > 0.5)
-        estimates = self._estimates(measured, with_up(stages, up))
+        estimates = self._noted(measured, with_up(stages, up))
         self.seen += _seen(estimates, up)
         return estimates
 
-    def _estimates(self, measured: Sequence[Measured], probabilities: Floats) -> list[Estimate]:
+    def _noted(self, measured: Sequence[Measured], probabilities: Floats) -> list[Estimate]:
+        """The live estimates, with a note kept of what each rests on."""
         experts = {s: expert_for(self._model.experts, s) for s in {m.signals for m in measured}}
         used = [e.signals if (e := experts[each.signals]) else NO_SIGNALS for each in measured]
         for signals, each in zip(used, measured, strict=True):
