@@ -307,11 +307,12 @@ async def test_beds_that_are_not_back_yet_keep_no_new_one_out(tmp_path):
 
 def test_a_killed_monitor_goes_on_from_its_snapshot_and_delete_removes_it(monitor, cli):
     running, samples = monitor(), night()
-    snapshot = snapshot_path(running.data_dir, "anna")
+    snapshots = Snapshots(Settings(data_dir=running.data_dir))
     with Client(running.port) as client:
         publish(client, "anna", samples[:100])
         publish(client, "anna", samples[100:1500], size=1400)
-    wait_for(snapshot.exists)
+    # There may be an earlier one, which holds only while the journal has the first message.
+    wait_for(lambda: (saved := snapshots.load("anna")) and saved.after_id == 2)
     running.kill()
     in_journal(running.data_dir, "DELETE FROM messages WHERE id = 1")  # it must not be needed
     shutil.copytree(running.data_dir, running.data_dir.with_name("copy"))
