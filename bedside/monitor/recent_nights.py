@@ -13,6 +13,15 @@ class RecentNights:
         self.last = LastNight()
         self._nights: dict[str, StoredNight] = {}
 
+    def follow(self, stored: Iterable[StoredNight]) -> None:
+        """Take the history's latest. A night set by hand that it lacks has been undone.
+
+        Any other that it lacks stays, as it may still be on its way there.
+        """
+        self._nights = {k: n for k, n in self._nights.items() if not n.summary.get("set_by_hand")}
+        self.last = LastNight()
+        self.add(stored)
+
     def add(self, nights: Iterable[StoredNight]) -> None:
         """Each replaces an earlier one of its name."""
         self._nights |= {n.night: replace(n, summary=in_brief(n.summary)) for n in nights}

@@ -68,7 +68,7 @@ class Watch:
 
     def read_history(self) -> None:
         with suppress(BedsideError):  # the history's own sink reports its faults
-            self._outbox.recent.add(self._services.history.latest(self.name))
+            self._outbox.recent.follow(self._services.history.latest(self.name))
         self.refresh_state()
 
     def restore_snapshot(self, checkpoint_id: int) -> bool:
