@@ -88,12 +88,13 @@ class Recovery:
     def _moved_s(self, entry: Entry) -> float:
         """By counts and timed movements. A device's message can be read only in its turn."""
         intake, epoch_s = self._services.intake, self._services.settings.plm.epoch_s
-        samples = (
-            intake.decode(entry.bed, entry.message).samples if intake.is_own(entry.message) else ()
-        )
+        if not intake.is_own(entry.message):
+            return 0
+        if isinstance(samples := intake.decode(entry.bed, entry.message).samples, Block):
+            return 0
         return sum(
             epoch_s if signal in LEG_COUNTS else value
-            for _, values in (() if isinstance(samples, Block) else samples)
+            for _, values in samples
             for signal, value in values.items()
             if signal in LEG_COUNTS + LEG_MOVEMENTS and isinstance(value, float) and value
         )
@@ -124,11 +125,9 @@ class Recovery:
         bed.read_id = watch.last_id
 
     def _replay(self, watch: Watch, entry: Entry) -> None:
-        intake, status = self._services.intake, self._services.status
-        decoded = intake.decode(entry.bed, entry.message)
-        for problem in decoded.problems if entry.id > self._old_id else ():
-            status.refuse(entry.message.topic, problem)
-        if decoded.samples or not intake.is_own(entry.message):
+        is_new = entry.id > self._old_id
+        decoded, is_needed = self._services.read(entry.bed, entry.message, is_new=is_new)
+        if is_needed:
             watch.feed(entry, decoded)
 
     def _hand_over(self, bed: _Missing, watch: Watch) -> None:

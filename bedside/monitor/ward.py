@@ -26,11 +26,9 @@ _LIST_EVERY_IDS = 20_000
 class Ward:
     def __init__(self, services: Services) -> None:
         self._services = services
-        self._intake, self._journal, self._status = (
-            services.intake,
-            services.journal,
-            services.status,
-        )
+        self._intake = services.intake
+        self._journal = services.journal
+        self._status = services.status
         self._gap_s = services.settings.night.gap_s
         self._watches: dict[str, Watch] = {}
         self.recovery = Recovery(services, self._take_back)
@@ -48,10 +46,8 @@ class Ward:
     @property
     def unfiled(self) -> list[str]:
         """The beds whose messages are still needed: for an open night, or for missing files."""
-        back = (
-            n for n, watch in self._watches.items() if watch.bed.is_active or watch.unfiled_nights
-        )
-        return [*back, *self.recovery.missing]
+        busy = [w.name for w in self._watches.values() if w.bed.is_active or w.unfiled_nights]
+        return [*busy, *self.recovery.missing]
 
     @property
     def has_open_night(self) -> bool:
@@ -154,10 +150,8 @@ class Ward:
             return None
         if (watch := self._watches.get(name)) is not None:
             watch.rate_limit.take(message, clock_s)
-        decoded = self._intake.decode(name, message)
-        for problem in decoded.problems:
-            self._status.refuse(message.topic, problem)
-        if decoded.samples or not self._intake.is_own(message):
+        decoded, is_needed = self._services.read(name, message)
+        if is_needed:
             watch = watch or self._admit(name)
             watch.feed(self._journaled(name, clock_s, message), decoded)
         return decoded

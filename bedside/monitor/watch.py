@@ -25,7 +25,7 @@ from detectors.samples import Sample
 from sinks.history import History
 from stream.intake import Intake, RateLimit
 from stream.journal import Entry, Journal
-from stream.messages import Decoded, DecodedBlock
+from stream.messages import Decoded, DecodedBlock, Message
 
 _PLAUSIBLE_S = (946_684_800, 86_400)  # from the year 2000, to a day from now
 _SNAPSHOT_EVERY_S = 120  # of samples or of real time, and longer on a large ward
@@ -43,6 +43,16 @@ class Services(NamedTuple):
     snapshots: Snapshots
     delivery: Delivery
     status: Status
+
+    def read(
+        self, bed: str, message: Message, *, is_new: bool = True
+    ) -> tuple[Decoded | DecodedBlock, bool]:
+        """What it holds, and whether the bed needs it. A device remembers even an empty one."""
+        decoded = self.intake.decode(bed, message)
+        if is_new:
+            for problem in decoded.problems:
+                self.status.refuse(message.topic, problem)
+        return decoded, bool(decoded.samples) or not self.intake.is_own(message)
 
 
 class Watch:
@@ -74,14 +84,12 @@ class Watch:
     def restore_snapshot(self, checkpoint_id: int) -> bool:
         """False if there is no snapshot that is sound, and later than the checkpoint."""
         services = self._services
-        snapshot, devices = (
-            services.snapshots.load(self.name),
-            services.intake.devices_of(self.name),
-        )
+        snapshot = services.snapshots.load(self.name)
         if snapshot is None or snapshot.after_id <= checkpoint_id:
             return False
         if services.journal.stamp(snapshot.after_id) != snapshot.heard_s:
             return False  # a power cut has cost the journal that message, or it is a new journal
+        devices = services.intake.devices_of(self.name)
         try:
             self.bed, devices[:] = services.snapshots.unpack(snapshot, self._setup, devices)
         except ValueError:
@@ -121,8 +129,15 @@ class Watch:
     def keep_up(self, clock_s: float, beds: int) -> None:
         """Refresh the state, the files and the snapshot, as often as so many beds allow."""
         self.tick(clock_s, time.time())
-        if not self._outbox.is_busy:
-            self._drive(partial(self._refresh, beds), clock_s, time.time())
+        if self._outbox.is_busy:
+            return
+        now_s = time.monotonic()
+        try:
+            self._send_state_if_due(now_s, every_s=max(1, beds / 30))
+            self._store_record_if_due(now_s, every_s=max(5, beds / 3))
+            self._save_snapshot_if_due(now_s, every_s=max(_SNAPSHOT_EVERY_S, beds / 3))
+        except Exception:
+            self._send(self._fault(), clock_s, time.time())
 
     def refresh_state(self) -> None:
         self._changed, self._state_s = True, -inf
@@ -154,6 +169,9 @@ class Watch:
             made = step()
         except Exception:
             made = self._fault()
+        self._send(made, clock_s, made_s)
+
+    def _send(self, made: Made, clock_s: float, made_s: float) -> None:
         if not made:
             return
         checkpoint = self.bed.take_checkpoint(clock_s)
@@ -168,20 +186,23 @@ class Watch:
             self.unfiled_nights += 1
             self._outbox.once_stored(partial(self._save_checkpoint, checkpoint, self.last_id))
 
-    def _refresh(self, beds: int) -> Made:
-        bed, now_s, delivery = self.bed, time.monotonic(), self._services.delivery
-        if self._changed and now_s - self._state_s >= max(1, beds / 30):
-            if (state := bed.state(self._outbox.recent.last)).time_s or state.night:
-                delivery.send([state])
-            self._changed, self._state_s = bed.is_active, now_s
-        due = bed.epochs != self._recorded_epochs and now_s - self._record_s >= max(5, beds / 3)
-        if due and (record := bed.record()):
-            self._recorded_epochs, self._record_s = bed.epochs, now_s
-            delivery.store(record)
-        unsaved_s = max(now_s - self._saved_s, EPOCH_S * abs(bed.epochs - self._saved_epochs))
-        if unsaved_s >= max(_SNAPSHOT_EVERY_S, beds / 3) and now_s >= self._may_save_s:
+    def _send_state_if_due(self, now_s: float, every_s: float) -> None:
+        if self._changed and now_s - self._state_s >= every_s:
+            state = self.bed.state(self._outbox.recent.last)
+            if state.time_s or state.night:
+                self._services.delivery.send([state])
+            self._changed, self._state_s = self.bed.is_active, now_s
+
+    def _store_record_if_due(self, now_s: float, every_s: float) -> None:
+        is_due = self.bed.epochs != self._recorded_epochs and now_s - self._record_s >= every_s
+        if is_due and (record := self.bed.record()):
+            self._recorded_epochs, self._record_s = self.bed.epochs, now_s
+            self._services.delivery.store(record)
+
+    def _save_snapshot_if_due(self, now_s: float, every_s: float) -> None:
+        unsaved_s = max(now_s - self._saved_s, EPOCH_S * abs(self.bed.epochs - self._saved_epochs))
+        if unsaved_s >= every_s and now_s >= self._may_save_s:
             self._save_snapshot()
-        return []
 
     def _save_snapshot(self) -> None:
         if self.last_id == self._saved_id:
