@@ -54,17 +54,14 @@ def set_by_hand(
     passes = [each for each in made_of(core, [marked]) if isinstance(each, FinalPass)]
     if not passes:
         return None
-    summary = (record := passes[0].within(bounds)).summary
-    return replace(
-        record,
-        summary=summary
-        | {
-            "set_by_hand": True,
-            "warnings": [_SET_BY_HAND, *summary["warnings"]],
-            "settings": summary["settings"]
-            | {"night": setup.settings.night.model_dump(mode="json")},
-        },
-    )
+    record = passes[0].within(bounds)
+    own_rules = setup.settings.night.model_dump(mode="json")
+    summary = record.summary | {
+        "set_by_hand": True,
+        "warnings": [_SET_BY_HAND, *record.summary["warnings"]],
+        "settings": record.summary["settings"] | {"night": own_rules},
+    }
+    return replace(record, summary=summary)
 
 
 def as_found(bed: str, setup: Setup, samples: Iterable[Sample]) -> list[NightRecord]:

@@ -2,7 +2,6 @@
 
 import json
 import re
-from collections.abc import Awaitable, Callable
 from typing import get_args
 
 from pydantic import Field
@@ -11,10 +10,9 @@ from detectors.events import FOR_CARERS, SLEEP_STAGES, AlertReason, Json
 from detectors.results import BedState, Output
 from detectors.settings import Section
 from detectors.signals import DISPLAYS, SIGNALS
+from sinks.sink import Publish
 
 MAX_IN_FLIGHT = 10  # announcing many beds must leave room for events on the same connection
-
-Publish = Callable[[str, str, bool], Awaitable[None]]
 
 
 class HomeAssistantSettings(Section):
@@ -32,11 +30,8 @@ class HomeAssistantSettings(Section):
 def _value(path: str) -> str:
     """An expression for a field of the state. Home Assistant shows `None` as unknown."""
     group, _, key = path.rpartition(".")
-    return (
-        f"(value_json.get('{group}') or dict()).get('{key}')"
-        if group
-        else f"value_json.get('{key}')"
-    )
+    table = f"(value_json.get('{group}') or dict())" if group else "value_json"
+    return f"{table}.get('{key}')"
 
 
 def _sensor(name: str, path: str, **more: object) -> Json:

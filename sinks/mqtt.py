@@ -11,8 +11,7 @@ from detectors.events import FOR_CARERS, Json
 from detectors.results import BedState, NightRecord, Notice, Output
 from detectors.signals import IN_STATE
 from detectors.times import iso
-
-Publish = Callable[[str, str, bool], Awaitable[None]]
+from sinks.sink import Publish
 
 VITALS_EVERY_S = 5  # a change of anything else is published at once
 _VITALS = ("time", "plm", *IN_STATE)
@@ -58,8 +57,7 @@ class MqttSink:
 
     async def _publish_state(self, state: BedState) -> None:
         body = state_json(state, self._zone)
-        counted = {**body["plm"], "index": None, "plms_index": None} if body["plm"] else None
-        gist = hash(repr([counted, *(v for k, v in body.items() if k not in _VITALS)]))
+        gist = _gist(body)
         at_s, last_gist = self._published.get(state.bed, (0.0, None))
         if gist != last_gist or time.monotonic() - at_s >= VITALS_EVERY_S:
             self._published[state.bed] = time.monotonic(), gist
@@ -105,6 +103,13 @@ def state_json(state: BedState, zone: tzinfo) -> Json:
             "plms_index": last["plm"] and last["plm"].get("plms_index"),
         },
     }
+
+
+def _gist(body: Json) -> int:
+    """It changes with all of a state but the figures that drift all the time."""
+    leg_counts = body["plm"] and {**body["plm"], "index": None, "plms_index": None}
+    others = [value for key, value in body.items() if key not in _VITALS]
+    return hash(repr([leg_counts, others]))
 
 
 def _rounded(value: float | None) -> float | None:

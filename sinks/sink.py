@@ -1,10 +1,12 @@
 """The one interface of all sinks."""
 
-from collections.abc import Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from detectors.results import Notice, Output
+
+Publish = Callable[[str, str, bool], Awaitable[None]]  # a topic, a payload, and whether to retain
 
 
 class Sink(Protocol):

@@ -33,8 +33,8 @@ def targets_of(url: str, source: str) -> list[Target]:
     if len(parts := _one_for_each(plugin)) < 2:
         return [Target(plugin, name, url, caution)]
     return [
-        Target(part, f"{name[:-1]}, target {number})", f"{url} {which}", caution * (number == 1))
-        for number, (which, part) in enumerate(sorted(parts.items()), 1)
+        Target(part, f"{name[:-1]}, target {n})", f"{url} {which}", caution if n == 1 else "")
+        for n, (which, part) in enumerate(sorted(parts.items()), 1)
     ]
 
 
@@ -80,9 +80,11 @@ def _caution(plugin: Any, url: str, source: str) -> str:
 
 def _one_for_each(plugin: "NotifyBase") -> dict[str, "NotifyBase"]:
     """Nothing, if apprise counts one target: some services reach several with one request."""
+    if len(plugin) < 2:
+        return {}
     lists = {name: it for name in _LISTS if isinstance(it := vars(plugin).get(name), list | set)}
     parts = {}
-    for name, members in lists.items() if len(plugin) > 1 else ():
+    for name, members in lists.items():
         for member in members:
             part = parts[f"{name} {member!r}"] = copy(plugin)
             vars(part).update({other: type(each)() for other, each in lists.items()})

@@ -23,15 +23,7 @@ from sinks.terminal import Unblocking
 
 LOG_FILE = "bedside.log"
 _LOG_BYTES = 1_000_000
-_NOISY_LIBRARIES = (
-    "mqtt",
-    "websockets",
-    "filelock",
-    "bleak",
-    "dbus_fast",
-    "wakepy",
-    "uvicorn",
-)
+_NOISY_LIBRARIES = ("mqtt", "websockets", "filelock", "bleak", "dbus_fast", "wakepy", "uvicorn")
 
 T = TypeVar("T")
 
@@ -70,7 +62,7 @@ async def monitor_in_foreground(
             displays["lines"] = Lines(screen)
         if settings.alerts.bell:
             displays["bell"] = Bell(screen)
-        covered = "dashboard" in displays and sys.stderr.isatty()
+        covered = board is not None and sys.stderr.isatty()
         stack.enter_context(_logging(settings, to_file=covered))
 
         def wire_the_keys(monitor: Monitor) -> None:
@@ -97,12 +89,14 @@ def _unblocking(stream: TextIO) -> Unblocking:
 @contextmanager
 def _stopping_on_signals(stop: asyncio.Event) -> Iterator[None]:
     loop = asyncio.get_running_loop()
-    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    hang_up = getattr(signal, "SIGHUP", None)  # Windows has none
+    if hang_up and signal.getsignal(hang_up) != signal.SIG_IGN:  # under nohup, it stays ignored
+        numbers.append(hang_up)
     before = {
         number: signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
         for number in numbers
-        if number != getattr(signal, "SIGHUP", None) or signal.getsignal(number) != signal.SIG_IGN
-    }  # under nohup, a hang-up stays ignored
+    }
     try:
         yield
     finally:

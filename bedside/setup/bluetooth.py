@@ -54,20 +54,21 @@ def add_ankles(draft: Draft, bed: str) -> None:
         for place in choose("Which ankle is it on?", ["Left", "Right"]) if found else ():
             _add_one(draft, bed, found, _ANKLES[place])
         return
-    shaken: list[int | None] = [None]
+    left: int | None = None
 
     async def ask_for_a_shake(trial: Trial) -> None:
+        nonlocal left
         tell("Keep both feet still.")
         await trial.stillness(_STILL_S)
         tell("Now shake your LEFT foot, and keep the right one still.")
-        shaken[0] = await trial.shaken(_SHAKE_S)
+        left = await trial.shaken(_SHAKE_S)
 
     both = [(sensor(bed, each.address, _ANKLES[0]), _label(each)) for each in found]
     if any(proof.is_held(draft, device) for device, _ in both):
         tell("A running monitor holds them. With that stopped, a shake would tell them apart.")
     elif not proof.is_wanted(draft, both, then=ask_for_a_shake):
         return
-    if (left := shaken[0]) is None:
+    if left is None:
         tell("Tell them apart by name: a Polar's ends in the number that is printed on it.")
         if not (said := choose("Which is on the LEFT ankle?", list(map(_label, found)))):
             return
@@ -90,7 +91,7 @@ def _chosen(draft: Draft, question: str, *, polar: bool = False, most: int = 1) 
     while True:
         if found := _on_offer(draft, polar=polar):
             # With more than are needed, the nearest may well be the partner's.
-            default = " ".join(map(str, range(1, len(found) + 1))) * (len(found) <= most)
+            default = " ".join(map(str, range(1, len(found) + 1))) if len(found) <= most else ""
             choices = [described(each) + _use_of(draft, each) for each in found]
             if places := choose(f"{question} (0: not listed)", choices, default, most):
                 return [found[place] for place in places]

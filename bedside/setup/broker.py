@@ -96,7 +96,7 @@ def show_login(draft: Draft, device: DeviceSettings | None = None) -> None:
         lines |= {"user name": username, "password": password}
     if device:
         login = f"{quote(username or '', safe='')}:{quote(password or '', safe='')}@"
-        show_code(str(address).replace("//", f"//{login * broker.embedded}"))
+        show_code(str(address).replace("//", f"//{login}") if broker.embedded else str(address))
     tell(f"Turn on MQTT in the {'app' if device else 'sensor'}, and give it these:")
     for name, value in lines.items():
         say(f"  {name:<11}{value}")

@@ -30,7 +30,10 @@ def converse(draft: Draft, bed: str | None) -> Extras:
         tell("These sensors are set up. They stay, unless you remove or replace them.")
         chosen = choose("Remove any?", list(map(described, devices)), "0", len(devices))
         draft.remove(lambda each: devices.index(each) in chosen)
-    _ask_for_a_sleeper(draft, bed or [*(each.bed for each in devices), *draft.beds(), "bed"][0])
+    if not bed:
+        known = [each.bed for each in devices] or draft.beds()
+        bed = known[0] if known else "bed"
+    _ask_for_a_sleeper(draft, bed)
     while agrees("Does anybody else sleep here?", default=False):
         _ask_for_a_sleeper(draft, "")
     alerts.offer_alerts(draft)

@@ -54,10 +54,15 @@ def _add_sensors(draft: Draft, bed: str, wishes: Wishes, seconds: float) -> None
     for place in wishes.phones:
         draft.put(phone := network.phone(draft, bed, place))
         broker.show_login(draft, phone)
-    for is_direct in (True, False) if seconds else ():
+    if seconds:
+        _try_out(draft, devices, seconds)
+
+
+def _try_out(draft: Draft, devices: Sequence[DeviceSettings], seconds: float) -> None:
+    for is_direct in (True, False):
         if tried := [(d, d.mapping().name) for d in devices if d.is_direct == is_direct]:
             say(f"Waiting up to {seconds:g} s for readings.")
-            if not proof.works(draft, tried, seconds, lambda: True):
+            if not proof.works(draft, tried, seconds, may_pair=lambda: True):
                 warn("Not all gave readings. They are kept; `bedside check` tries them again.")
 
 

@@ -53,10 +53,7 @@ def works(
 
 
 def is_wanted(
-    draft: Draft,
-    devices: Labelled,
-    seconds: float = WAIT_S,
-    then: Then | None = None,
+    draft: Draft, devices: Labelled, seconds: float = WAIT_S, then: Then | None = None
 ) -> bool:
     """Whether they work, or the user wants them all the same."""
     while True:

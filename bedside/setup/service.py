@@ -47,16 +47,8 @@ def is_possible() -> bool:
 
 def unit_for(config: Path) -> str:
     """Relative paths in the settings count from the working folder, so that is kept."""
-    words = [
-        sys.executable,
-        "-P",
-        "-m",
-        "bedside",
-        "run",
-        "--no-dashboard",
-        "--config",
-        str(config),
-    ]
+    program = [sys.executable, "-P", "-m", "bedside"]
+    words = [*program, "run", "--no-dashboard", "--config", str(config)]
     if sys.platform != "linux" or not "".join([*words, str(Path.cwd())]).isprintable():
         raise BedsideError("A service needs Linux, and paths that can be written on one line.")
     command = " ".join(map(_quoted, words))

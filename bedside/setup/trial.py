@@ -106,10 +106,8 @@ class Trial:
         name = device.mapping().name
         parts = [_reading(s, heard[s]) for s in SIGNALS if s in heard and s not in ACCELERATION]
         if (spread_g := _spread_g(heard, 0)) is not None:
-            parts = [
-                f"{'moving' if spread_g > SHAKEN_G else 'still'} ({spread_g:.2f} g)",
-                *parts[:1],
-            ]
+            motion = "moving" if spread_g > SHAKEN_G else "still"
+            parts = [f"{motion} ({spread_g:.2f} g)", *parts[:1]]
         if parts and (charge := survey.devices.battery_pct(device)) is not None:
             parts.append(f"battery {charge}%")
         if COMPUTER in survey.faults:

@@ -81,7 +81,8 @@ class Api:
     async def _health(self, _: Request) -> Response:
         """It needs no password, so it names nobody."""
         status = self._site.status
-        failing = ["broker"] * (not status.connected) + list(filter(status.is_failing, _NEEDED))
+        failing = [] if status.connected else ["broker"]
+        failing += filter(status.is_failing, _NEEDED)
         answer = {"status": "failing" if failing else "ok", "failing": failing}
         return JSONResponse(answer, 503 if failing else 200)
 
@@ -94,6 +95,6 @@ async def _only_by_post(_: Request) -> Response:
 
 def _unusable(why: object, is_pushed: bool) -> HTTPException:
     sentence = f"Nothing in this message could be used: {why}"
-    return HTTPException(
-        _SHOWN_ON_THE_PHONE if is_pushed else 400, sentence + "." * (sentence[-1] not in ".?")
-    )
+    if not sentence.endswith((".", "?")):
+        sentence += "."
+    return HTTPException(_SHOWN_ON_THE_PHONE if is_pushed else 400, sentence)

@@ -127,10 +127,8 @@ def _ends(notice: Notice, alert: Notice) -> bool:
     if notice.bed != alert.bed:
         return False
     if notice.type == "sensor_back":
-        return (alert.body["reason"], alert.body["signal"]) == (
-            "sensor_lost",
-            notice.body["signal"],
-        )
+        is_a_loss = alert.body["reason"] == "sensor_lost"
+        return bool(is_a_loss and alert.body["signal"] == notice.body["signal"])
     if notice.type == "alert_ended":
         return bool(alert.body["reason"] == notice.body["reason"])
     return notice.type == "night_ended"

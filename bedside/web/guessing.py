@@ -11,6 +11,10 @@ class _Pace(NamedTuple):
     at_once: int
     then_every_s: float
 
+    @property
+    def leeway_s(self) -> float:
+        return (self.at_once - 1) * self.then_every_s
+
 
 _OF_ONE = _Pace(5, 10.0)
 _OF_ALL_STRANGERS = _Pace(50, 1.0)  # one computer can take many addresses
@@ -25,12 +29,11 @@ class Guesses:
 
     def wait_s(self, who: Hashable, now_s: float) -> float:
         """Until a password of theirs is looked at again, be it right or wrong."""
-        return max(
-            max(
-                0, self._forgiven_s.get(key, now_s) - now_s - (pace.at_once - 1) * pace.then_every_s
-            )
+        waits_s = (
+            self._forgiven_s.get(key, now_s) - now_s - pace.leeway_s
             for key, pace in self._paces(who)
         )
+        return max(0, *waits_s)
 
     def was_wrong(self, who: Hashable, now_s: float) -> None:
         self._forgiven_s = {key: at_s for key, at_s in self._forgiven_s.items() if at_s > now_s}

@@ -35,16 +35,18 @@ def hypnogram(state: BedState, zone: tzinfo) -> Hypnogram:
     paths: dict[Stage, str] = defaultdict(str)
     at = 0
     for stage, run in groupby(state.hypnogram):
-        top, height = (
-            (10 * list(rows).index(stage) + 1, 8) if stage in rows else (0, 10 * len(rows))
-        )
+        if stage in rows:
+            top, height = 10 * list(rows).index(stage) + 1, 8
+        else:
+            top, height = 0, 10 * len(rows)
         width = len(list(run))
         paths[stage] += f"M{at} {top}h{width}v{height}h-{width}z"
         at += width
     length_s = epochs * EPOCH_S
     hours = takewhile(lambda hour: hour[0] < 0.92 * length_s, whole_hours(state, zone))
     ticks = [(round(100 * into_s / length_s, 2), text) for into_s, text in hours]
-    return Hypnogram(rows, epochs, paths, ticks[:: len(ticks) // (_MAX_HOURS_SHOWN + 1) + 1])
+    every = len(ticks) // (_MAX_HOURS_SHOWN + 1) + 1
+    return Hypnogram(rows, epochs, paths, ticks[::every])
 
 
 def sparkline(means: Sequence[float | None], *, from_zero: bool) -> str:
