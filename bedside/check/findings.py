@@ -75,10 +75,10 @@ def _bed(
     for signal, health in sorted(told.items()):
         yield f"{signal:<19}not heard here; the monitor reports it as {health}"
     working = {*signals, *(signal for signal, health in told.items() if health == "ok")}
-    results = computable(working, settings.staging.method)
-    for name, possible in results.items():
-        needs = _any_of(_needs(settings.staging.method)[name])
-        yield f"yes  {name}" if possible else f"no   {name}: needs {needs}"
+    method = settings.staging.method
+    results = computable(working, method)
+    for name, needs in _needs(method).items():
+        yield f"yes  {name}" if results[name] else f"no   {name}: needs {_any_of(needs)}"
     if results["sleep stages"] and working.isdisjoint(_HEART):
         yield "Note: with no heart rate, the stages are rough."
     for doubt in dict.fromkeys(_doubts(signals, settings)):

@@ -22,7 +22,8 @@ def check(
 ) -> None:
     """Listen, and tell what arrives, what is refused, and what can be computed."""
     from bedside.check.findings import findings
-    from bedside.check.survey import Survey, listen
+    from bedside.check.listening import listen
+    from bedside.check.survey import Survey
     from bedside.monitor.foreground import run_async
 
     if not 0 < seconds <= LONGEST_S:

@@ -10,7 +10,8 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
-from bedside.check.survey import Heard, Job, Survey, listen, listen_to_devices
+from bedside.check.listening import Job, listen, listen_to_devices
+from bedside.check.survey import Heard, Survey
 from bedside.monitor.foreground import run_async
 from bedside.settings import Settings
 from detectors.signals import ACCELERATION, SIGNALS

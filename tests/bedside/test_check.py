@@ -13,7 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bedside.check.findings import findings
-from bedside.check.survey import Survey, listen
+from bedside.check.listening import listen
+from bedside.check.survey import Survey
 from bedside.settings import Settings
 from stream.broker.server import free_port
 from stream.messages import Message
