@@ -8,9 +8,8 @@ from rich.text import Text
 
 from bedside.offline.agreement import PASSES
 from bedside.offline.evaluate_figures import FLOOR
-from bedside.offline.tables import new_table, number, ranged
+from bedside.offline.tables import new_table, notes, number, ranged, ranged_kappa, set_heading
 from detectors.events import Json
-from detectors.text import printable
 from sinks.report.words import counted
 
 _CLASS_NAMES = {
@@ -29,11 +28,7 @@ def tables(figures: Json) -> Iterator[RenderableType]:
     """Each set's tables, in the order in which to print them."""
     for each in figures["sets"]:
         epochs = each["methods"][FLOOR]["live"]["classes"]["2"]["epochs"]
-        heading = (
-            f"{each['name']}: {counted(each['nights'], 'night', 'nights')} of "
-            f"{counted(each['people'], 'person', 'people')}, {epochs:,} scored epochs"
-        )
-        yield Text(printable(heading), style="bold underline")
+        yield set_heading(each, counted(each["nights"], "night"), f", {epochs:,} scored epochs")
         yield Text(_KEY)
         for classes in _CLASS_NAMES:
             if (table := _agreement(each, classes)).row_count > 1:
@@ -44,8 +39,7 @@ def tables(figures: Json) -> Iterator[RenderableType]:
                 yield _confusion(method, result)
         if each["deep_within_nrem"]:
             yield _deep_within_nrem(each["deep_within_nrem"])
-        for note in each["notes"]:
-            yield Text(printable(note))
+        yield from notes(each)
 
 
 def _rows(each: Json) -> Iterator[tuple[str, str, Json]]:
@@ -67,7 +61,7 @@ def _agreement(each: Json, classes: str) -> Table:
             table.add_row(
                 method,
                 which,
-                ranged({"mean": found["kappa"], "interval": found["kappa_interval"]}, 2),
+                ranged_kappa(found),
                 number(found["accuracy"], 0, scale=100),
                 ranged(found["by_night"]["kappa"], 2),
                 ranged(found["by_night"]["accuracy"], 0, scale=100),

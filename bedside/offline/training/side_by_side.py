@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from bedside.offline.training.copies import UNSCORED, Copy, Integers
+from bedside.offline.training.copies import HOUR, UNSCORED, Copy, Integers
 from detectors.staging.learned.experts import Expert
 from detectors.staging.learned.in_bed import TimeInBed
 from detectors.staging.learned.recall import with_hindsight
@@ -14,7 +14,6 @@ from detectors.staging.learned.recent import Recent
 
 Rows = NDArray[np.float32]  # one for each epoch of a copy
 _AT_ONCE = 64
-_HOUR = 120  # epochs
 
 
 class Asked(NamedTuple):
@@ -82,7 +81,7 @@ def answers(experts: Sequence[Expert], asked: Sequence[Asked], classes: int) -> 
 
 def _in_hours(step: Callable[..., NDArray[np.floating]], *inputs: Rows) -> Rows:
     """Whole nights side by side would take too much memory at double precision."""
-    hours = (slice(first, first + _HOUR) for first in range(0, len(inputs[0]), _HOUR))
+    hours = (slice(first, first + HOUR) for first in range(0, len(inputs[0]), HOUR))
     return np.concatenate([step(*(x[hour] for x in inputs)).astype(np.float32) for hour in hours])
 
 

@@ -6,9 +6,8 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from bedside.offline.agreement import PASSES
-from bedside.offline.tables import new_table, number, ranged
+from bedside.offline.tables import new_table, notes, number, ranged_kappa, set_heading
 from detectors.events import Json
-from detectors.text import printable
 from sinks.report.words import counted
 
 
@@ -16,7 +15,7 @@ def tables(figures: Json) -> Iterator[RenderableType]:
     """Each set's tables, in the order in which to print them."""
     held_out = f"people left out of training, in {figures['folds']} folds"
     for each in figures["sets"]:
-        yield _heading(each, "night")
+        yield set_heading(each, counted(len(each["nights"]), "night"))
         yield _kappas(each, held_out)
         yield _calibration(each["calibration"], "Live confidence")
         asleep = each["asleep"]
@@ -25,31 +24,19 @@ def tables(figures: Json) -> Iterator[RenderableType]:
             f"night it changes {asleep['changes_a_night']:g} times, where the live stage goes "
             f"between wake and sleep {asleep['stage_changes_a_night']:g} times."
         )
-        yield from _notes(each)
+        yield from notes(each)
     for each in figures["diaries"]:
-        yield _heading(each, "day")
+        yield set_heading(each, counted(len(each["nights"]), "day"))
         yield _days(each, held_out)
         yield Text(
             "Surely awake is over 30 min from every entry of the diary. The last three columns "
             "are for sensors that were on from 4 h before bed to 3 h after, in minutes a night."
         )
         yield _calibration(each["calibration"], "Live confidence while surely awake")
-        yield from _notes(each)
+        yield from notes(each)
     if figures["sets"] and figures["diaries"]:
         yield _calibration(figures["calibration"], "Live confidence, on days and nights together")
-    yield from _notes(figures)
-
-
-def _heading(each: Json, unit: str) -> Text:
-    heading = (
-        f"{each['name']}: {counted(len(each['nights']), unit, unit + 's')} of "
-        f"{counted(each['people'], 'person', 'people')}"
-    )
-    return Text(printable(heading), style="bold underline")
-
-
-def _notes(each: Json) -> Iterator[Text]:
-    return (Text(printable(note)) for note in each["notes"])
+    yield from notes(figures)
 
 
 def _kappas(each: Json, held_out: str) -> RenderableType:
@@ -58,7 +45,7 @@ def _kappas(each: Json, held_out: str) -> RenderableType:
         return [
             number(two["kappa"], 2),
             number(three["kappa"], 2),
-            ranged({"mean": four["kappa"], "interval": four["kappa_interval"]}, 2),
+            ranged_kappa(four),
             number(result["total_sleep_error_min"]["absolute"]["mean"], 0),
             number(two["stages"]["sleep"]["sensitivity"], 0, 100),
             number(result["late_wake_found"], 0, 100),
