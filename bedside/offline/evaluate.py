@@ -44,34 +44,36 @@ def score_sets(
     """The scored nights of each set of recordings, by the set's name."""
     sets = sets_of(paths, settings)
     found = [files for members in sets.values() for files in members]
-    with workers(len(found)) as each:
-        first = track(each(partial(_score_all, settings), found), "Scoring", len(found))
+    with workers(len(found)) as map_on_cores:
+        first = track(map_on_cores(partial(_score_all, settings), found), "Scoring", len(found))
         nights = {files: some for files, some in zip(found, first, strict=True) if some}
         if not nights:
             raise nothing_scored()
         sets = {name: kept for name in sets if (kept := [f for f in sets[name] if f in nights])}
-        if "trend" in methods and settings.staging.trend.similar_nights:
-            guides = {
-                files: _others_curves(nights[files][0].person, [nights[other] for other in members])
-                for members in sets.values()
-                for files in members
-            }
-            if any(guides.values()):
-                second = each(partial(_score_guided, settings), guides, guides.values())
-                for files, guided in zip(
-                    guides, track(second, "Similar nights", len(guides)), strict=True
-                ):
-                    nights[files] = list(map(_with_guided, nights[files], guided))
+        is_guided = "trend" in methods and settings.staging.trend.similar_nights
+        guides = _guides(sets.values(), nights) if is_guided else {}
+        if any(guides.values()):
+            second = map_on_cores(partial(_score_guided, settings), guides, guides.values())
+            second = iter(track(second, "Similar nights", len(guides)))
+            for files, guided in zip(guides, second, strict=True):
+                nights[files] = list(map(_with_guided, nights[files], guided))
     return {name: [n for files in members for n in nights[files]] for name, members in sets.items()}
 
 
-def _others_curves(person: str, recordings: Iterable[Sequence[ScoredNight]]) -> Curves:
-    return [
-        night.trend_coefficients
-        for nights in recordings
-        for night in nights
-        if night.person != person and night.trend_coefficients
-    ]
+def _guides(
+    sets: Iterable[Sequence[Files]], nights: Mapping[Files, Sequence[ScoredNight]]
+) -> dict[Files, Curves]:
+    """For each recording, the trends of the other people's nights in its set."""
+    return {
+        files: [
+            night.trend_coefficients
+            for other in members
+            for night in nights[other]
+            if night.person != nights[files][0].person and night.trend_coefficients
+        ]
+        for members in sets
+        for files in members
+    }
 
 
 def _with_guided(night: ScoredNight, guided: ScoredNight) -> ScoredNight:

@@ -2,13 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence, Set
 
-from bedside.offline.agreement import (
-    PASSES,
-    Confusion,
-    Night,
-    by_night,
-    pass_figures,
-)
+from bedside.offline.agreement import PASSES, Confusion, Night, by_night, pass_figures
 from bedside.offline.evaluate import WITH_SIMILAR_NIGHTS, ScoredNight
 from bedside.offline.fingerprint import fingerprints
 from detectors.events import FROM_LAB, Json
@@ -53,11 +47,7 @@ def _set(
     autonomic: AutonomicSettings,
     taught: Set[str],
 ) -> Json:
-    light = Estimate("light", "N2")
-    floor = [Night(n.name, n.person, n.reference, [light] * len(n.reference)) for n in nights]
-    results = {
-        FLOOR: {"nights": [n.name for n in nights], **dict.fromkeys(PASSES, pass_figures(floor, 6))}
-    }
+    results = {FLOOR: _floor(nights)}
     notes = [f"{night.name}: {warning}" for night in nights for warning in night.warnings]
     known = {night.person for night in nights if taught & fingerprints(night.reference)}
     seen = [night.name for night in nights if night.person in known]
@@ -81,17 +71,23 @@ def _set(
             which: pass_figures([_night(night, method, which) for night in fair], classes)
             for which in PASSES
         }
+    deep = _deep_within_nrem(nights, autonomic) if "autonomic" in results else None
     return {
         "name": name,
         "nights": len(nights),
         "people": len({night.person for night in nights}),
         "methods": results,
         "training_nights": seen,
-        "deep_within_nrem": _deep_within_nrem(nights, autonomic)
-        if "autonomic" in results
-        else None,
+        "deep_within_nrem": deep,
         "notes": notes,
     }
+
+
+def _floor(nights: Sequence[ScoredNight]) -> Json:
+    """The figures of calling every epoch light sleep."""
+    light = Estimate("light", "N2")
+    answered = [Night(n.name, n.person, n.reference, [light] * len(n.reference)) for n in nights]
+    return {"nights": [n.name for n in nights], **dict.fromkeys(PASSES, pass_figures(answered, 6))}
 
 
 def _night(night: ScoredNight, method: str, which: str) -> Night:

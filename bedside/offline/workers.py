@@ -12,10 +12,11 @@ from typing import Any, TypeAlias
 
 # Passes items through, given what to call the work and how many there will be.
 Track: TypeAlias = Callable[[Iterable[Any], str, int], Iterable[Any]]
+Map: TypeAlias = Callable[..., Iterator[Any]]
 
 
 @contextmanager
-def workers(jobs: int) -> Iterator[Callable[..., Iterator[Any]]]:
+def workers(jobs: int) -> Iterator[Map]:
     """A `map` that uses every core."""
     count = min(jobs, os.cpu_count() or 1)
     if count < 2:

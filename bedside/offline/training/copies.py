@@ -149,9 +149,8 @@ def _copies(found: Read, seed: int, has_diary: bool) -> Copies:
         changed = whole
         for change in changes:
             changed = change(changed, rng)
-        lessons.append(
-            (recorded if changed is whole else _measured(changed))._replace(weight=weight)
-        )
+        copy = recorded if changed is whole else _measured(changed)
+        lessons.append(copy._replace(weight=weight))
     if not has_diary:
         tests.update(_night_tests(whole, rng))
     evenings = [(night, _evening_to_morning(whole, night)) for night in nights]

@@ -24,9 +24,8 @@ LEAST_EPOCHS = 120  # with an expert's signals, or there is no such expert
 
 _MOST_EXAMPLES = 25_000  # an epoch is much like the next, so more tell nothing new
 _HOW_FINE = Signals.FAST | Signals.BEATS
-# What an epoch counts if its pulse is finer or coarser than the expert's, and if it is only a
-# diary that puts the person in bed.
-_OTHER_SENSOR = _BY_DIARY = 0.25
+_OTHER_SENSOR = 0.25  # what an epoch counts if its pulse is finer or coarser than the expert's
+_BY_DIARY = 0.25  # and if it is only a diary that puts the person in bed
 # Rare stages count more, by this power of their share, or `light` would swallow them.
 _TILT = 0.25
 _LEAST_WAKE = 0.19  # of all that counts: sleep that did not happen is the worse mistake

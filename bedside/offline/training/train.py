@@ -1,12 +1,12 @@
 """Training a model, and measuring it on people that it has not seen."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from bedside.offline.training.copies import UNSCORED, Copies, Copy, copies_of
 from bedside.offline.training.held_out import Factors, HeldOut
 from bedside.offline.training.recordings import sources
 from bedside.offline.training.teaching import LEAST_EPOCHS, Lesson
-from bedside.offline.workers import Track, workers
+from bedside.offline.workers import Map, Track, workers
 from bedside.settings import Settings
 from detectors.errors import BedsideError
 from detectors.staging.learned.experts import PLACES
@@ -61,29 +61,28 @@ def train(
         (name, files) for name, members in sets_of(paths, settings).items() for files in members
     ]
     found = sources([files for _, files in owners], diaries, settings)
-    with workers(len(owners)) as each:
-        read = track(each(partial(copies_of, settings, seed), found), "Reading", len(owners))
+    with workers(len(owners)) as map_on_cores:
+        read = track(map_on_cores(partial(copies_of, settings, seed), found), "Reading", len(found))
         named = [(name, one) for (name, _), some in zip(owners, read, strict=True) for one in some]
         if not named:
             raise nothing_scored()
-        return cross_validated(named, seed, each, track)
+        return _cross_validated(named, seed, map_on_cores, track)
 
 
-def cross_validated(
-    named: Sequence[tuple[str, Copies]], seed: int, each: Callable[..., Iterator[Any]], track: Track
+def _cross_validated(
+    named: Sequence[tuple[str, Copies]], seed: int, map_on_cores: Map, track: Track
 ) -> Trained:
     recordings = [recording for _, recording in named]
     folds = _folds(recordings, seed)
     count = max(folds) + 1
     dealt = list(zip(_weighted(recordings), folds, strict=True))
     # The last round holds nobody out: its model is the result.
-    rounds = each(
-        _round,
-        ([(c, at) for r, at in dealt if at != out for c in r.lessons] for out in range(count + 1)),
-        ([replace(r, lessons=()) for r, at in dealt if at == out] for out in range(count + 1)),
-    )
-    *others, (model, notes, _) = track(rounds, "Training", count + 1)
-    if len(notes) > 1:
+    outs = range(count + 1)
+    to_learn = ([(copy, at) for r, at in dealt if at != out for copy in r.lessons] for out in outs)
+    to_test = ([replace(r, lessons=()) for r, at in dealt if at == out] for out in outs)
+    rounds = map_on_cores(_round, to_learn, to_test)
+    *others, (model, notes, _) = track(rounds, "Training", len(outs))
+    if _BORROWED_UP in notes and _BORROWED_STAGES in notes:
         raise BedsideError(
             f"There is too little to train on: it takes {LEAST_EPOCHS} scored epochs that have "
             "a heart rate, beat intervals or movement, or as many of both day and night by a diary."
