@@ -126,8 +126,8 @@ class Recovery:
 
     def _replay(self, watch: Watch, entry: Entry) -> None:
         is_new = entry.id > self._old_id
-        decoded, is_needed = self._services.read(entry.bed, entry.message, is_new=is_new)
-        if is_needed:
+        decoded, is_of_use = self._services.read(entry.bed, entry.message, is_new=is_new)
+        if is_of_use:
             watch.feed(entry, decoded)
 
     def _hand_over(self, bed: _Missing, watch: Watch) -> None:

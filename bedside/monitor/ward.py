@@ -150,8 +150,8 @@ class Ward:
             return None
         if (watch := self._watches.get(name)) is not None:
             watch.rate_limit.take(message, clock_s)
-        decoded, is_needed = self._services.read(name, message)
-        if is_needed:
+        decoded, is_of_use = self._services.read(name, message)
+        if is_of_use:
             watch = watch or self._admit(name)
             watch.feed(self._journaled(name, clock_s, message), decoded)
         return decoded

@@ -47,7 +47,7 @@ class Services(NamedTuple):
     def read(
         self, bed: str, message: Message, *, is_new: bool = True
     ) -> tuple[Decoded | DecodedBlock, bool]:
-        """What it holds, and whether the bed needs it. A device remembers even an empty one."""
+        """What it holds, and whether it is of use. A device remembers even one with no sample."""
         decoded = self.intake.decode(bed, message)
         if is_new:
             for problem in decoded.problems:

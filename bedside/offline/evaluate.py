@@ -54,8 +54,8 @@ def score_sets(
         guides = _guides(sets.values(), nights) if is_guided else {}
         if any(guides.values()):
             second = map_on_cores(partial(_score_guided, settings), guides, guides.values())
-            second = iter(track(second, "Similar nights", len(guides)))
-            for files, guided in zip(guides, second, strict=True):
+            tracked = track(second, "Similar nights", len(guides))
+            for files, guided in zip(guides, tracked, strict=True):
                 nights[files] = list(map(_with_guided, nights[files], guided))
     return {name: [n for files in members for n in nights[files]] for name, members in sets.items()}
 
