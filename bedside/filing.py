@@ -32,7 +32,7 @@ class Filing:
         self.nights: set[str] = set()
         self._root, self._bed, self._origin, self._history = root, bed, origin, history
         self._report, self._warn = report, warn
-        self._folders = NightFolders(root, report, resume=False)
+        self._folders = NightFolders(root, report, history, resume=False)
         self._origins = history.origins(bed)
         self._taken = {path.parent.name for path in self._folder("").glob("*/summary.json")}
         self._to_tell: dict[str, str] = {}  # once that night is written
@@ -75,7 +75,8 @@ class Filing:
 
                 if record := corrections.set_by_hand(self._bed, setup, recording, *spans):
                     record = record.renamed(name)
-                    NightFolders(self._root, self._report, resume=True).replace(record)
+                    folders = NightFolders(self._root, self._report, self._history, resume=True)
+                    folders.replace(record)
                     self._history.replace(record)
                     self._history.set_origin(self._bed, name, self._origin)
                     self.nights.add(name)

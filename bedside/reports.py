@@ -1,4 +1,4 @@
-"""Finding a bed's latest morning report, and showing it."""
+"""Finding a bed's latest morning report, writing other pages, and showing them."""
 
 import os
 import subprocess
@@ -12,7 +12,7 @@ from detectors.bed.verdict import RIGHT_AFTER_S
 from detectors.epochs import EPOCH_S
 from detectors.errors import BedsideError
 from detectors.staging.up_and_about import NAP_EPOCHS
-from sinks.files import night_folder
+from sinks.files import night_folder, write_whole
 from sinks.history import FILE_NAME, History, StoredNight
 
 _TAIL_S = NAP_EPOCHS * EPOCH_S  # too short for a nap
@@ -62,6 +62,20 @@ def _nights(history: History, bed: str) -> list[StoredNight]:
 def _is_a_tail(night: StoredNight, before: StoredNight) -> bool:
     is_brief = night.end_s - night.start_s < min(_TAIL_S, (before.end_s - before.start_s) / 2)
     return is_brief and abs(night.start_s - before.end_s) < RIGHT_AFTER_S
+
+
+def check_page_name(flag: str, path: Path | None) -> None:
+    """So that a slip of the hand overwrites no other kind of file."""
+    if path is not None and path.suffix.lower() not in (".html", ".htm"):
+        raise BedsideError(f"{flag} {path}: name a file that ends in .html, such as nights.html.")
+
+
+def write_page(path: Path, html: str) -> None:
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_whole(path, html)
+    except OSError as error:
+        raise BedsideError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def open_on_the_desktop(path: Path) -> bool:

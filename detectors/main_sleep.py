@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Literal, NamedTuple, TypeAlias
 
-from detectors.events import Json
+from detectors.events import SLEEP_STAGES, Json
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.times import DAY_S
 
@@ -156,20 +156,15 @@ def added_up(parts: Sequence[Json]) -> Json:
         "staged_pct": _share(scored_min, sleep["time_in_bed_min"], 100),
         "signals": {name: {} for each in coverages for name in each["signals"]},
     }
-    plm = None
-    if legs := [part["plm"] for part in parts if part["plm"]]:
-        names = ("minutes", "periodic_movements", "series", "ended_with_activity")
-        plm = {"rules": legs[0]["rules"], **{name: _sum(legs, name) for name in names}}
-        plm["index"] = _share(plm["periodic_movements"], plm["minutes"], 60, digits=2)
-        asleep = [_legs_asleep(each) for each in legs]
-        periodic, minutes = (_sum(asleep, name) for name in ("periodic_movements", "minutes"))
-        plm["plms_index"] = _share(periodic, minutes, 60, digits=2)
+    legs = [part["plm"] for part in parts if part["plm"]]
+    plm = _legs_added_up(legs) if legs else None
+    warnings = [text for part in parts for text in part["warnings"]]
     last = {key: parts[-1][key] for key in ("end", "status")}
-    return first | last | {"sleep": sleep, "coverage": coverage, "plm": plm}
+    return first | last | {"sleep": sleep, "coverage": coverage, "plm": plm, "warnings": warnings}
 
 
 def in_brief(summary: Json) -> Json:
-    """All of a summary that this file reads, and none of its long tables."""
+    """All that it takes to sort and add up nights, and none of a summary's long tables."""
 
     def plain(figures: Json) -> Json:
         return {key: value for key, value in figures.items() if not isinstance(value, dict | list)}
@@ -178,13 +173,33 @@ def in_brief(summary: Json) -> Json:
     return plain(summary) | {
         "sleep": plain(sleep) | {"stages": sleep["stages"]},
         "coverage": plain(coverage) | {"signals": coverage["signals"]},
-        "plm": plm and plain(plm) | {"by_stage": plm.get("by_stage")},
+        "plm": plm and plain(plm) | {name: plm[name] for name in ("by_stage", "warnings")},
+        "warnings": summary["warnings"],
     }
 
 
-def _legs_asleep(plm: Json) -> Json:
-    stages = [figures for stage, figures in (plm.get("by_stage") or {}).items() if stage != "wake"]
-    return {name: _sum(stages, name) for name in ("periodic_movements", "minutes")}
+def _legs_added_up(legs: Sequence[Json]) -> Json:
+    def in_stages(*stages: str) -> Json:
+        found = [each["by_stage"][stage] for each in legs if each["by_stage"] for stage in stages]
+        return _with_index(found)
+
+    names = ("movements", "series", "ended_with_activity")
+    is_staged = any(each["by_stage"] for each in legs)
+    return {
+        **{name: legs[0][name] for name in ("rules", "input")},
+        **{name: _sum(legs, name) for name in names},
+        **_with_index(legs),
+        "plms_index": in_stages(*SLEEP_STAGES)["index"],
+        "plmw_index": in_stages("wake")["index"],
+        "by_stage": {s: in_stages(s) for s in ("wake", *SLEEP_STAGES)} if is_staged else None,
+        "warnings": [text for each in legs for text in each["warnings"]],
+    }
+
+
+def _with_index(figures: Sequence[Json]) -> Json:
+    periodic, minutes = _sum(figures, "periodic_movements"), _sum(figures, "minutes")
+    index = _share(periodic, minutes, 60, digits=2)
+    return {"minutes": minutes, "periodic_movements": periodic, "index": index}
 
 
 def _has_only_the_pad(summary: Json) -> bool:

@@ -10,11 +10,13 @@ from functools import partial
 from operator import itemgetter
 from pathlib import Path
 
+from detectors.errors import BedsideError
 from detectors.legs.results import ScoredMovement
 from detectors.results import BedState, EpochRow, NightRecord, Notice, Output
 from detectors.signals import DISPLAYS
 from detectors.times import iso
 from sinks.files import append_whole, night_folder, write_whole
+from sinks.history import History
 from sinks.report.settings import ReportSettings
 
 # Programs may go by a column's place, so the means of later signals come after all of these.
@@ -37,9 +39,12 @@ class _OpenNight:
 class NightFolders:
     gather_s = 0.05
 
-    def __init__(self, root: Path, report: ReportSettings | None, *, resume: bool) -> None:
+    def __init__(
+        self, root: Path, report: ReportSettings | None, history: History, *, resume: bool
+    ) -> None:
         """With `resume`, a night that has a folder is continued; otherwise it is written anew."""
         self._root = root
+        self._history = history
         self._report = report
         self._resume = resume
         self._open: dict[str, _OpenNight] = {}
@@ -128,8 +133,12 @@ class NightFolders:
         write_whole(folder / "annotations.edf", annotations(record))
         if self._report is not None:
             from sinks.report.night import render_report
+            from sinks.report.usual import up_to
 
-            write_whole(folder / "report.html", render_report(record, self._report))
+            weeks = None
+            with suppress(BedsideError):  # whoever stores the night tells what ails the history
+                weeks = up_to(record, self._history)
+            write_whole(folder / "report.html", render_report(record, self._report, weeks))
 
 
 def remove(folder: Path) -> None:

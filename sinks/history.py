@@ -1,14 +1,11 @@
-"""The history of nights: one SQLite file with each night's summary, hypnogram and trend."""
+"""The history of nights: their summaries, hypnograms and trends, and what people said of them."""
 
 import json
-import sqlite3
-import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date
-from math import ceil
+from math import ceil, inf
 from pathlib import Path
 
 from detectors.epochs import EPOCH_S
@@ -17,12 +14,11 @@ from detectors.events import Json, Stage
 from detectors.main_sleep import SHORTEST_NIGHT_H, USUALLY_S, span_s
 from detectors.results import NightRecord
 from detectors.times import DAY_S
+from sinks.history_file import HistoryFile
 
-FORMAT = 2
 FILE_NAME = "history.sqlite"
-APPLICATION_ID = 0x42454448  # "BEDH": tells a history from any other SQLite file
-BUSY_TIMEOUT_S = 10.0  # the monitor and `bedside nights` may write at the same moment
 MAX_NOTE_LENGTH = 200
+WORST_RATING = 10  # of an evening's symptoms; 0 is none
 
 _LETTERS: Mapping[Stage, str] = {
     "wake": "w",
@@ -32,53 +28,6 @@ _LETTERS: Mapping[Stage, str] = {
     "unknown": "?",
 }
 _STAGES = {letter: stage for stage, letter in _LETTERS.items()}
-
-# Format 2 added these two tables, and changed nothing else.
-_SINCE_FORMAT_2 = """
-CREATE TABLE IF NOT EXISTS corrections (
-    bed TEXT NOT NULL,
-    night TEXT NOT NULL,
-    left_out INTEGER NOT NULL,
-    changed_s REAL NOT NULL,
-    PRIMARY KEY (bed, night)
-);
-CREATE TABLE IF NOT EXISTS origins (
-    bed TEXT NOT NULL,
-    night TEXT NOT NULL,
-    path TEXT NOT NULL,
-    checksum TEXT NOT NULL,
-    read_with TEXT NOT NULL,
-    PRIMARY KEY (bed, night)
-);
-"""
-
-# Notes belong to a date, not to a stored night: they outlive its being stored again or withdrawn,
-# and "started iron" may be noted on a day without a recording.
-_SCHEMA = f"""
-BEGIN IMMEDIATE;
-CREATE TABLE IF NOT EXISTS nights (
-    bed TEXT NOT NULL,
-    night TEXT NOT NULL,
-    status TEXT NOT NULL,
-    start_s REAL NOT NULL,
-    end_s REAL NOT NULL,
-    trend TEXT,
-    hypnogram TEXT NOT NULL,
-    summary TEXT NOT NULL,
-    PRIMARY KEY (bed, night)
-);
-CREATE INDEX IF NOT EXISTS nights_by_end ON nights (end_s);
-CREATE TABLE IF NOT EXISTS notes (
-    bed TEXT NOT NULL,
-    date TEXT NOT NULL,
-    text TEXT NOT NULL,
-    PRIMARY KEY (bed, date)
-);
-{_SINCE_FORMAT_2}
-PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
-COMMIT;
-"""
 
 
 @dataclass(frozen=True, slots=True)
@@ -135,18 +84,35 @@ def as_note(text: str) -> str:
     return text
 
 
-class History:
-    """Usable from several threads and processes. The file is made by the first write.
-
-    Each call opens the file afresh, so nothing is held between nights, and a history that the
-    user moves away or restores from a backup is simply followed.
+def as_rating(text: str) -> int | None:
     """
+    >>> as_rating(" 7"), as_rating("")
+    (7, None)
+    """
+    if not (text := text.strip()):
+        return None
+    if text not in map(str, range(WORST_RATING + 1)):
+        raise BedsideError(
+            f"A rating is a whole number from 0 (no symptoms) to {WORST_RATING} (the worst),"
+            f" not {text[:20]!r}."
+        )
+    return int(text)
+
+
+def check_has_come(evening: date, today: date) -> date:
+    if evening > today:
+        raise BedsideError(f"The evening of {evening} is still to come, so it cannot be rated yet.")
+    return evening
+
+
+class History:
+    """Usable from several threads and processes. The file is made by the first write."""
 
     def __init__(self, path: Path) -> None:
         """Raises BedsideError if there is a file that this version cannot use."""
         self.path = Path(path)
-        self._lock = threading.Lock()
-        with self._connect(create=False):
+        self._file = HistoryFile(self.path)
+        with self._file.transaction(create=False):
             pass
 
     def store(self, record: NightRecord) -> None:
@@ -173,11 +139,11 @@ class History:
             "".join(_LETTERS[row.final or row.live] for row in record.rows),
             json.dumps(record.summary, separators=(",", ":")),
         )
-        with self._connect(create=True) as db:
+        with self._file.transaction(create=True) as db:
             db.execute("INSERT OR REPLACE INTO nights VALUES (?, ?, ?, ?, ?, ?, ?, ?)", row)
 
     def forget(self, bed: str, night: str) -> None:
-        with self._connect(create=False) as db:
+        with self._file.transaction(create=False) as db:
             for table in ("nights", "origins"):
                 db.execute(f"DELETE FROM {table} WHERE bed = ? AND night = ?", (bed, night))
 
@@ -188,7 +154,7 @@ class History:
 
         They are the bed's own; where it has none and `others` allows, those of other beds.
         """
-        with self._connect(create=False) as db:
+        with self._file.transaction(create=False) as db:
             for own in (True, False) if others else (True,):
                 rows = db.execute(
                     "SELECT trend FROM nights WHERE (bed = ?) = ? AND status = 'ended'"
@@ -202,7 +168,7 @@ class History:
     def latest(self, bed: str) -> list[StoredNight]:
         """The ended nights of the bed's last days, and its last long one however old."""
         ended = "FROM nights WHERE bed = ?1 AND status = 'ended'"
-        with self._connect(create=False) as db:
+        with self._file.transaction(create=False) as db:
             names = db.execute(
                 f"SELECT night {ended} AND (end_s > (SELECT max(end_s) {ended}) - ?2"
                 f" OR end_s = (SELECT max(end_s) {ended} AND end_s - start_s >= ?3))",
@@ -211,14 +177,16 @@ class History:
         return [stored for (night,) in names if (stored := self.night(bed, night))]
 
     def beds(self) -> list[str]:
-        with self._connect(create=False) as db:
+        with self._file.transaction(create=False) as db:
             return [bed for (bed,) in db.execute("SELECT DISTINCT bed FROM nights ORDER BY bed")]
 
-    def nights(self, bed: str) -> Iterator[StoredNight]:
-        """The bed's nights, oldest first. Read one by one, so the monitor is never locked out."""
-        with self._connect(create=False) as db:
+    def nights(self, bed: str, from_s: float = -inf, to_s: float = inf) -> Iterator[StoredNight]:
+        """By their start, oldest first. Read one by one, so the monitor is never locked out."""
+        with self._file.transaction(create=False) as db:
             names = db.execute(
-                "SELECT night FROM nights WHERE bed = ? ORDER BY start_s", (bed,)
+                "SELECT night FROM nights WHERE bed = ? AND start_s BETWEEN ? AND ?"
+                " ORDER BY start_s",
+                (bed, from_s, to_s),
             ).fetchall()
         for (night,) in names:
             if stored := self.night(bed, night):
@@ -227,44 +195,58 @@ class History:
     def set_note(self, note: Note) -> None:
         """Put this in place of the date's note. An empty text removes it."""
         key = (note.bed, note.date.isoformat())
-        with self._connect(create=bool(note.text)) as db:
+        with self._file.transaction(create=bool(note.text)) as db:
             if note.text:
                 db.execute("INSERT OR REPLACE INTO notes VALUES (?, ?, ?)", (*key, note.text))
             else:
                 db.execute("DELETE FROM notes WHERE bed = ? AND date = ?", key)
 
     def notes(self, bed: str) -> list[Note]:
-        with self._connect(create=False) as db:
+        with self._file.transaction(create=False) as db:
             rows = db.execute("SELECT date, text FROM notes WHERE bed = ? ORDER BY date", (bed,))
             return [Note(bed, date.fromisoformat(day), text) for day, text in rows]
 
+    def set_rating(self, bed: str, evening: date, rating: int | None) -> None:
+        """How bad the legs felt on that evening. None removes it."""
+        key = (bed, evening.isoformat())
+        with self._file.transaction(create=rating is not None) as db:
+            if rating is None:
+                db.execute("DELETE FROM ratings WHERE bed = ? AND date = ?", key)
+            else:
+                db.execute("INSERT OR REPLACE INTO ratings VALUES (?, ?, ?)", (*key, rating))
+
+    def ratings(self, bed: str) -> dict[date, int]:
+        query = "SELECT date, rating FROM ratings WHERE bed = ? ORDER BY date"
+        with self._file.transaction(create=False) as db:
+            return {date.fromisoformat(day): rating for day, rating in db.execute(query, (bed,))}
+
     def set_corrected(self, bed: str, night: str, *, left_out: bool) -> None:
         """Note that somebody has put a night right. This outlives its being stored again."""
-        with self._connect(create=True) as db:
+        with self._file.transaction(create=True) as db:
             row = (bed, night, left_out, time.time())
             db.execute("INSERT OR REPLACE INTO corrections VALUES (?, ?, ?, ?)", row)
 
     def left_out(self, bed: str) -> set[str]:
         """The nights that were taken out of the medians."""
-        with self._connect(create=False) as db:
+        with self._file.transaction(create=False) as db:
             rows = db.execute("SELECT night FROM corrections WHERE bed = ? AND left_out", (bed,))
             return {night for (night,) in rows}
 
     def corrected_s(self) -> dict[str, float]:
         """When each bed last had a night put right."""
-        with self._connect(create=False) as db:
+        with self._file.transaction(create=False) as db:
             return dict(db.execute("SELECT bed, max(changed_s) FROM corrections GROUP BY bed"))
 
     def set_origin(self, bed: str, night: str, origin: Origin) -> None:
         paths = [origin.path, *origin.others] if origin.others else origin.path
         row = (bed, night, json.dumps(paths), origin.checksum, json.dumps(origin.read_with))
-        with self._connect(create=True) as db:
+        with self._file.transaction(create=True) as db:
             db.execute("INSERT OR REPLACE INTO origins VALUES (?, ?, ?, ?, ?)", row)
 
     def origins(self, bed: str) -> dict[str, Origin]:
         """By night. A path is kept as JSON, since a file's name need not be valid UTF-8."""
         query = "SELECT night, path, checksum, read_with FROM origins WHERE bed = ?"
-        with self._connect(create=False) as db:
+        with self._file.transaction(create=False) as db:
             rows = db.execute(query, (bed,)).fetchall()
         origins = {}
         for night, stored, checksum, read_with in rows:
@@ -274,17 +256,16 @@ class History:
 
     def delete_bed(self, bed: str) -> None:
         """Forget all of the bed."""
-        with self._connect(create=False) as db:
-            for table in ("nights", "notes", "corrections", "origins"):
+        with self._file.transaction(create=False) as db:
+            for table in ("nights", "notes", "ratings", "corrections", "origins"):
                 db.execute(f"DELETE FROM {table} WHERE bed = ?", (bed,))
 
     def close(self) -> None:
         """Wait for a call that another thread has under way."""
-        with self._lock:
-            pass
+        self._file.wait()
 
     def night(self, bed: str, night: str) -> StoredNight | None:
-        with self._connect(create=False) as db:
+        with self._file.transaction(create=False) as db:
             row = db.execute(
                 "SELECT status, start_s, end_s, hypnogram, summary FROM nights"
                 " WHERE bed = ? AND night = ?",
@@ -295,67 +276,3 @@ class History:
             status, start_s, end_s, letters, summary = row
             stages = tuple(_STAGES.get(letter, "unknown") for letter in letters)
             return StoredNight(bed, night, status, start_s, end_s, stages, json.loads(summary))
-
-    @contextmanager
-    def _connect(self, *, create: bool) -> Iterator[sqlite3.Connection]:
-        """One transaction. Unless `create`, a missing history stands in as an empty one."""
-        try:
-            with self._lock:
-                db = self._open(create)
-                try:
-                    with db:
-                        yield db
-                finally:
-                    db.close()
-        except (sqlite3.OperationalError, OSError) as error:
-            raise BedsideError(
-                f"Cannot use the history {self.path}: {error}. Check that it is a file you may"
-                " write, that the disk has room, and that no other program holds it."
-            ) from error
-        except (sqlite3.DatabaseError, json.JSONDecodeError) as error:
-            raise BedsideError(
-                f"The history {self.path} is damaged ({error}). Restore it from a backup, or move"
-                " it away to start a new one; the nights' own folders do not depend on it."
-            ) from error
-
-    def _open(self, create: bool) -> sqlite3.Connection:
-        if create:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-        if create or self.path.exists():
-            db = sqlite3.connect(self.path, timeout=BUSY_TIMEOUT_S)
-            try:
-                db.execute("PRAGMA secure_delete = ON")  # a deleted night leaves no trace
-                version = self._format_of(db)
-                if version < FORMAT and create:
-                    db.executescript(_SCHEMA)
-                elif 0 < version < FORMAT:  # reading changes no file
-                    db.executescript(_SINCE_FORMAT_2.replace("CREATE", "CREATE TEMP"))
-                if version or create:
-                    return db
-            except BaseException:
-                db.close()
-                raise
-            db.close()
-        db = sqlite3.connect(":memory:")
-        db.executescript(_SCHEMA)
-        return db
-
-    def _format_of(self, db: sqlite3.Connection) -> int:
-        """0 for a blank file; raises for one that is not a history that this version can read."""
-        application, version, tables = db.execute(
-            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master)"
-            " FROM pragma_application_id, pragma_user_version"
-        ).fetchone()
-        if not tables:
-            return 0
-        if application != APPLICATION_ID:
-            raise BedsideError(
-                f"{self.path} is another program's database, not a history of nights."
-                " Move it away, or choose another folder with --data-dir."
-            )
-        if version > FORMAT:
-            raise BedsideError(
-                f"The history {self.path} has format {version}, and this version of bedside reads"
-                f" up to format {FORMAT}. Upgrade bedside, or choose another --data-dir."
-            )
-        return int(version)

@@ -5,11 +5,11 @@ from datetime import tzinfo
 from typing import TextIO
 
 from detectors.events import Alert, Json
-from detectors.legs.results import Headline
 from detectors.results import Notice, Output
 from detectors.staging.lab_stages import LAB_METHOD
 from detectors.text import hours_and_minutes, printable
 from detectors.times import local
+from sinks.report.leg_index import leg_indices
 from sinks.terminal import Unblocking
 
 _ENDINGS = {
@@ -36,8 +36,8 @@ def night_in_a_line(summary: Json) -> str:
         parts[-1] += " by the lab's stages" * (sleep["method"] == LAB_METHOD)
         if sleep["unknown_min"]:
             parts.append(f"{hours_and_minutes(max(1, sleep['unknown_min']))} unknown")
-    if (headline := Headline.of_summary(summary["plm"])).per_hour is not None:
-        parts.append(f"PLM index {headline}")
+    if index := leg_indices(summary).first:
+        parts.append(f"PLM index {index}")
     return ", ".join(parts) + (" (simulated)" if summary["simulated"] else "")
 
 

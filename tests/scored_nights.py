@@ -11,6 +11,7 @@ from bedside.pipeline import score
 from bedside.settings import Settings
 from detectors.samples import Sample
 from detectors.times import iso
+from sinks.report.words import seconds
 from stream.simulation.night import simulated_night
 
 ZONE = "Europe/Berlin"
@@ -45,6 +46,7 @@ def night(kind, hours=8.0, method="learned"):
         "full": lambda signal, hour: True,
         "heart": lambda signal, hour: signal == "heart_rate",
         "breathing": lambda signal, hour: signal in ("breathing_rate", "movement"),
+        "no movement": lambda signal, hour: signal != "movement",
         "legs": lambda signal, hour: signal.startswith("leg"),
         "left leg": lambda signal, hour: signal == "leg_left",
         "holes": lambda signal, hour: not any(a <= hour < b for a, b in HOLES_H[signal]),
@@ -63,8 +65,12 @@ def moved(record, days, *, bed="anna", index=None, simulated=False, **changes):
         end=iso(end_s, record.zone),
         simulated=simulated,
     )
+    for each in summary["plm"]["series_list"] + summary["plm"]["by_hour"] if summary["plm"] else ():
+        each["start"] = iso(seconds(each["start"]) + start_s - record.start_s, record.zone)
     if index is not None:
         summary["plm"]["index"] = index
+        if summary["plm"]["plms_index"] is not None:
+            summary["plm"]["plms_index"] = index
     times = {"night": summary["night"], "start_s": start_s, "end_s": end_s}
     return replace(record, bed=bed, summary=summary, **times, **changes)
 
@@ -76,9 +82,11 @@ class Page(HTMLParser):
         super().__init__()
         self.tags, self.rows, self.lanes = [], [], {}
         self._texts, self._open = [], None
-        self._lane = self._row = None
+        self._lane = self._row = self._answer = None
+        self._answers = {}
         self.feed(html.replace("\xa0", " "))
         self.text = " ".join(" ".join(self._texts).split())
+        self.answers = {k: " ".join(" ".join(texts).split()) for k, texts in self._answers.items()}
 
     def handle_starttag(self, tag, attrs):
         attrs = dict(attrs)
@@ -88,6 +96,8 @@ class Page(HTMLParser):
             self._lane = self.lanes[attrs["data-lane"]] = []
         elif self._lane is not None:
             self._lane.append(attrs)
+        if "data-answer" in attrs:
+            self._answer = self._answers[attrs["data-answer"]] = []
         if tag == "tr":
             self._row = []
             self.rows.append(self._row)
@@ -97,10 +107,14 @@ class Page(HTMLParser):
             self._lane = None
         if tag == "tr":
             self._row = None
+        if tag == "section":
+            self._answer = None
 
     def handle_data(self, data):
         if self._open != "style":
             self._texts.append(data)
+        if self._answer is not None:
+            self._answer.append(data)
         if self._row is not None and data.strip():
             self._row.append(data.strip())
 

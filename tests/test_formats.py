@@ -2,7 +2,8 @@
 
 Its monitor was given ten minutes of `night` and an end mark, then five minutes on the next day,
 and was stopped with that night open. formats/2 has what has a second format: a model, and a history
-of two simulated nights, of which the first was set by hand and the second left out.
+of two simulated nights, of which the first was set by hand and the second left out. formats/3
+has that history with two ratings.
 """
 
 import csv
@@ -110,8 +111,15 @@ def test_the_history_is_read_unchanged_and_keeps_all_when_it_is_migrated(cli):
     assert path.read_bytes() == (STORED / path).read_bytes()
     assert cli("correct", *options, "--night", ENDED, "--count").code == 0
     with closing(sqlite3.connect(path)) as db:
-        assert db.execute("PRAGMA user_version").fetchone() == (2,)
+        assert db.execute("PRAGMA user_version").fetchone() == (3,)
     assert cli("nights", *options, "--csv").out == before
+
+
+def test_a_summary_of_format_1_is_enough_for_the_doctors_page(cli):
+    with closing(sqlite3.connect("data/history.sqlite")) as db, db:  # or it would be a nap
+        db.execute("UPDATE nights SET summary = json_set(summary, '$.sleep.time_in_bed_min', 400)")
+    assert cli("doctor", "--data-dir", "data").code == 0
+    assert "Action-W" in Path("simulated-for-the-doctor.html").read_text()
 
 
 def test_a_night_of_format_1_can_be_put_right(cli):
@@ -119,13 +127,14 @@ def test_a_night_of_format_1_can_be_put_right(cli):
     assert "00:00 to 00:05, 5 min in bed" in result.out
 
 
-def test_a_history_of_format_2(cli):
-    shutil.copy(STORED.with_name("2") / "history.sqlite", "data")
+@pytest.mark.parametrize(("version", "ratings"), [("2", ["", ""]), ("3", ["7", "0"])])
+def test_a_history_of_a_later_format(cli, version, ratings):
+    shutil.copy(STORED.with_name(version) / "history.sqlite", "data")
     rows = csv.DictReader(cli("nights", "--data-dir", "data", "--csv").out.splitlines())
-    columns = ("time_in_bed_min", "set_by_hand", "left_out", "note")
+    columns = ("time_in_bed_min", "set_by_hand", "left_out", "note", "rating")
     assert [tuple(row[column] for column in columns) for row in rows] == [
-        ("130.0", "1", "0", "started iron"),
-        ("150.0", "0", "1", ""),
+        ("130.0", "1", "0", "started iron", ratings[0]),
+        ("150.0", "0", "1", "", ratings[1]),
     ]
     origins = History(Path("data/history.sqlite")).origins("simulated")
     assert {origin.path for origin in origins.values()} == {"/recordings/nights.jsonl"}

@@ -24,7 +24,7 @@ from detectors.results import NightRecord, Notice, Output
 from sinks.files import night_folder
 from sinks.history import FILE_NAME, History, Origin
 from sinks.lines import night_in_a_line, rings_in_a_line
-from sinks.report.words import doubts_about
+from sinks.report.doubts import doubts_about
 from stream.files.recording import Files, Recording
 from stream.files.source import NotARecordingError
 from stream.files.studies import recordings_in

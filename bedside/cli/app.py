@@ -20,6 +20,7 @@ _COMMANDS = {
     "replay": "replay:replay",
     "analyze": "analyze:analyze",
     "nights": "nights:nights",
+    "doctor": "doctor:doctor",
     "correct": "correct:correct",
     "actogram": "actogram:actogram",
     "evaluate": "evaluate:evaluate",

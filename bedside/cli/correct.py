@@ -28,7 +28,8 @@ from sinks.files import night_folder
 from sinks.folder import NightFolders, remove
 from sinks.history import FILE_NAME, History, StoredNight
 from sinks.lines import night_in_a_line
-from sinks.report.across.figures import NightRow, read_bed
+from sinks.report.across.figures import read_bed
+from sinks.report.across.rows import NightRow
 from stream.files.dates import split_moment
 from stream.files.recording import Files
 from stream.messages import check_bed_name
@@ -127,7 +128,7 @@ class _Rescoring:
             raise BedsideError(f"{parts[-1].night} is not over: run the monitor until it ends.")
         self._bed, self._parts, self._history = bed, parts, history
         self._root = settings.data_dir
-        self._folders = NightFolders(self._root, settings.report, resume=True)
+        self._folders = NightFolders(self._root, settings.report, history, resume=True)
         if parts:
             then = ScoringSettings.model_validate(parts[0].summary["settings"])
             settings = settings.model_copy(update=dict(then))

@@ -2,14 +2,14 @@
 
 import asyncio
 import sys
-from datetime import datetime, time, timedelta
+from datetime import datetime, timedelta
 from time import monotonic
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from bedside.cli import options
-from bedside.cli.console import say
+from bedside.cli.console import say, track
 from bedside.pipeline import SIMULATED_BED
 from bedside.reports import report_path
 from bedside.settings import Settings, load_settings
@@ -21,7 +21,6 @@ from stream.settings import BrokerSettings
 if TYPE_CHECKING:
     from bedside.monitor.service import Monitor
 
-_BEDTIME = time(23)
 _LAST_LOOK_S = 1.5  # at the finished night on the dashboard
 _READING_S = 120  # for whoever has left the live page for the report, and may come back
 
@@ -43,16 +42,27 @@ class _Morning:
 
 def demo(
     speed: Annotated[str, typer.Option(help="Times real time, or max.", metavar="N")] = "500",
+    weeks: Annotated[
+        int,
+        typer.Option(
+            min=0,
+            max=52,
+            help="First simulate this many weeks, to show the weeks and the doctor's page.",
+            metavar="N",
+        ),
+    ] = 0,
     web_port: options.WebPort = None,
     data_dir: options.DataDir = None,
 ) -> None:
     """Watch a simulated night, sped up, go through a real broker to the dashboard and page."""
+    from bedside.demo_weeks import file_evenings, page_paths, write_pages
     from bedside.monitor.data_dir import delete_bed
     from bedside.monitor.foreground import monitor_in_foreground, run_async
     from stream.broker.server import free_port
     from stream.connection import connect
     from stream.replay import replay
     from stream.simulation.night import simulated_night
+    from stream.simulation.weeks import BEDTIME, simulated_weeks
 
     factor = options.parse_speed(speed)
     own = load_settings(None, **{"web.port": web_port})
@@ -66,7 +76,7 @@ def demo(
         web=WebSettings(port=own.web.port) if web_port or not own.web.port else WebSettings(),
     )
     yesterday = datetime.now(settings.zone).date() - timedelta(days=1)
-    start_s = datetime.combine(yesterday, _BEDTIME, settings.zone).timestamp()
+    start_s = datetime.combine(yesterday, BEDTIME, settings.zone).timestamp()
     morning = _Morning()
 
     async def play(monitor: "Monitor") -> None:
@@ -82,7 +92,14 @@ def demo(
                 break
 
     delete_bed(settings.data_dir, SIMULATED_BED)
+    for path in page_paths(settings.data_dir):
+        path.unlink(missing_ok=True)
+    if weeks:
+        evenings = simulated_weeks(weeks, yesterday, settings.zone)
+        file_evenings(track(evenings, "Simulating the weeks", 7 * weeks), settings)
     run_async(monitor_in_foreground(settings, dashboard=True, simulated=True, beside=play))
+    for title, path in write_pages(settings).items() if weeks else ():
+        say(f"{title}: {path}")
     if morning.notice and morning.notice.night and not morning.notice.body["withdrawn"]:
         say(f"{night_in_a_line(morning.notice.body['summary'])}. The report:")
         say(str(report_path(settings.data_dir, SIMULATED_BED, morning.notice.night)))

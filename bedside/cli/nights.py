@@ -1,19 +1,19 @@
 """`bedside nights`."""
 
 import sys
-from datetime import date
+from datetime import date, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bedside.beds import some
+from bedside.beds import some, the_only
 from bedside.cli import options
 from bedside.cli.console import say, show, warn
-from bedside.settings import load_settings
+from bedside.reports import check_page_name, write_page
+from bedside.settings import Settings, load_settings
 from detectors.errors import BedsideError
-from sinks.files import write_whole
-from sinks.history import FILE_NAME, History, Note, as_note
+from sinks.history import FILE_NAME, History, Note, as_note, as_rating, check_has_come
 
 if TYPE_CHECKING:
     from sinks.report.across.figures import BedHistory
@@ -29,33 +29,44 @@ def nights(
         str | None,
         typer.Option(help='Note something, such as "started iron". "" removes it.', metavar="TEXT"),
     ] = None,
+    rating: Annotated[
+        str | None,
+        typer.Option(
+            help='Rate an evening\'s symptoms from 0 (none) to 10 (the worst). "" removes it.',
+            metavar="N",
+        ),
+    ] = None,
     on: Annotated[
         str | None,
-        typer.Option(help="The note's evening, such as 2026-03-04. Default: the latest night's."),
+        typer.Option(
+            help="The evening of the note or rating, such as 2026-03-04. Default: for a note, the"
+            " latest night's; for a rating, this evening, or until noon yesterday's.",
+            metavar="DATE",
+        ),
     ] = None,
     data_dir: options.DataDir = None,
     config: options.Config = None,
 ) -> None:
-    """Show the history of nights, or write the report across them."""
+    """Show the history of nights, write the report across them, or add a note or a rating."""
     from sinks.report.across.figures import read_bed
     from sinks.report.across.report import render_nights
     from sinks.report.across.table import as_csv_text
 
-    if on is not None and note is None:
-        raise BedsideError('--on is the date of a note: add --note "text", or leave it out.')
-    if html is not None and html.suffix.lower() not in (".html", ".htm"):
-        raise BedsideError(f"--html {html}: name a file that ends in .html, such as nights.html.")
-    history = History(load_settings(config, data_dir=data_dir).data_dir / FILE_NAME)
+    if on is not None and note is None and rating is None:
+        raise BedsideError("--on is the date of a --note or a --rating: add one, or leave it out.")
+    check_page_name("--html", html)
+    settings, when = load_settings(config, data_dir=data_dir), options.parse_date("--on", on)
+    history = History(settings.data_dir / FILE_NAME)
+    if rating is not None:
+        _keep_rating(history, bed, settings, rating, when)
+        if note is None and not (as_csv or html):
+            return
     names = _chosen_beds(history, bed, needed=bool(data_dir or html or bed) or note is not None)
     if note is not None:
-        _keep_note(history, names, note, on)
+        _keep_note(history, names, note, when)
     beds = [read_bed(history, name) for name in names]
     if html is not None:
-        try:
-            html.parent.mkdir(parents=True, exist_ok=True)
-            write_whole(html, render_nights(beds))
-        except OSError as error:
-            raise BedsideError(f"Cannot write {html}: {error.strerror}.") from None
+        write_page(html, render_nights(beds))
     if as_csv:
         sys.stdout.buffer.write(as_csv_text(beds).encode())  # UTF-8 whatever the locale
     elif html is not None:
@@ -85,7 +96,7 @@ def _chosen_beds(history: History, bed: str | None, *, needed: bool) -> list[str
     return [bed]
 
 
-def _keep_note(history: History, beds: list[str], text: str, on: str | None) -> None:
+def _keep_note(history: History, beds: list[str], text: str, on: date | None) -> None:
     from sinks.report.across.figures import read_bed
 
     if len(beds) > 1:
@@ -95,16 +106,35 @@ def _keep_note(history: History, beds: list[str], text: str, on: str | None) -> 
     dates = [row.date for row in bed.nights() if row.date]
     if not dates:
         raise BedsideError(f"A note needs a date, and the recordings of {bed.bed} have none.")
-    try:
-        when = dates[-1] if on is None else date.fromisoformat(on)
-    except ValueError:
-        raise BedsideError(f"--on {on!r} must be a date, such as {dates[-1]}.") from None
+    when = on or dates[-1]
     earlier = bed.note_on(when)
     if not (text or earlier):
         raise BedsideError(f"{bed.bed} has no note on {when} to remove: name its date with --on.")
     history.set_note(Note(bed.bed, when, text))
     done = "Noted on" if text else "Removed the note on"
     warn(f"{done} the night of {when}" + (f", which was {earlier!r}." if earlier else "."))
+
+
+def _keep_rating(
+    history: History, bed: str | None, settings: Settings, text: str, on: date | None
+) -> None:
+    """The first evening may be rated before its night, if the settings name the bed."""
+    from sinks.report.across.rows import evening_of
+
+    beds = history.beds() or sorted({*settings.beds, *(each.bed for each in settings.devices)})
+    if bed is None and len(beds) > 1:
+        raise BedsideError(f"Say whose rating it is with --bed: {some(beds)}.")
+    if bed is not None and beds and bed not in beds:
+        raise BedsideError(f"--bed {bed!r} has no nights. These have: {some(beds)}.")
+    bed = the_only([bed] if bed in beds else beds, no_nights_in(history))
+    rating, now = as_rating(text), datetime.now(settings.zone)
+    when = check_has_come(on or evening_of(now), now.date())
+    earlier = history.ratings(bed).get(when)
+    if rating is None and earlier is None:
+        raise BedsideError(f"{bed} has no rating on {when} to remove: name its date with --on.")
+    history.set_rating(bed, when, rating)
+    done = "Removed the rating of" if rating is None else f"Rated {rating} on"
+    warn(f"{done} the evening of {when}" + ("." if earlier is None else f", which was {earlier}."))
 
 
 def _print(beds: list["BedHistory"]) -> None:

@@ -1,5 +1,6 @@
 """Arguments and flags that several commands share."""
 
+from datetime import date
 from math import inf
 from pathlib import Path
 from typing import Annotated, get_args
@@ -73,3 +74,10 @@ def parse_speed(text: str) -> float:
     if not speed > 0:
         raise BedsideError(f"--speed is {quote(text)}, but must be a number above 0, or max")
     return speed
+
+
+def parse_date(flag: str, text: str | None) -> date | None:
+    try:
+        return None if text is None else date.fromisoformat(text)
+    except ValueError:
+        raise BedsideError(f"{flag} {text!r} must be a date, such as 2026-03-04.") from None

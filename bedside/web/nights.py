@@ -1,4 +1,4 @@
-"""The routes of the stored nights: their list, their files, the weeks, and notes."""
+"""The routes of the stored nights: their list, their files and pages, notes and ratings."""
 
 import asyncio
 import re
@@ -19,9 +19,12 @@ from bedside.web.pages import in_a_path, page
 from bedside.web.site import Site, bed_in, no_such_bed
 from detectors.errors import BedsideError
 from sinks.files import night_folder
-from sinks.history import MAX_NOTE_LENGTH, Note, as_note
-from sinks.report.across.figures import BedHistory, NightRow, evening_of, read_bed
+from sinks.history import MAX_NOTE_LENGTH, WORST_RATING, Note, as_note, as_rating, check_has_come
+from sinks.report.across.figures import BedHistory, read_bed
+from sinks.report.across.report import render_nights
+from sinks.report.across.rows import NightRow, evening_of
 from sinks.report.across.table import as_csv_text, remarks_on
+from sinks.report.doctor.page import render_for_the_doctor, span_of
 from sinks.report.words import day
 
 _REPORT = "report.html"
@@ -37,7 +40,7 @@ _FOR_A_REPORT = {
     "base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
 }
 _ON_A_PAGE = 30
-_EARLIEST_NOTE = date(1900, 1, 1)
+_EARLIEST = date(1900, 1, 1)
 _ONE_AT_A_TIME = ThreadPoolExecutor(1, "nights")  # so browsers cannot hold up the files' threads
 
 T = TypeVar("T")
@@ -60,8 +63,10 @@ class Nights:
             Route("/nights/{bed}", self._list),
             Route("/nights/{bed}/latest", self._latest),
             Route("/nights/{bed}/weeks", self._weeks),
+            Route("/nights/{bed}/doctor", self._doctor),
             Route("/nights/{bed}/nights.csv", self._table),
             Route("/nights/{bed}/note", self._note, methods=["POST"]),
+            Route("/nights/{bed}/rating", self._rating, methods=["POST"]),
             Route("/nights/{bed}/{night}/{file}", self._file),
         ]
 
@@ -77,7 +82,8 @@ class Nights:
         rows = bed.rows[::-1][first : first + _ON_A_PAGE]
         listed = await _in_a_thread(lambda: [self._listed(bed, row) for row in rows])
         dates = [row.date for row in bed.nights() if row.date]
-        evening = evening_of(datetime.now(self._site.settings.zone))
+        now = datetime.now(self._site.settings.zone)
+        evening = evening_of(now)
         on = _date(asked["note"]) if "note" in asked else (dates or [evening])[-1]
         return await page(
             request,
@@ -87,7 +93,12 @@ class Nights:
             earlier=first + _ON_A_PAGE if first + _ON_A_PAGE < len(bed.rows) else None,
             downloads={name: title for name, (title, _) in _DOWNLOADS.items()},
             note=Note(bed.bed, on, bed.note_on(on)),
-            is_saved="saved" in asked,
+            is_saved="saved" in asked and "note" in asked,
+            rated=_date(asked["rated"]) if "rated" in asked else evening,
+            is_rated="saved" in asked and "rated" in asked,
+            today=now.date(),
+            worst_rating=WORST_RATING,
+            for_the_doctor=span_of(bed, None, None) if bed.comparable else None,
             max_note=MAX_NOTE_LENGTH,
         )
 
@@ -111,7 +122,19 @@ class Nights:
         bed = await self._history(request)
         if not bed.rows:
             raise HTTPException(404, f"{bed.bed} has no nights yet.")
-        html = await _in_a_thread(lambda: _weeks_of(bed))
+        html = await _in_a_thread(lambda: render_nights([bed]))
+        return Response(html, headers=_FOR_A_REPORT, media_type="text/html")
+
+    async def _doctor(self, request: Request) -> Response:
+        site, bed = self._site, await self._history(request)
+        first, last = (request.query_params.get(name) for name in ("from", "to"))
+        span = (_date(first) if first else None, _date(last) if last else None)
+        try:
+            html = await _in_a_thread(
+                lambda: render_for_the_doctor(site.history, bed.bed, *span, site.settings.report)
+            )
+        except BedsideError as error:
+            raise HTTPException(404, str(error)) from None
         return Response(html, headers=_FOR_A_REPORT, media_type="text/html")
 
     async def _table(self, request: Request) -> Response:
@@ -133,6 +156,17 @@ class Nights:
             raise HTTPException(409, text)
         await _in_a_thread(lambda: self._site.history.set_note(note))
         return RedirectResponse(f"/nights/{in_a_path(bed)}?note={note.date}&saved#notes", 303)
+
+    async def _rating(self, request: Request) -> Response:
+        bed, form = (await self._history(request)).bed, await form_of(request)
+        today = datetime.now(self._site.settings.zone).date()
+        try:
+            evening = check_has_come(_date(form.get("date", "")), today)
+            rating = as_rating(form.get("rating", ""))
+        except BedsideError as error:
+            raise HTTPException(400, str(error)) from None
+        await _in_a_thread(lambda: self._site.history.set_rating(bed, evening, rating))
+        return RedirectResponse(f"/nights/{in_a_path(bed)}?rated={evening}&saved#rating", 303)
 
     async def _file(self, request: Request) -> Response:
         bed, night, name = (
@@ -171,19 +205,13 @@ async def _in_a_thread(job: Callable[[], T]) -> T:
     return await asyncio.wrap_future(_ONE_AT_A_TIME.submit(job))
 
 
-def _weeks_of(bed: BedHistory) -> str:
-    from sinks.report.across.report import render_nights
-
-    return render_nights([bed])
-
-
 def _date(text: str) -> date:
     try:
-        if (when := date.fromisoformat(text)) >= _EARLIEST_NOTE:
+        if (when := date.fromisoformat(text)) >= _EARLIEST:
             return when
     except ValueError:
         pass
-    raise HTTPException(400, "A note needs the date of its evening, such as 2026-03-04.")
+    raise HTTPException(400, "Give the date of its evening, such as 2026-03-04.")
 
 
 def _download(content: bytes, name: str, media_type: str) -> Response:

@@ -5,6 +5,7 @@ The figures are Keil's (dissertation, Regensburg 2012): 40 patients, ankle actig
 
 from collections.abc import Mapping
 
+from detectors.events import Json
 from detectors.legs.channel import Input
 from detectors.legs.settings import PlmSettings
 
@@ -24,9 +25,28 @@ _COUNT_CONSTANTS = (
 _PUBLISHED = PlmSettings(rules="keil")
 _CAUTION = "Nights differ much, so look at several. This is not a diagnosis."
 _ONE_LEG = "one leg alone can miss most periodic movements"
+_OTHER_PACE = "Leg counts came every"
 _WORTH_TELLING_S = 60.0
 _SHORTEST_READ_S = 3600.0
 _LONGEST_MOTIONLESS_S = 3 * 3600.0
+
+
+def settings_of(summary: Json) -> PlmSettings:
+    return PlmSettings.model_validate(summary["settings"]["plm"])
+
+
+def is_as_keil_measured(summary: Json) -> bool:
+    plm = summary["plm"]
+    return not _unlike_keils(settings_of(summary), plm["input"], len(plm["channels"]))
+
+
+def _unlike_keils(settings: PlmSettings, source: Input, legs: int) -> str:
+    """What Keil's nights had, and this one lacks."""
+    if source != "counts":
+        return "an ankle actigraph's own counts"
+    if any(getattr(settings, name) != getattr(_PUBLISHED, name) for name in _COUNT_CONSTANTS):
+        return "the unchanged keil rules"
+    return "both legs together" if legs < 2 else ""
 
 
 def plain_reading(
@@ -34,15 +54,10 @@ def plain_reading(
 ) -> str:
     """Keil's limits are given only for a night that was measured the way they were."""
     opening = f"{index:.1f} periodic leg movements an hour, asleep or awake."
-    if source != "counts":
-        unlike = "an ankle actigraph's own counts"
-    elif any(getattr(settings, name) != getattr(_PUBLISHED, name) for name in _COUNT_CONSTANTS):
-        unlike = "the unchanged keil rules"
-    elif legs < 2:
-        unlike = "both legs together"
-    elif observed_s < _SHORTEST_READ_S:
+    unlike = _unlike_keils(settings, source, legs)
+    if not unlike and observed_s < _SHORTEST_READ_S:
         unlike = "whole nights"
-    else:
+    if not unlike:
         low, high = (max(0.0, index + limit) for limit in KEIL_LIMITS)
         side = "above" if index > KEIL_CUTOFF else "not above"
         return (
@@ -85,6 +100,17 @@ def pace_warnings(pace_s: float | None, epoch_s: float) -> list[str]:
     if pace_s is None:
         return []
     return [
-        f"Leg counts came every {pace_s:g} s, but plm.epoch_s is {epoch_s:g}, so these figures "
+        f"{_OTHER_PACE} {pace_s:g} s, but plm.epoch_s is {epoch_s:g}, so these figures "
         "are not to be trusted. Set plm.epoch_s to the time that one count covers."
     ]
+
+
+def says_nothing(plm: Json) -> bool:
+    """Whether a summary's figures are of sensors that nobody wore, or of counts that were misread.
+
+    One of its warnings says which.
+    """
+    is_unworn = plm["input"] == "acceleration" and not plm["movements"]
+    if is_unworn and 60 * plm["minutes"] >= _LONGEST_MOTIONLESS_S:
+        return True
+    return any(warning.startswith(_OTHER_PACE) for warning in plm["warnings"])

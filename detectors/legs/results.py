@@ -30,31 +30,6 @@ class ScoredSeries(NamedTuple):
     heart_rate_rise: float | None = None
 
 
-class Headline(NamedTuple):
-    """The PLM index that is shown first."""
-
-    per_hour: float | None
-    hours: str = ""  # which it is per, where the rules make one expect a choice
-
-    @classmethod
-    def of(cls, rules: str, index: float | None, plms_index: float | None) -> "Headline":
-        """The AASM's index is of sleep alone.
-
-        >>> Headline.of("aasm", 20, 8), Headline.of("aasm", 20, None), Headline.of("keil", 20, 8)[0]
-        (Headline(per_hour=8, hours='of sleep'), Headline(per_hour=20, hours='observed'), 20)
-        """
-        if rules != "aasm":
-            return cls(index)
-        return cls(index, "observed") if plms_index is None else cls(plms_index, "of sleep")
-
-    @classmethod
-    def of_summary(cls, plm: Json | None) -> "Headline":
-        return cls.of(plm["rules"], plm["index"], plm.get("plms_index")) if plm else cls(None)
-
-    def __str__(self) -> str:
-        return f"{self.per_hour:.1f}/h {self.hours}".rstrip()
-
-
 @dataclass(frozen=True, slots=True)
 class LegResult:
     movements: Sequence[ScoredMovement]  # both legs combined
@@ -76,8 +51,9 @@ class LegState:
     # For each leg seen, its last 60 counts (or 0 and 1, from timed movements); None is a hole.
     recent: Mapping[str, Sequence[float | None]]
     threshold: float  # from which a value in `recent` is a movement
-    plms_index: float | None = None  # by the live stages; only where it is the headline
+    # By the live stages. Only under the AASM's rules, whose index is of sleep alone.
+    plms_index: float | None = None
 
     @property
-    def headline(self) -> Headline:
-        return Headline.of(self.rules, self.index, self.plms_index)
+    def shown_index(self) -> float | None:
+        return self.index if self.plms_index is None else self.plms_index

@@ -126,10 +126,10 @@ def legs(state: LegState | None, width: int) -> list[Text]:
     if state is None:
         return [_labelled("legs", "–")]
     colour = WARN if state.in_series else "color(66)"
-    per_hour, hours = state.headline
-    index = "–" if per_hour is None else f"{per_hour:.1f} /h"
+    index = "–" if state.shown_index is None else f"{state.shown_index:.1f} /h"
     counts = f"{state.periodic_movements} periodic of {state.movements}, {state.series} series"
-    line = _labelled("PLM", index) + Text(f"{hours}; {counts}" if hours else counts, FAINT)
+    hours = "" if state.plms_index is None else "of sleep; "
+    line = _labelled("PLM", index) + Text(hours + counts, FAINT)
     if state.in_series:
         line.append(f"   series running: {state.run_members}", WARN)
     lines = [line]

@@ -198,7 +198,7 @@ def _row(state: BedState, name_width: int, width: int) -> Text:
         ((STAGE_NAMES[state.stage] if state.night else "–").ljust(7), STAGE_COLOURS[state.stage]),
         ("".join(number(state.readings.get(s), len(head)) for s, head in _COLUMNS.items()), INK),
         (
-            number(legs.headline.per_hour if legs else None, 7),
+            number(legs.shown_index if legs else None, 7),
             WARN if legs and legs.in_series else INK,
         ),
         ("  " + set_cell_size(health, 14) + " ", ALARM if lost else GOOD),

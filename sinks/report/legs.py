@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from detectors.events import Json
-from detectors.legs.results import Headline
 from sinks.report.chart import Chart, Lane, Scale, Shape, Tick, box, value_axis
+from sinks.report.leg_index import LEAST_MIN, Index, LegIndices
 from sinks.report.words import NOT_MEASURED, SIDE_NAMES, number
 
 MAX_HISTOGRAM_LABELS = 10
@@ -22,11 +22,11 @@ _FIGURES = (
     ("Movements", "movements", 0),
     ("Movements per hour", "movements_per_hour", 1),
     ("Periodic movements", "periodic_movements", 0),
-    ("PLM index, per hour", "index", 1),
+    ("Periodic, per hour in bed", "index", 1),
     ("Series", "series", 0),
-    ("Ended with activity", "ended_with_activity", 0),
-    ("Ended without activity", "ended_without_activity", 0),
-    ("Of these, interrupted", "interrupted", 0),
+    ("Ended in a large movement", "ended_with_activity", 0),
+    ("Ended without one", "ended_without_activity", 0),
+    ("Of these, cut off", "interrupted", 0),
     ("Mean movements a series", "mean_movements_per_series", 1),
     ("Time in series, s", "series_total_s", 0),
     ("Mean series length, s", "series_mean_s", 0),
@@ -47,52 +47,58 @@ class LegTables:
     source: str
     columns: list[str]
     by_leg: list[Row]
-    indices: list[Row]  # the PLM index counted in other ways
+    indices: list[Row]  # the PLM index, counted in each way that the night can carry
     by_threshold: Mapping[str, float | None]
     histogram: Chart | None
 
 
-def leg_tables(plm: Json, stage_names: Mapping[str, str]) -> LegTables:
+def leg_tables(plm: Json, indices: LegIndices, stage_names: Mapping[str, str]) -> LegTables:
     legs = {SIDE_NAMES[side]: leg for side, leg in plm["channels"].items() if leg}
     channels = {"Both": plm, **legs} if len(legs) != 1 else {next(iter(legs)): plm}
     by_leg = [
-        Row(label, [number(leg.get(key), decimals) for leg in channels.values()], key == "index")
+        Row(label, [number(_carried(leg, key), decimals) for leg in channels.values()])
         for label, key, decimals in _FIGURES
     ]
-    if (headline := Headline.of_summary(plm)).hours == "of sleep":
-        cells = [number(headline.per_hour, 1), *[""] * (len(channels) - 1)]
-        at = next(at for at, row in enumerate(by_leg) if row.headline)
-        by_leg[at : at + 1] = [
-            Row("PLM index, per hour of sleep", cells, headline=True),
-            Row("Per hour observed, asleep or awake", by_leg[at].cells),
-        ]
     return LegTables(
         source=f"{plm['rules']} rules, from {INPUTS.get(plm['input'], plm['input'])}",
         columns=list(channels),
         by_leg=_measured(by_leg),
-        indices=_measured(_indices(plm, stage_names)),
-        by_threshold=plm["index_by_threshold"] or {},
+        indices=_measured(_indices(plm, indices, stage_names)),
+        by_threshold=(plm["index_by_threshold"] or {}) if indices.in_bed else {},
         histogram=_histogram(plm["interval_histogram"]),
     )
+
+
+def _carried(figures: Json, key: str) -> float | None:
+    """A few minutes carry counts, but no rate per hour."""
+    is_a_rate = key in ("index", "movements_per_hour")
+    return None if is_a_rate and round(figures["minutes"]) < LEAST_MIN else figures[key]
 
 
 def _measured(rows: list[Row]) -> list[Row]:
     return [row for row in rows if any(cell != NOT_MEASURED for cell in row.cells)]
 
 
-def _indices(plm: Json, stage_names: Mapping[str, str]) -> list[Row]:
-    by_stage = plm["by_stage"] or {}
-    in_stage = {"light": "In light sleep", "deep": "In deep sleep", "rem": "In REM"}
-    indices = {"Asleep (PLMS)": plm["plms_index"], "Awake (PLMW)": plm["plmw_index"]}
-    if "deep" in stage_names:
-        indices |= {label: by_stage.get(s, {}).get("index") for s, label in in_stage.items()}
-    elif "rem" in stage_names:
-        indices[in_stage["rem"]] = by_stage.get("rem", {}).get("index")
-    indices["Without those tied to breathing events"] = (plm["without_respiratory"] or {}).get(
-        "index"
-    )
-    indices["With an arousal"] = (plm["with_arousal"] or {}).get("index")
-    return [Row(label, [number(index, 1)]) for label, index in indices.items()]
+def _indices(plm: Json, indices: LegIndices, stage_names: Mapping[str, str]) -> list[Row]:
+    def row(label: str, index: Index | None) -> Row:
+        return Row(label, [number(index.per_hour if index else None, 1)], index == indices.first)
+
+    rows = [row("Of sleep (PLMS)", indices.asleep), row("Awake (PLMW)", indices.awake)]
+    rows.append(row("In bed, asleep or awake", indices.in_bed))
+    if indices.asleep and "rem" in stage_names:
+        stages = {"light": "Of light sleep", "deep": "Of deep sleep", "rem": "Of REM"}
+        for stage in stages if "deep" in stage_names else ["rem"]:
+            rows.append(Row(stages[stage], [number(_carried(plm["by_stage"][stage], "index"), 1)]))
+    if first := indices.first:
+        key = "plms_index" if indices.asleep else "index"
+        kinds = {
+            "without_respiratory": "without breathing events",
+            "with_arousal": "with an arousal",
+        }
+        for kind, words in kinds.items():
+            label = f"{first.hours.capitalize()}, {words}"
+            rows.append(Row(label, [number((plm[kind] or {}).get(key), 1)]))
+    return rows
 
 
 def _histogram(histogram: Json | None) -> Chart | None:

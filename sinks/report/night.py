@@ -1,40 +1,46 @@
 """report.html: the morning report of one night."""
 
 import json
+from statistics import median
 
 from detectors.events import Alert
+from detectors.legs.reading import is_as_keil_measured
 from detectors.main_sleep import span_s
 from detectors.results import NightRecord
 from detectors.samples import RELATIVE_BELOW_S
 from detectors.times import counts_from_start, local, zone_name
+from sinks.history import StoredNight
+from sinks.report import series, stages
+from sinks.report.across.figures import BedHistory
+from sinks.report.answers.legs import what_my_legs_did
+from sinks.report.answers.sleep import how_i_slept
+from sinks.report.answers.usual import how_it_compares
+from sinks.report.doubts import doubts_by_figure
+from sinks.report.leg_index import LEAST_MIN, leg_indices, legs_measured, reference_for
 from sinks.report.legs import leg_tables
-from sinks.report.opening import figures, sentences
 from sinks.report.page import render
 from sinks.report.settings import ReportSettings
-from sinks.report.stages import (
-    YOUNGEST_YEARS,
-    sleep_measured,
-    stage_names,
-    stage_shares,
-    wake_measured,
-)
-from sinks.report.timeline import ENDINGS, timeline
+from sinks.report.timeline import timeline
 from sinks.report.trust import verdicts
-from sinks.report.words import STAGE_NAMES, Clock, doubts_about, length
+from sinks.report.usual import row_of
+from sinks.report.words import STAGE_NAMES, Clock, length
 
 # What two pages have room for. The screen shows all.
-MAX_PRINTED_SERIES = 80
-MAX_PRINTED_SERIES_WITHOUT_SLEEP = 200
+MAX_PRINTED_SERIES = 24
+MAX_PRINTED_SERIES_WITHOUT_SLEEP = 100
 
 
-def render_report(record: NightRecord, settings: ReportSettings) -> str:
-    """One HTML page that loads nothing else and runs no script."""
-    summary = record.summary
-    plm = summary["plm"]
+def render_report(
+    record: NightRecord, settings: ReportSettings, weeks: BedHistory | None = None
+) -> str:
+    """One HTML page that loads nothing else and runs no script. `weeks` end with this night."""
+    summary, clock = record.summary, Clock(record.zone)
     age_years = settings.age_years.get(record.bed)
+    reference, indices = reference_for(age_years), leg_indices(summary)
+    plm = summary["plm"] if legs_measured(summary) else None
     # Without stages of our own, the legs go by those that came with the recording.
-    names = stage_names(summary) if sleep_measured(summary) else STAGE_NAMES
-    shares = stage_shares(summary, age_years)
+    names = stages.stage_names(summary) if stages.sleep_measured(summary) else STAGE_NAMES
+    shares = stages.stage_shares(summary, age_years)
     chart = timeline(record)
     title, span = _heading(record)
     return render(
@@ -43,28 +49,50 @@ def render_report(record: NightRecord, settings: ReportSettings) -> str:
         title=title,
         span=span,
         relative=counts_from_start(record.start_s),
-        clock=Clock(record.zone),
+        clock=clock,
         sleep=summary["sleep"],
-        sentences=sentences(record),
-        figures=figures(record),
-        warnings=doubts_about(summary),
+        answers=[
+            how_i_slept(record),
+            what_my_legs_did(summary, reference, _rating(record, weeks)),
+            how_it_compares(record, weeks),
+        ],
+        series_in_words=series.series_in_words(StoredNight.of(record), clock),
+        series_rules=series,
         chart=chart,
         lanes={lane.name for lane in chart.lanes},
-        has_holes=any(mark.style == "hole" for lane in chart.lanes for mark in lane.marks),
+        styles={mark.style for lane in chart.lanes for mark in lane.marks},
+        keys={key.style for lane in chart.lanes for key in lane.keys},
+        oxygen_doubts=doubts_by_figure(summary).oxygen,
         live_differed_pct=_live_differed_pct(record),
         alerts=[mark for mark in record.marks if isinstance(mark, Alert)],
         stage_names=names,
-        wake_measured=wake_measured(summary),
+        wake_measured=stages.wake_measured(summary),
+        is_patchy=stages.is_patchy(summary),
+        pulse_is_unfit=stages.pulse_is_unfit(summary),
+        heart_rate=_median_heart_rate(record),
         shares=shares,
         age_years=age_years,
-        youngest_years=YOUNGEST_YEARS,
+        youngest_years=stages.YOUNGEST_YEARS,
         bed_as_toml=json.dumps(record.bed, ensure_ascii=False),
         plm=plm,
-        tables=leg_tables(plm, names) if plm else None,
-        endings=ENDINGS,
+        index=indices.first,
+        reference=reference,
+        is_as_keil_measured=bool(plm) and is_as_keil_measured(summary),
+        least_min=LEAST_MIN,
+        tables=leg_tables(plm, indices, names) if plm else None,
         max_printed_series=MAX_PRINTED_SERIES if shares else MAX_PRINTED_SERIES_WITHOUT_SLEEP,
         verdicts=verdicts(summary),
     )
+
+
+def _rating(record: NightRecord, weeks: BedHistory | None) -> int | None:
+    tonight = row_of(record, weeks) if weeks else None
+    return weeks.rating_on(tonight.date) if weeks and tonight and tonight.kind == "night" else None
+
+
+def _median_heart_rate(record: NightRecord) -> float | None:
+    rates = [rate for row in record.rows if row.in_bed and (rate := row.means["heart_rate"])]
+    return median(rates) if rates else None
 
 
 def _heading(record: NightRecord) -> tuple[str, str]:

@@ -11,6 +11,9 @@ from sinks.report.words import STAGE_NAMES
 # The lines below are not for children: they give less than no wake under 15.
 YOUNGEST_YEARS = 18
 
+MIN_STAGED_PCT = 80  # with less, a night's sleep and wake are too far below their true lengths
+_MIN_STAGED_FOR_SHARES_PCT = 50
+
 # Per cent of the night at age 0, and the change a year (Watanabe).
 _TYPICAL = {
     "wake": [(-4.39, 0.307)],
@@ -47,6 +50,19 @@ def sleep_measured(summary: Json) -> bool:
     return summary["sleep"]["total_sleep_min"] is not None
 
 
+def is_patchy(summary: Json) -> bool:
+    return (summary["coverage"]["staged_pct"] or 0) < MIN_STAGED_PCT
+
+
+def pulse_is_unfit(summary: Json) -> bool:
+    """Whether for most of the night the pulse could not show sleep."""
+    return 2 * pulse_set_aside_min(summary) > float(summary["coverage"]["minutes"])
+
+
+def pulse_set_aside_min(summary: Json) -> float:
+    return float(sum(summary["sleep"].get("pulse_set_aside_min", {}).values()))
+
+
 def is_the_labs(summary: Json) -> bool:
     """Whether the figures of sleep come from the stages that came with the recording."""
     return bool(summary["sleep"]["method"] == LAB_METHOD)
@@ -79,7 +95,10 @@ def stage_names(summary: Json) -> Mapping[str, str]:
 
 
 def stage_shares(summary: Json, age_years: int | None) -> list[StageShare]:
+    """No shares where most of the night was not scored: its parts hold different stages."""
     if not sleep_measured(summary) or summary["sleep"]["efficiency_pct"] is None:
+        return []
+    if (summary["coverage"]["staged_pct"] or 0) < _MIN_STAGED_FOR_SHARES_PCT:
         return []
     names, sleep = stage_names(summary), summary["sleep"]
     minutes = {stage: sleep["stages"][stage]["minutes"] for stage in names if stage != "light"}

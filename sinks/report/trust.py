@@ -8,13 +8,21 @@ from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
 from detectors.events import Json
-from sinks.report.stages import is_the_labs, sleep_measured, stage_names, wake_measured
+from sinks.report.leg_index import leg_indices
+from sinks.report.stages import (
+    is_the_labs,
+    pulse_is_unfit,
+    pulse_set_aside_min,
+    sleep_measured,
+    stage_names,
+    wake_measured,
+)
 from sinks.report.words import length, listed, number, signal_name
 
 COMPLETE_PCT = 95
 PATCHY_PCT = 80
 
-Level = Literal["good", "fair", "rough", "poor", "untested"]
+Level = Literal["good", "fair", "rough", "poor", "untested", "given"]
 
 # For the shipped model, by whether most of the night had a pulse, and whether it had movement.
 _SLEEP_AND_WAKE: Mapping[tuple[bool, bool], tuple[Level, str]] = {
@@ -48,7 +56,12 @@ class Verdict(NamedTuple):
 
 def verdicts(summary: Json) -> list[Verdict]:
     of_sleep = [*_sleep(summary), *_pulse(summary)]
-    return [*of_sleep, *_legs(summary["plm"]), *_recording(summary["coverage"])]
+    return [*of_sleep, *_legs(summary), *_recording(summary["coverage"])]
+
+
+def sleep_verdicts(summary: Json) -> list[Verdict]:
+    """The first is on the time asleep, where that was measured."""
+    return list(_sleep(summary))
 
 
 def _sleep(summary: Json) -> Iterator[Verdict]:
@@ -59,7 +72,7 @@ def _sleep(summary: Json) -> Iterator[Verdict]:
             "They are the sleep lab's own, as they came with the recording, and the PLM indices by"
             " stage go by them. There was no signal for bedside to stage, or to check them by."
         )
-        yield Verdict("Sleep and stages", "untested", reason)
+        yield Verdict("Sleep and stages", "given", reason)
     elif summary["sleep"]["method"] != "learned":
         yield from _published_method(summary)
     elif summary["settings"]["staging"]["model"]:
@@ -102,21 +115,20 @@ def _shipped_model(summary: Json) -> Iterator[Verdict]:
 
 
 def _pulse(summary: Json) -> Iterator[Verdict]:
-    set_aside_min = sum(summary["sleep"].get("pulse_set_aside_min", {}).values())
+    set_aside_min = pulse_set_aside_min(summary)
     if set_aside_min > (100 - COMPLETE_PCT) / 100 * summary["coverage"]["minutes"]:
-        level: Level = "poor" if 2 * set_aside_min > summary["coverage"]["minutes"] else "rough"
+        level: Level = "poor" if pulse_is_unfit(summary) else "rough"
         reason = f"For {length(set_aside_min)} it could not show sleep, and was not used."
         yield Verdict("The pulse", level, reason)
 
 
-def _legs(plm: Json | None) -> Iterator[Verdict]:
-    if not plm or plm["index"] is None:
+def _legs(summary: Json) -> Iterator[Verdict]:
+    if not leg_indices(summary).first:
         return
-    several = "Nights differ much, so look at several."
-    if plm["input"] == "timed":
-        reason = f"It is as good as the movements, which were timed elsewhere. {several}"
+    if summary["plm"]["input"] == "timed":
+        reason = "It is as good as the movements, which were timed elsewhere."
     else:
-        reason = f"{plm['reading'] or several} bedside itself is untested on real ankle recordings."
+        reason = "bedside follows published rules, but is untested on real ankle recordings."
     yield Verdict("PLM index", "untested", reason)
 
 

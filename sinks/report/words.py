@@ -5,7 +5,6 @@ import re
 from dataclasses import dataclass
 from datetime import date, datetime, tzinfo
 
-from detectors.events import Json
 from detectors.signals import DISPLAYS, SIGNALS
 from detectors.times import counts_from_start, local
 
@@ -64,11 +63,6 @@ def counted(count: int, one: str, many: str = "") -> str:
     ('1 cycle', '4 cycles', '2 series')
     """
     return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
-def doubts_about(summary: Json) -> list[str]:
-    """The night's warnings, and then those about its legs."""
-    return [*summary["warnings"], *(summary["plm"]["warnings"] if summary["plm"] else ())]
 
 
 def listed(items: list[str], joint: str = "and") -> str:

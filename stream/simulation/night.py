@@ -22,15 +22,16 @@ def simulated_night(
     vitals_every_s: float = 1,
     beats: bool = False,
     rate_hz: float = 50,
+    calm: float = 1,
 ) -> Iterator[Sample]:
-    """Samples in order, one for each time. `true_night(seed, hours)` says what they measure.
+    """Samples in order, one for each time. `true_night` says what they measure.
 
     The seed alone fixes the night: other sensors, or fewer hours, show the same sleeper.
 
     >>> sorted(next(simulated_night()).values)
     ['breathing_rate', 'heart_rate', 'leg_left', 'leg_right', 'movement']
     """
-    truth = true_night(seed, hours)
+    truth = true_night(seed, hours, calm)
     for_body, for_legs = np.random.default_rng(abs(seed)).spawn(2)
     body = Body(truth, for_body)
     until_s = hours * 3600

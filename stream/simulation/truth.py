@@ -66,8 +66,10 @@ class Truth:
         return len(self.stages) * EPOCH_S
 
 
-def true_night(seed: int = 0, hours: float = FULL_NIGHT_H) -> Truth:
+def true_night(seed: int = 0, hours: float = FULL_NIGHT_H, calm: float = 1) -> Truth:
     """The night behind `simulated_night`. It is never shorter than 8 h: fewer hours are its start.
+
+    The rests between series of leg movements are `calm` times as long as usual.
 
     >>> truth = true_night(seed=1)
     >>> truth.stages[0], truth.series[0].ending, truth.series[0].onsets_s[-1] < 3600
@@ -75,7 +77,7 @@ def true_night(seed: int = 0, hours: float = FULL_NIGHT_H) -> Truth:
     """
     random = Random(f"truth {seed}")
     truth = Truth(_stages(random, math.ceil(max(hours, FULL_NIGHT_H) * 3600 / EPOCH_S)))
-    busy = _add_all_series(truth, random)
+    busy = _add_all_series(truth, random, calm)
     _add_restlessness(truth, random, busy)
     truth.movements.sort()
     truth.stirs.sort()
@@ -110,7 +112,7 @@ def _bouts(stages: list[TrueStage], stage: TrueStage) -> list[tuple[int, int]]:
     return list(zip(edges[::2], edges[1::2], strict=True))
 
 
-def _add_all_series(truth: Truth, random: Random) -> list[tuple[float, float]]:
+def _add_all_series(truth: Truth, random: Random, calm: float) -> list[tuple[float, float]]:
     """Series come in light sleep, and less often towards morning. Gives the spans they fill."""
     busy = []
     for start_s, end_s in _bouts(truth.stages, "light"):
@@ -125,7 +127,7 @@ def _add_all_series(truth: Truth, random: Random) -> list[tuple[float, float]]:
             aroused = number == 0 or (number > 1 and random.random() < 0.35)
             last_s = _add_series(truth, random, time_s, members, interval_s, aroused)
             busy.append((time_s, last_s))
-            time_s = last_s + _APART_S + random.uniform(100, 700) * (1 + time_s / 7200)
+            time_s = last_s + _APART_S + calm * random.uniform(100, 700) * (1 + time_s / 7200)
     return busy
 
 

@@ -74,11 +74,11 @@ def test_under_aasm_the_index_in_sleep_comes_first_and_the_fields_stay(cli, tmp_
     assert (folder.summary["plm"]["index"], folder.summary["plm"]["plms_index"]) == (35, 10)
     assert "PLM index 10.0/h of sleep" in said
     report = words_in((folder.path / "report.html").read_text())
-    assert re.search(r"PLM index (\S+)", report)[1].startswith("10.0")
+    assert re.search(r"What did my legs do\? \D*10\.0 +per hour of sleep", report)
     table = cli("nights", "--data-dir", "out").out
     assert "10.0" in table and "35.0" not in table
     live = Run(plm={"rules": "aasm"}).feed(samples).wait(60).state().legs
-    assert live.headline == (10, "of sleep") and live.index > 30
+    assert live.shown_index == 10 and live.index > 30
 
 
 def test_a_second_run_replaces_the_first(cli, recording, tmp_path):

@@ -1,12 +1,13 @@
 import csv
 import io
 import re
-from datetime import date
+from datetime import UTC, date, datetime
 
 import pytest
 
 from sinks.history import History, Note
-from sinks.report.across.figures import PLM_INDEX, SLEEP, read_bed
+from sinks.report.across.figures import read_bed
+from sinks.report.across.measures import PLM_ASLEEP, PLM_IN_BED, SLEEP
 from sinks.report.across.report import render_nights
 from stream.simulation.night import simulated_night
 from tests.scored_nights import Page, moved, night, scored
@@ -39,13 +40,44 @@ def test_a_note_shows_before_and_after_without_claiming_a_cause(history, nights,
     file = tmp_path / "new" / "nights.html"
     assert nights("--html", str(file)).out.strip() == str(file)
     page = Page(file.read_text(encoding="utf-8"))
-    assert list(page.lanes) == ["notes", "raster", "Sleep", "Efficiency", "PLM index"]
-    assert page.row("PLM index")[::2] == ["40.0/h", "10.0/h"]
+    assert list(page.lanes) == ["notes", "raster", "Sleep", "Efficiency", "PLM index asleep"]
+    assert page.row("PLM index asleep")[1::2] == ["40.0/h", "10.0/h"]
     assert "Middle half: 15.0/h to 37.5/h" in page.text
-    assert "Too few" not in page.text
+    assert "Too few nights to tell a change from the usual spread" in page.text
 
     assert nights("--note", "", "--on", "2026-03-06").code == 0
     assert history.notes("anna") == []
+
+
+def test_a_rating_stands_beside_its_nights_index(history, nights):
+    store(history, [30, 40])
+    assert (
+        "Rated 7 on the evening of 2026-03-03." in nights("--rating", "7", "--on", "2026-03-03").err
+    )
+    assert "which was 7" in nights("--rating", "0", "--on", "2026-03-03").err
+    assert re.search(r"2026-03-03 .* 30\.0 .* 0 *\n2026-03-04 .* 40\.0 .* –", nights().out)
+    assert [row["rating"] for row in csv.DictReader(io.StringIO(nights("--csv").out))] == ["0", ""]
+    assert nights("--rating", "", "--on", "2026-03-03").code == 0
+    assert history.ratings("anna") == {}
+
+
+def test_the_first_evening_can_be_rated_before_its_night(history, nights, monkeypatch):
+    assert "no nights" in nights("--rating", "6").err
+    monkeypatch.setenv("BEDSIDE_BEDS", '["anna"]')
+    assert nights("--rating", "6").code == 0
+    ((evening, rating),) = history.ratings("anna").items()
+    assert rating == 6 and abs((datetime.now(UTC).date() - evening).days) <= 2
+
+
+def test_an_index_of_sleep_is_never_averaged_with_one_in_bed(history, nights):
+    store(history, [10, 20])
+    history.store(moved(night("legs"), 2, index=90))
+    assert read_bed(history, "anna").spreads()[PLM_ASLEEP][:4] == (2, 15, 10, 20)
+    assert re.search(r"2026-03-05 .* – +90\.0", nights().out)
+    for day in (3, 4):
+        history.store(moved(night("legs"), day, index=90))
+    spreads = read_bed(history, "anna").spreads()
+    assert PLM_ASLEEP not in spreads and spreads[PLM_IN_BED].nights == 5
 
 
 def test_a_users_text_stays_text_everywhere(history, nights):
@@ -77,9 +109,15 @@ def test_csv_leaves_empty_what_was_not_measured(history, nights):
         (("--bed", "carl"), "anna, ben"),
         (("--note", "iron"), "--bed"),
         (("--on", "2026-03-04"), "--note"),
-        (("--bed", "ben", "--note", "iron", "--on", "4/3/26"), "such as 2026-03-03"),
+        (("--bed", "ben", "--note", "iron", "--on", "4/3/26"), "such as 2026-03-04"),
         (("--bed", "ben", "--note", ""), "no note"),
         (("--bed", "ben", "--note", "x" * 201), "200"),
+        (("--rating", "3"), "--bed"),
+        (("--bed", "carl", "--rating", "3"), "anna, ben"),
+        (("--bed", "ben", "--rating", "11"), "from 0"),
+        (("--bed", "ben", "--rating", "3.5"), "whole number"),
+        (("--bed", "ben", "--rating", ""), "no rating"),
+        (("--bed", "ben", "--rating", "3", "--on", "2962-03-04"), "still to come"),
         (("--html", "history.sqlite"), ".html"),
     ],
 )
@@ -108,7 +146,7 @@ def test_medians_leave_out_what_would_mislead(history):
     history.store(moved(full, 3, index=99, simulated=True))
     history.store(moved(night("holes"), 4, index=30))
     spreads = read_bed(history, "anna").spreads()
-    assert spreads[PLM_INDEX][:4] == (3, 20, 10, 30)
+    assert spreads[PLM_ASLEEP][:4] == (3, 20, 10, 30)
     assert spreads[SLEEP].nights == 2
 
 
@@ -147,8 +185,8 @@ def test_a_year_stays_a_small_page(history):
     html = render_nights([read_bed(history, "anna")])
     page = Page(html)
     assert len(html.encode()) < 1_500_000
-    assert page.drawn("PLM index", "dots")[0]["d"].count("M") == 365
-    assert page.row("PLM index")[1].startswith("14 nights")
+    assert page.drawn("PLM index asleep", "dots")[0]["d"].count("M") == 365
+    assert page.row("PLM index asleep")[2].startswith("14 nights")
     assert "Simulated nights" in page.text
 
 

@@ -45,7 +45,7 @@ def night_of(path, content):
 def test_a_labs_list_gives_the_labs_sleep_and_its_movements_by_stage(cli, tmp_path):
     (tmp_path / "events.txt").write_text(remlogic(), newline="")
     done = cli("analyze", "events.txt", "--out", "out")
-    assert "20 min in bed, 15 min asleep by the lab's stages, PLM index 24.0/h" in done.out
+    assert "20 min in bed, 15 min asleep by the lab's stages, PLM index 16.0/h of sleep" in done.out
     assert "2026-03-04 22:56 to 23:16 (UTC" in done.out and done.err.count("DESAT") == 1
     (folder,) = tmp_path.glob("out/nights/*/*")
     summary = json.loads((folder / "summary.json").read_text())

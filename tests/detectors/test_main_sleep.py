@@ -23,7 +23,9 @@ def summary(from_h, to_h, slept_min=None, kicks=None, **more):
         "stages": {"deep": {"minutes": slept_min and slept_min / 4}},
     }
     legs = {"rules": "keil", "minutes": in_bed_min, "series": 1, "ended_with_activity": 0}
+    legs |= {"input": "counts", "movements": kicks, "warnings": []}
     legs["by_stage"] = {
+        **{stage: {"minutes": 0, "periodic_movements": 0} for stage in ("deep", "rem")},
         "wake": {"minutes": 20, "periodic_movements": 30},
         "light": {"minutes": 60, "periodic_movements": kicks and kicks - 30},
     }
@@ -34,6 +36,7 @@ def summary(from_h, to_h, slept_min=None, kicks=None, **more):
         "sleep": sleep,
         "coverage": {"minutes": in_bed_min, "signals": {"heart_rate": {}} if measured else {}},
         "plm": kicks and legs | {"periodic_movements": kicks},
+        "warnings": [],
         **more,
     }
 
@@ -49,7 +52,7 @@ def test_parts_are_added_up_and_their_rates_weighed_by_time():
     assert (sleep["time_in_bed_min"], sleep["total_sleep_min"]) == (420, 378)
     assert (sleep["efficiency_pct"], sleep["awakenings"], whole["plm"]["index"]) == (90, 5, 30)
     assert sleep["stages"]["deep"]["minutes"] == 94.5
-    assert whole["plm"]["plms_index"] == 75
+    assert (whole["plm"]["plms_index"], whole["plm"]["plmw_index"]) == (75, 90)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,8 @@ from datetime import date
 import pytest
 
 from detectors.errors import BedsideError
-from sinks.history import FORMAT, History, Note
+from sinks.history import History, Note
+from sinks.history_file import FORMAT
 from tests.scored_nights import moved, night
 
 

@@ -1,8 +1,5 @@
 import json
-import os
 import re
-import shutil
-import subprocess
 from dataclasses import replace
 from datetime import datetime
 from html import escape, unescape
@@ -17,7 +14,6 @@ from detectors.events import Alert, Reestimated
 from detectors.samples import Sample
 from sinks.report.chart import value_axis
 from sinks.report.night import render_report
-from sinks.report.opening import sentences
 from sinks.report.settings import ReportSettings
 from sinks.report.stages import typical_shares
 from sinks.report.timeline import timeline
@@ -55,7 +51,8 @@ def test_a_report_is_one_small_file_that_loads_nothing(kind):
     ]
     assert read.text.count("not a medical device") == 1
     assert "Simulated night" in read.text
-    assert len(sentences(night(kind))) == 3
+    assert list(read.answers) == ["sleep", "legs", "usual"]
+    assert not re.search("SNS|VRFRE|estimat|RMSSD|LF/HF", " ".join(read.answers.values()))
 
 
 def test_a_full_night_shows_the_figures_of_its_summary():
@@ -64,20 +61,20 @@ def test_a_full_night_shows_the_figures_of_its_summary():
     assert f"You slept {length(sleep['total_sleep_min'])} of the 8 h 00 min in bed" in read.text
     assert "Tuesday 3 to Wednesday 4 March 2026" in read.text
     channels = (plm, plm["channels"]["left"], plm["channels"]["right"])
-    assert read.row("PLM index, per hour") == [f"{each['index']:.1f}" for each in channels]
+    assert read.row("Periodic, per hour in bed") == [f"{each['index']:.1f}" for each in channels]
     assert read.row("Series") == [str(each["series"]) for each in channels]
     assert read.row("23:50")[1] == str(plm["by_hour"][1]["movements"])
     deep = sleep["stages"]["deep"]
     assert read.row("Deep") == [length(deep["minutes"]), f"{deep['share_pct']:.0f}%", "13%"]
-    assert sum(tag == "li" for tag, _ in read.tags) == plm["series"] > 0
+    assert len(re.findall(r"\d+×", read.text)) == plm["series"] > 0
 
 
 def test_a_full_night_has_every_lane_on_one_axis():
     record = night("full")
     read, plm = page(record), record.summary["plm"]
     assert " ".join(read.lanes) == (
-        "hypnogram live cycles heart_rate breathing_rate sns movement left right series alerts"
-        " intervals"
+        "hypnogram live cycles hours left right series woke heart alerts heart_rate breathing_rate"
+        " sns movement intervals"
     )
     assert len(read.drawn("cycles", "cycle")) == len(record.summary["sleep"]["cycles"])
     assert len(read.drawn("series", "activity")) == plm["ended_with_activity"]
@@ -227,32 +224,14 @@ onload = () => {
   document.body.textContent = JSON.stringify({
     width: page.documentElement.scrollWidth,
     lanes: [...page.querySelectorAll("#night .lane")].map(l => l.getBoundingClientRect().width),
+    answers_end: size(".answers").bottom,
     curve: size(".curve.heart_rate").width,
     deep: getComputedStyle(page.querySelector(".block.deep")).fill,
   });
 }</script>"""
 
 
-@pytest.fixture
-def chromium(tmp_path):
-    program = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("needs Chromium on the PATH")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync"
-    flags += " --disable-background-networking --disable-component-update"
-    if hasattr(os, "geteuid") and os.geteuid() == 0:
-        flags += " --no-sandbox"  # it will not start as root otherwise
-
-    def load(html, *more):
-        (file := tmp_path / "page.html").write_text(html, encoding="utf-8")
-        profile = f"--user-data-dir={tmp_path / 'profile'}"
-        command = [program, *flags.split(), profile, *more, file.as_uri()]
-        return subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
-
-    return load
-
-
-def test_in_a_browser_it_fits_a_phone_and_prints_on_two_pages(chromium, tmp_path):
+def test_in_a_browser_it_fits_a_phone_and_prints_on_two_pages(chromium, printed_pages):
     record = night("full")
     many = replace(record.legs, series=list(record.legs.series) * 12)
     html = render_report(replace(record, legs=many), AGED)
@@ -263,5 +242,5 @@ def test_in_a_browser_it_fits_a_phone_and_prints_on_two_pages(chromium, tmp_path
     assert seen["curve"] == pytest.approx(seen["lanes"][0], abs=3)
     assert seen["deep"] not in ("none", "rgb(0, 0, 0)")
 
-    chromium(html, f"--print-to-pdf={tmp_path / 'report.pdf'}", "--no-pdf-header-footer")
-    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) == 2
+    assert seen["answers_end"] < 844  # of a common phone's screen
+    assert printed_pages(html) == 2

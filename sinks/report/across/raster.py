@@ -6,18 +6,23 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from itertools import groupby, pairwise
 from statistics import median
+from typing import NamedTuple
 
 from detectors.epochs import EPOCH_S
 from detectors.events import Stage
-from sinks.report.across.figures import (
+from sinks.history import WORST_RATING
+from sinks.report.across.figures import BedHistory
+from sinks.report.across.measures import (
     EFFICIENCY,
-    PLM_INDEX,
+    PLM_ASLEEP,
+    PLM_IN_BED,
+    RATING,
     SLEEP,
-    BedHistory,
     Measure,
-    NightRow,
+    measured,
     spread,
 )
+from sinks.report.across.rows import NightRow
 from sinks.report.chart import (
     Chart,
     Key,
@@ -43,31 +48,47 @@ RUNNING_NIGHTS = 7
 _EPOCHS_AN_HOUR = 3600 // EPOCH_S
 
 
+class _Look(NamedTuple):
+    unit: str
+    style: str
+    shown: Span  # the axis always holds this, so that small differences look small
+    height: float = 4.5
+    per: float = 1
+
+
+_LOOKS = {
+    SLEEP: _Look("hours", "light", (6, 8), per=60),
+    EFFICIENCY: _Look("% of the time in bed asleep", "breathing_rate", (80, 100)),
+    PLM_ASLEEP: _Look("periodic leg movements per hour of sleep", "periodic", (0, 10), 6),
+    PLM_IN_BED: _Look("periodic leg movements per hour, asleep or awake", "periodic", (0, 10), 6),
+    RATING: _Look(f"that evening: 0 none, {WORST_RATING} worst", "rating", (0, WORST_RATING)),
+}
+
+
 def nights_chart(bed: BedHistory) -> Chart:
     """For nights with dates, or for nights without; not for both at once."""
     drawing = _Columns(bed)
-    lanes = [
-        drawing.notes(),
-        drawing.raster(),
-        drawing.measure(SLEEP, "hours", "light", shown=(6, 8), per=60),
-        drawing.measure(EFFICIENCY, "%", "breathing_rate", shown=(80, 100)),
-        drawing.measure(PLM_INDEX, "per hour", "periodic", shown=(0, 10)),
-    ]
+    lanes = [drawing.notes(), drawing.raster(), *map(drawing.measure, bed.main_measures)]
     return Chart([lane for lane in lanes if lane], drawing.ticks())
+
+
+def measures_chart(bed: BedHistory, measures: Sequence[Measure], reference: float) -> Chart:
+    """Only the dots, with a line at the reference value of the index of sleep."""
+    drawing = _Columns(bed)
+    lanes = [drawing.measure(m, reference if m is PLM_ASLEEP else None) for m in measures]
+    return Chart([lane for lane in (drawing.notes(), *lanes) if lane], drawing.ticks())
 
 
 class _Columns:
     def __init__(self, bed: BedHistory) -> None:
         self.bed = bed
         self.dates = _dates(bed)
-        places = {when: column for column, when in enumerate(self.dates)}
+        self.places = places = {when: column for column, when in enumerate(self.dates)}
         if self.dates:
             dated = [(places[row.date], row) for row in bed.rows if row.date in places]
             self.placed = [each for each in dated if each[1].kind in ("night", "nap")] or dated
-            counted = {id(row) for row in bed.comparable()}
-            self.measured = [(column, row) for column, row in self.placed if id(row) in counted]
         else:
-            self.placed = self.measured = list(enumerate(bed.rows[:MAX_COLUMNS]))
+            self.placed = list(enumerate(bed.rows[:MAX_COLUMNS]))
         self.columns = len(self.dates or self.placed)
         self.x = Scale(0, self.columns)
         self.margin = 0.12 if self.columns <= WIDE_COLUMNS else 0.0
@@ -87,9 +108,9 @@ class _Columns:
 
     def notes(self) -> Lane | None:
         marks = [
-            Mark("noted", self.x(self.dates.index(note.date)), text=str(n), hint=note.text)
+            Mark("noted", self.x(self.places[note.date]), text=str(n), hint=note.text)
             for n, note in enumerate(self.bed.notes, 1)
-            if note.date in self.dates
+            if note.date in self.places
         ]
         return (
             Lane(name="notes", height=1.2, ticks=[Tick(50, "Notes")], marks=marks)
@@ -130,23 +151,19 @@ class _Columns:
             ],
         )
 
-    def measure(
-        self, measure: Measure, unit: str, style: str, shown: Span, per: float = 1
-    ) -> Lane | None:
-        """A dot a night, over the band in which the middle half of the nights lie.
-
-        The axis always holds `shown`, so that small differences look small.
-        """
-        points = [
-            (column, value / per)
-            for column, row in self.measured
-            if (value := measure.of(row)) is not None
-        ]
+    def measure(self, measure: Measure, reference: float | None = None) -> Lane | None:
+        """A dot a night, over the band in which the middle half of the nights lie."""
+        unit, style, shown, height, per = _LOOKS[measure]
+        points = [(column, value / per) for column, value in self._points(measure)]
         found = spread([value for _, value in points])
         if found is None:
             return None
-        y, ticks = value_axis(min(shown[0], found.lowest), max(shown[1], found.highest), 3)
+        highest = max(shown[1], found.highest, reference or 0)
+        y, ticks = value_axis(min(shown[0], found.lowest), highest, 2 if measure is RATING else 3)
         shapes, keys = [self._noted()], []
+        if reference:
+            shapes.append(Shape("curve reference", line([(0, y(reference)), (100, y(reference))])))
+            keys.append(Key("reference", f"reference, {reference:g}"))
         if self.dates and found.middle_half:
             lower, upper = found.middle_half
             shapes.append(Shape(f"fill band {style}", box(0, 100, y(upper), y(lower))))
@@ -162,7 +179,7 @@ class _Columns:
             keys.append(Key("trend", f"median of {RUNNING_NIGHTS} nights"))
         return Lane(
             name=measure.name,
-            height=6 if measure is PLM_INDEX else 4.5,
+            height=height,
             title=measure.name,
             note=unit,
             keys=keys,
@@ -171,11 +188,18 @@ class _Columns:
             shapes=shapes,
         )
 
+    def _points(self, measure: Measure) -> list[tuple[int, float]]:
+        if self.dates:
+            values = self.bed.values(measure).items()
+            return [(self.places[when], value) for when, value in values if when in self.places]
+        nights = [(column, measured(row)) for column, row in self.placed]
+        return [(column, found[measure]) for column, found in nights if measure in found]
+
     def _bar(self, column: int, top: float, bottom: float) -> str:
         return box(self.x(column + self.margin), self.x(column + 1 - self.margin), top, bottom)
 
     def _noted(self) -> Shape:
-        noted = [self.dates.index(note.date) for note in self.bed.notes if note.date in self.dates]
+        noted = [self.places[note.date] for note in self.bed.notes if note.date in self.places]
         return Shape("noted", "".join(f"M{self.x(column):g} 0V100" for column in noted))
 
 
@@ -184,7 +208,8 @@ def _dates(bed: BedHistory) -> list[date]:
     recorded = sorted({row.date for row in bed.rows if row.date})
     if not recorded:
         return []
-    noted = {note.date for note in bed.notes if recorded[0] <= note.date <= recorded[-1]}
+    written = {*(note.date for note in bed.notes), *bed.ratings}
+    noted = {when for when in written if recorded[0] <= when <= recorded[-1]}
     dates = []
     for earlier, later in pairwise(sorted({*recorded, *noted})):
         days = min((later - earlier).days, MAX_EMPTY_COLUMNS + 1)

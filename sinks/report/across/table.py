@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 from detectors.text import printable
 from sinks.files import cell
-from sinks.report.across.figures import BedHistory, Measure, NightRow, Spread
+from sinks.report.across.figures import BedHistory
+from sinks.report.across.measures import Measure, Spread
+from sinks.report.across.rows import NightRow
 from sinks.report.words import NOT_MEASURED, counted, number, sexagesimal
 
 NO_CAUSE = "Nights vary anyway: a difference after a note does not show what caused it."
@@ -36,7 +38,7 @@ CSV_COLUMNS = (
     "plm_series",
     "plm_ended_with_activity",
 )
-_AFTER_THE_NOTE = ("kind", "parts", "left_out", "set_by_hand", "plms_index")
+_AFTER_THE_NOTE = ("kind", "parts", "left_out", "set_by_hand", "plms_index", "plmw_index")
 
 _KINDS = {"night": "", "nap": "nap", "visit": "brief visit", "no_vitals": "no vital signs"}
 
@@ -45,7 +47,8 @@ _COLUMNS: Mapping[str, Callable[[NightRow], str]] = {
     "In bed": lambda row: sexagesimal(row.time_in_bed_min),
     "Asleep": lambda row: sexagesimal(row.total_sleep_min),
     "Eff.": lambda row: number(row.efficiency_pct, 0, "%"),
-    "PLM/h": lambda row: number(row.headline.per_hour, 1),
+    "PLM/h\nasleep": lambda row: number(row.plms_index, 1),
+    "PLM/h\nin bed": lambda row: number(index_in_bed(row), 1),
     "Deep": lambda row: sexagesimal(row.deep_min),
     "REM": lambda row: sexagesimal(row.rem_min),
 }
@@ -62,12 +65,12 @@ def as_csv_text(beds: Sequence[BedHistory]) -> str:
     """A row a night. What was not measured is an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*CSV_COLUMNS, "note", *_AFTER_THE_NOTE])
+    writer.writerow([*CSV_COLUMNS, "note", *_AFTER_THE_NOTE, "rating"])
     for bed in beds:
         for row in bed.rows:
             values = [*(getattr(row, column) for column in CSV_COLUMNS), bed.note_on(row.date)]
             values += (getattr(row, column) for column in _AFTER_THE_NOTE)
-            writer.writerow(map(_csv_value, values))
+            writer.writerow(map(_csv_value, [*values, bed.rating_on(row.date)]))
     return text.getvalue()
 
 
@@ -77,10 +80,16 @@ def nights_table(bed: BedHistory) -> Table:
     columns = {
         "Night": [str(row.date or f"{n}. {row.bed}") for n, row in enumerate(bed.rows, 1)],
         **{name: [write(row) for row in bed.rows] for name, write in _COLUMNS.items()},
+        "Rating": [number(bed.rating_on(row.date)) for row in bed.rows],
         "Note": [remarks_on(row, bed.note_on(row.date), all_simulated) for row in bed.rows],
     }
     kept = {name: cells for name, cells in columns.items() if set(cells) - {NOT_MEASURED, ""}}
     return Table(list(kept), [list(cells) for cells in zip(*kept.values(), strict=True)])
+
+
+def index_in_bed(row: NightRow) -> float | None:
+    """Only where there is none of sleep."""
+    return row.legs.in_bed.per_hour if row.legs.in_bed and not row.legs.asleep else None
 
 
 def how_many(bed: BedHistory) -> str:
@@ -107,7 +116,6 @@ def remarks_on(row: NightRow, note: str, all_simulated: bool) -> str:
         f"{row.parts} parts": row.parts > 1,
         "set by hand": row.set_by_hand,
         "left out": row.left_out,
-        f"PLM/h {row.headline.hours}": bool(row.headline.hours),
         f"{number(row.staged_pct)}% scored": row.patchy,
     }
     return " ".join([*(f"({text})" for text, applies in remarks.items() if applies), note]).strip()

@@ -8,13 +8,9 @@ from rich.table import Table
 from rich.text import Text
 
 from detectors.text import printable
-from sinks.report.across.figures import (
-    MIN_NIGHTS_TO_COMPARE,
-    BedHistory,
-    Comparison,
-    Measure,
-    Spread,
-)
+from sinks.report.across.changes import Comparison
+from sinks.report.across.figures import BedHistory
+from sinks.report.across.measures import Measure, Spread
 from sinks.report.across.table import NO_CAUSE, how_many, nights_table, spread_in_words
 
 
@@ -59,8 +55,9 @@ def _median(measure: Measure, spread: Spread | None) -> str:
 def _comparison(comparison: Comparison) -> Iterator[Text]:
     yield Text()
     yield _text(f"{comparison.note.date}: {comparison.note.text}", "bold")
-    for measure, before, after in comparison.changes:
-        yield _text(f"  {measure.name:<11}before  {_median(measure, before)}")
-        yield _text(f"  {'':<11}after   {_median(measure, after)}")
-    if comparison.too_few:
-        yield _text(f"  Too few nights to compare: it takes {MIN_NIGHTS_TO_COMPARE} on each side.")
+    for change in comparison.changes:
+        yield _text(f"  {change.measure.name}: {change.in_words}")
+        yield _text(f"    before  {_median(change.measure, change.before)}")
+        yield _text(f"    after   {_median(change.measure, change.after)}")
+    for caution in comparison.cautions:
+        yield _text(f"  {caution}")

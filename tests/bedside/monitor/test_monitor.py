@@ -243,11 +243,17 @@ def test_the_demo_runs_with_port_1883_taken_and_ends_with_the_report(cli, tmp_pa
             squatter.listen()
         except OSError:
             pass  # it is taken already
-        result = cli("demo", "--speed", "max", "--data-dir", "demo", "--web-port", port)
+        result = cli(
+            "demo", "--speed", "max", "--data-dir", "demo", "--web-port", port, "--weeks", "1"
+        )
     assert result.code == 0, result.err
     assert f"The web page is at http://127.0.0.1:{port}" in result.err
     assert "simulated" in Path(result.out.splitlines()[-1]).read_text().lower()
-    summary = ended_nights(tmp_path / "demo")[0].summary
+    *_, weeks, doctor, _, report = (line.split(": ")[-1] for line in result.out.splitlines())
+    assert "your usual is" in Path(report).read_text()
+    for page in (weeks, doctor):
+        assert "Simulated nights" in (text := Path(page).read_text()) and "8 nights" in text
+    summary = ended_nights(tmp_path / "demo")[-1].summary
     assert summary["simulated"]
     assert summary["plm"]["ended_with_activity"] > 0
     assert summary["plm"]["ended_without_activity"] > 0

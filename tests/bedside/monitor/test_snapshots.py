@@ -90,10 +90,10 @@ class Life:
         self.journal, self.heard = Journal(folder / "journal.sqlite"), Heard()
         status = Status("broker", simulated=False)
         self.delivery = Delivery(self.journal, status)
-        self.delivery.add_store("files", NightFolders(folder, None, resume=True))
+        history = History(folder / "history.sqlite")
+        self.delivery.add_store("files", NightFolders(folder, None, history, resume=True))
         self.delivery.add_display("heard", self.heard)
         intake = Intake(Devices(settings.devices, settings.zone), [], settings.zone)
-        history = History(folder / "history.sqlite")
         self.ward = Ward(
             Services(
                 settings, intake, self.journal, history, Snapshots(settings), self.delivery, status

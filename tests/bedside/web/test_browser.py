@@ -6,6 +6,8 @@ import time
 import pytest
 
 from detectors.samples import Sample
+from sinks.history import History
+from tests import scored_nights
 from tests.browser import PHONE, chromium
 from tests.made_up import START, night
 from tests.processes import CHROMIUM, PATIENCE_S, Client, wait_for
@@ -76,8 +78,28 @@ def test_a_real_night_appears_as_it_is_replayed(page, web, cli, recordings):
         assert page.locator(f"#hypnogram path.{stage}").bounding_box()["width"] > 0
     assert fits(page)
     press(page, "Open the morning report")
-    sees(page, ".opening", "You slept")
+    sees(page, "[data-answer=sleep]", "You slept")
     assert page.locator("section").first.evaluate("e => getComputedStyle(e).borderRadius") != "0px"
+
+
+def test_an_evening_is_rated_and_the_doctors_page_is_a_tap_away(page, web, tmp_path):
+    history = History(tmp_path / "data/history.sqlite")
+    for day, index in enumerate((12, 34)):
+        history.store(scored_nights.moved(scored_nights.night("legs", 2.0), day, index=index))
+    page.goto(f"{web().url}/nights/anna")
+    page.fill("#rating [name=date]", "2026-03-04")
+    page.select_option("#rating select", "7")
+    page.get_by_text("Save the rating").click()
+    sees(page, "#rating", "Saved")
+    assert fits(page)
+    page.fill("#doctor [name=from]", "2026-03-04")
+    page.get_by_text("Show the page to print").click()
+    sees(page, "h1", "over 1 night")
+    assert page.inner_text("#listing tbody tr").split() == ["Wed", "4", "Mar", "34.0", "7", "22:50"]
+    assert fits(page)
+    page.go_back()
+    page.get_by_role("link", name="For the doctor").click()
+    sees(page, "h1", "over 2 nights")
 
 
 def test_an_alert_shows_and_rings_and_so_does_the_loss_of_the_monitor(page, web):

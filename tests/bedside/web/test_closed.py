@@ -61,9 +61,16 @@ def test_no_other_site_can_read_or_feed_it(web):
 def test_with_a_password_only_the_health_is_open(web):
     site = web(config=LOCKED)
     site.send("anna", night(60), headers=BEARER)
-    for path in ("/", "/api/beds", "/nights/anna", "/nights/anna/x/report.html", "/static/..%2F"):
+    for path in (
+        "/",
+        "/api/beds",
+        "/nights/anna",
+        "/nights/anna/doctor",
+        "/nights/anna/x/report.html",
+        "/static/..%2F",
+    ):
         assert site.get(path).status_code == 401, path
-    for path in ("/in/anna", "/beds/anna/night", "/nights/anna/note"):
+    for path in ("/in/anna", "/beds/anna/night", "/nights/anna/note", "/nights/anna/rating"):
         assert site.post(path, **BEAT).status_code == 401, path
     assert refusal_of_a_socket(site) == 401
     assert site.get(f"/api/beds?password={PASSWORD}").status_code == 401

@@ -65,7 +65,20 @@ def test_the_files_that_exist_are_served_and_no_others(web, cli, tmp_path):
         ({"date": "2025-12-22", "text": "x" * 201}, 400),
     ):
         assert site.post(f"{BASE}/note", data=form).status_code == status
+    for on, rating, status in (
+        ("2025-12-21", "10", 303),
+        ("2025-12-22", "3", 303),
+        ("2025-12-22", "", 303),
+        ("2025-12-21", "11", 400),
+        ("2999-12-21", "1", 400),
+    ):
+        assert (
+            site.post(f"{BASE}/rating", data={"date": on, "rating": rating}).status_code == status
+        )
+    assert "no finished night" in site.get(f"{BASE}/doctor").text  # these two are naps
+    assert site.get(f"{BASE}/doctor?from=yesterday").status_code == 400
     table = site.get(f"{BASE}/nights.csv").text
+    assert [row["rating"] for row in csv.DictReader(table.splitlines())] == ["10", ""]
     assert [row["note"] for row in csv.DictReader(table.splitlines())] == ["", "'=iron, 20 mg"]
     assert table == cli("nights", "--data-dir", "data", "--csv").out
     cli("nights", "--data-dir", "data", "--html", "weeks.html")

@@ -15,7 +15,6 @@ from detectors.events import SLEEP_STAGES
 from detectors.samples import Sample
 from sinks.lines import night_in_a_line
 from sinks.report.night import render_report
-from sinks.report.opening import sentences
 from sinks.report.settings import ReportSettings
 from sinks.report.trust import verdicts
 from stream.simulation.night import simulated_night
@@ -77,7 +76,7 @@ def test_a_short_trial_by_day_has_no_time_in_bed_and_a_report(recordings):
     sleep = record.summary["sleep"]
     assert (sleep["total_sleep_min"], sleep["time_in_bed_min"]) == (0, 0)
     assert sleep["efficiency_pct"] is None
-    assert "up and about" in sentences(record)[0]
+    assert "up and about" in render_report(record, ReportSettings())
     assert "None" not in render_report(record, ReportSettings())
 
 

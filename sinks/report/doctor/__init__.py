@@ -1,0 +1,1 @@
+"""The page for the doctor: a span of nights on one or two printed pages."""
