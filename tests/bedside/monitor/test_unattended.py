@@ -58,7 +58,8 @@ def test_the_morning_message_waits_out_the_quiet_hours_and_a_restart(monitor, ph
     running.config.write_text(config)
     running.start()
     [text] = wait_for(lambda: phone.messages)
-    assert text.startswith("Simulated night. ") and "PLM index of your legs was 36.0/h" in text
+    assert text.startswith("Simulated night. ")
+    assert "PLM index of your legs was 45.0/h of sleep" in text
 
 
 def test_the_heartbeat_stops_while_the_broker_is_away_which_rings_once(mosquitto, monitor, phone):
