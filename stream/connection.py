@@ -31,11 +31,30 @@ class BrokerRefusedError(BedsideError):
     """The broker answers, and will not have us as we are set up."""
 
 
+class Client(aiomqtt.Client):
+    """aiomqtt starts to watch a socket a turn of the loop after it was asked to. If the broker is
+    lost in between, that is a closed socket, or by then another one of the same number."""
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            if sock.fileno() >= 0:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
+
+
 @asynccontextmanager
 async def connect(
     settings: BrokerSettings,
     client_id: str | None = None,
-    new_client: Callable[..., aiomqtt.Client] = aiomqtt.Client,
+    new_client: Callable[..., aiomqtt.Client] = Client,
     **options: Any,
 ) -> AsyncIterator[aiomqtt.Client]:
     """One connection. aiomqtt's errors come out as ours; `options` go to its client."""

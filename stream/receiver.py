@@ -15,6 +15,7 @@ from typing import Any
 import aiomqtt
 
 from detectors.errors import BedsideError
+from stream.connection import Client
 from stream.messages import Message
 from stream.packets import PUBACK, PUBLISH, Packets, published
 
@@ -40,7 +41,7 @@ def check_libraries() -> None:
         )
 
 
-class Receiver(aiomqtt.Client):
+class Receiver(Client):
     """A client that keeps no queue of messages, and takes those that wait in bursts.
 
     aiomqtt acks a message once it is queued, so a crash would lose what waits there. Without a

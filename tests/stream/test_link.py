@@ -202,3 +202,12 @@ async def test_a_failed_goodbye_does_not_hide_the_reason_for_it(far_end):
     with pytest.raises(BrokerRefusedError):
         async with connect(far_end.settings, "x", Stuck):
             raise BrokerRefusedError
+
+
+async def test_a_socket_that_closes_before_its_write_logs_no_traceback(far_end, caplog):
+    with suppress(BedsideError):
+        async with connect(far_end.settings, "x") as client:
+            client._client.publish("a", "b")
+            client._client._loop_rc_handle(paho.MQTT_ERR_CONN_LOST)
+            await asyncio.sleep(0)
+    assert not [record for record in caplog.records if record.name == "asyncio"]
