@@ -42,7 +42,7 @@ def read(path: Path) -> tuple[list[Epoch], list[object]]:
 
 
 def indices_of(epochs: Iterable[Epoch]) -> list[Indices]:
-    return BeatIndices(AutonomicSettings()).measure(epochs)
+    return BeatIndices(AutonomicSettings()).measure(list(epochs))
 
 
 def like_a_strap(epochs: Iterable[Epoch]) -> Iterator[Epoch]:

@@ -59,9 +59,8 @@ def year_of_nights() -> Iterator[NightRecord]:
         start_s = evening.timestamp() + 60 * round(late_min)
         end_s = start_s + record.end_s - record.start_s
         times = {"start": iso(start_s, record.zone), "end": iso(end_s, record.zone)}
-        yield replace(
-            record, night=str(day), start_s=start_s, end_s=end_s, summary=record.summary | times
-        )
+        moved = replace(record, start_s=start_s, end_s=end_s, summary=record.summary | times)
+        yield moved.renamed(str(day))
 
 
 def one_night(folder: Path) -> None:
@@ -99,6 +98,8 @@ def a_year(folder: Path) -> None:
     show("bedside nights on it", cost_of(*command).wall_s, "s")
     show("bedside nights --html", cost_of(*command, "--html", page).wall_s, "s", "under 3")
     show("its size", page.stat().st_size / 1000, "kB", "under 1,500")
+    doctor = ("-m", "bedside", "doctor", "--data-dir", str(folder), "--out", page)
+    show("bedside doctor", cost_of(*doctor).wall_s, "s")
 
 
 def main() -> None:
