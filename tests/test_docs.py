@@ -37,6 +37,10 @@ def test_the_readme_leads_to_every_page():
     assert all(f"(docs/{page.name}" in PAGES[0].read_text() for page in PAGES[1:])
 
 
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) < 22_000
+
+
 @every_page
 def test_settings(page, tmp_path):
     for block in blocks(page, "toml"):
@@ -57,7 +61,7 @@ def test_commands_and_their_flags(page):
 
 
 def test_the_python_example(capsys):
-    (example,) = blocks(ROOT / "docs/commands.md", "python")
+    (example,) = blocks(ROOT / "docs/interfaces.md", "python")
     exec(example, names := {})
     assert names["summary"]["sleep"]["time_in_bed_min"] == 20
     assert "night_started" in capsys.readouterr().out

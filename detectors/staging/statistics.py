@@ -1,4 +1,4 @@
-"""A hypnogram in figures: `sleep` in summary.json. docs/staging.md defines each."""
+"""A hypnogram in figures: `sleep` in summary.json. docs/results.md defines each."""
 
 from collections import Counter
 from collections.abc import Sequence

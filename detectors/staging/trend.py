@@ -2,7 +2,7 @@
 
 `trend-six-level` cuts one trend into six stages (Harada et al., 2016). `trend-plain` takes only
 the NREM stages from it, and finds wake and REM by rules of their own. `trend` also fits anew
-where the cycles change, and leans on stored nights. docs/staging.md has the rules in full.
+where the cycles change, and leans on stored nights. docs/staging.md has the rules.
 """
 
 from collections.abc import Sequence

@@ -14,7 +14,8 @@ YOUNGEST_YEARS = 18
 MIN_STAGED_PCT = 80  # with less, a night's sleep and wake are too far below their true lengths
 _MIN_STAGED_FOR_SHARES_PCT = 50
 
-# Per cent of the night at age 0, and the change a year (Watanabe).
+# Per cent of the night at age 0, and the change a year (Watanabe, as given in the thesis behind the
+# trend method).
 _TYPICAL = {
     "wake": [(-4.39, 0.307)],
     "rem": [(28.49, -0.157)],

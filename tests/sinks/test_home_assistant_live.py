@@ -14,9 +14,7 @@ from stream.simulation.night import simulated_night
 from tests.processes import ROOT, Client, wait_for
 
 PYTHON = os.environ.get("HOME_ASSISTANT_PYTHON")
-pytestmark = pytest.mark.skipif(
-    not PYTHON, reason="needs Home Assistant: see docs/home-assistant.md"
-)
+pytestmark = pytest.mark.skipif(not PYTHON, reason="needs Home Assistant: see docs/development.md")
 
 
 class Home:

@@ -6,5 +6,5 @@
 
 Each question is answered by two logistic regressions in a row. The first reads the epoch's
 features. The second reads what the first has said so far, and so knows how long a state has lasted.
-docs/learned.md has more.
+docs/staging.md has more.
 """

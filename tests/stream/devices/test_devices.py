@@ -414,7 +414,7 @@ def test_a_repeated_table_is_refused():
 
 def test_the_manual_has_a_working_table_for_every_preset():
     docs = Path(__file__).parents[3] / "docs"
-    text = "".join((docs / name).read_text("utf-8") for name in ("devices.md", "bluetooth.md"))
+    text = (docs / "devices.md").read_text("utf-8")
     blocks = [tomllib.loads(block) for block in re.findall(r"```toml\n(.*?)```", text, re.S)]
     tables = [DeviceSettings(**table) for block in blocks for table in block.get("devices", [])]
     assert {table.preset for table in tables} == {"", *PRESETS}
