@@ -175,6 +175,7 @@ def in_brief(summary: Json) -> Json:
         "coverage": plain(coverage) | {"signals": coverage["signals"]},
         "plm": plm and plain(plm) | {name: plm[name] for name in ("by_stage", "warnings")},
         "warnings": summary["warnings"],
+        "settings": {"plm": summary["settings"]["plm"]},
     }
 
 

@@ -11,7 +11,7 @@ from detectors.results import Notice, Output
 from detectors.times import in_window
 from sinks.notify import Service
 from sinks.report.answers.sleep import time_asleep
-from sinks.report.doubts import doubts_about
+from sinks.report.doubts import doubts_by_figure
 from sinks.report.leg_index import leg_indices
 from sinks.report.stages import sleep_measured
 from sinks.report.words import counted, length
@@ -47,6 +47,6 @@ def in_short(summary: Json) -> str:
     parts.append(time_asleep(summary) if sleep_measured(summary) else unmeasured)
     if index := leg_indices(summary).first:
         parts.append(f"The PLM index of your legs was {index}.")
-    if doubts := len(doubts_about(summary)):
+    if doubts := sum(map(len, doubts_by_figure(summary))):
         parts.append(f"The report names {counted(doubts, 'doubt')} about this night.")
     return " ".join(parts)

@@ -21,7 +21,8 @@ def doctor(
         str | None,
         typer.Option(
             "--from",
-            help="The first evening, such as 2026-03-04. Default: four weeks before the last.",
+            help="The first evening, such as 2026-03-04. Default: four weeks before the last,"
+            " or earlier to have the nights before a note.",
             metavar="DATE",
         ),
     ] = None,

@@ -14,6 +14,7 @@ from bedside.reports import check_page_name, write_page
 from bedside.settings import Settings, load_settings
 from detectors.errors import BedsideError
 from sinks.history import FILE_NAME, History, Note, as_note, as_rating, check_has_come
+from stream.messages import is_bed_name
 
 if TYPE_CHECKING:
     from sinks.report.across.figures import BedHistory
@@ -58,7 +59,7 @@ def nights(
     settings, when = load_settings(config, data_dir=data_dir), options.parse_date("--on", on)
     history = History(settings.data_dir / FILE_NAME)
     if rating is not None:
-        _keep_rating(history, bed, settings, rating, when)
+        when = _keep_rating(history, bed, settings, rating, when)
         if note is None and not (as_csv or html):
             return
     names = _chosen_beds(history, bed, needed=bool(data_dir or html or bed) or note is not None)
@@ -117,11 +118,12 @@ def _keep_note(history: History, beds: list[str], text: str, on: date | None) ->
 
 def _keep_rating(
     history: History, bed: str | None, settings: Settings, text: str, on: date | None
-) -> None:
-    """The first evening may be rated before its night, if the settings name the bed."""
+) -> date:
+    """The evening that was rated. A bed that the settings name needs no night yet."""
     from sinks.report.across.rows import evening_of
 
-    beds = history.beds() or sorted({*settings.beds, *(each.bed for each in settings.devices)})
+    named = {*filter(is_bed_name, settings.beds), *(each.bed for each in settings.devices)}
+    beds = [bed] if bed in named else history.beds() or sorted(named)
     if bed is None and len(beds) > 1:
         raise BedsideError(f"Say whose rating it is with --bed: {some(beds)}.")
     if bed is not None and beds and bed not in beds:
@@ -135,6 +137,7 @@ def _keep_rating(
     history.set_rating(bed, when, rating)
     done = "Removed the rating of" if rating is None else f"Rated {rating} on"
     warn(f"{done} the evening of {when}" + ("." if earlier is None else f", which was {earlier}."))
+    return when
 
 
 def _print(beds: list["BedHistory"]) -> None:

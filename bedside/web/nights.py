@@ -158,6 +158,7 @@ class Nights:
         return RedirectResponse(f"/nights/{in_a_path(bed)}?note={note.date}&saved#notes", 303)
 
     async def _rating(self, request: Request) -> Response:
+        """The form names the date whose rating it showed, and removes no other unseen."""
         bed, form = (await self._history(request)).bed, await form_of(request)
         today = datetime.now(self._site.settings.zone).date()
         try:
@@ -165,6 +166,8 @@ class Nights:
             rating = as_rating(form.get("rating", ""))
         except BedsideError as error:
             raise HTTPException(400, str(error)) from None
+        if rating is None and form.get("shown", str(evening)) != str(evening):
+            raise HTTPException(400, "Choose a rating. To remove one, tap it in the list first.")
         await _in_a_thread(lambda: self._site.history.set_rating(bed, evening, rating))
         return RedirectResponse(f"/nights/{in_a_path(bed)}?rated={evening}&saved#rating", 303)
 

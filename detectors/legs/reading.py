@@ -35,6 +35,13 @@ def settings_of(summary: Json) -> PlmSettings:
     return PlmSettings.model_validate(summary["settings"]["plm"])
 
 
+def changed_constants(summary: Json) -> list[str]:
+    """Those that the user has set, each with its value."""
+    settings = settings_of(summary)
+    published = PlmSettings(rules=settings.rules)
+    return [f"{name} = {value}" for name, value in settings if value != getattr(published, name)]
+
+
 def is_as_keil_measured(summary: Json) -> bool:
     plm = summary["plm"]
     return not _unlike_keils(settings_of(summary), plm["input"], len(plm["channels"]))

@@ -136,7 +136,8 @@ class Findings:
         ]
         if self.grid and source == "counts":
             warnings += pace_warnings(self.grid.other_pace_s(), settings.epoch_s)
-        if source == "acceleration":
+        # One leg's counts may stay under their threshold for hours, but hardly those of both.
+        if source == "acceleration" or (source == "counts" and not both.movements):
             warnings += unworn_warnings({n: s.seconds for n, s in legs.items() if not s.movements})
         if isinstance(self.scoring, CountScoring) and source == "acceleration":
             warnings.append(

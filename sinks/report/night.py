@@ -41,8 +41,11 @@ def render_report(
     # Without stages of our own, the legs go by those that came with the recording.
     names = stages.stage_names(summary) if stages.sleep_measured(summary) else STAGE_NAMES
     shares = stages.stage_shares(summary, age_years)
-    chart = timeline(record)
+    chart, tonight = timeline(record), row_of(record, weeks) if weeks else None
     title, span = _heading(record)
+    rating = (
+        weeks.rating_on(tonight.date) if weeks and tonight and tonight.kind == "night" else None
+    )
     return render(
         "night.html",
         record=record,
@@ -51,9 +54,10 @@ def render_report(
         relative=counts_from_start(record.start_s),
         clock=clock,
         sleep=summary["sleep"],
+        whole=tonight if tonight and tonight.parts > 1 else None,
         answers=[
             how_i_slept(record),
-            what_my_legs_did(summary, reference, _rating(record, weeks)),
+            what_my_legs_did(summary, reference, rating),
             how_it_compares(record, weeks),
         ],
         series_in_words=series.series_in_words(StoredNight.of(record), clock),
@@ -83,11 +87,6 @@ def render_report(
         max_printed_series=MAX_PRINTED_SERIES if shares else MAX_PRINTED_SERIES_WITHOUT_SLEEP,
         verdicts=verdicts(summary),
     )
-
-
-def _rating(record: NightRecord, weeks: BedHistory | None) -> int | None:
-    tonight = row_of(record, weeks) if weeks else None
-    return weeks.rating_on(tonight.date) if weeks and tonight and tonight.kind == "night" else None
 
 
 def _median_heart_rate(record: NightRecord) -> float | None:

@@ -1,7 +1,6 @@
 """When the legs moved, and whether the sleeper woke or the heart rose with each series."""
 
 from collections.abc import Mapping
-from statistics import median_low
 from typing import NamedTuple
 
 from detectors.epochs import EPOCH_S
@@ -13,7 +12,7 @@ from sinks.report.stages import pulse_is_unfit, wake_measured
 from sinks.report.words import Clock, counted, seconds
 
 WOKE_WITHIN_S = 90  # of a series' end: the longest time to a movement that closes it
-HEART_RISE_BPM = 10
+HEART_RISE_BPM = 10  # a peak less a median is a few beats by noise alone
 ENDINGS: Mapping[Ending | None, str] = {
     "activity": "ended in a large movement",
     "no_activity": "faded",
@@ -27,11 +26,7 @@ class Series(NamedTuple):
     movements: int
     ending: Ending | None
     woke: bool | None  # None unless it began in sleep, and what followed is known
-    heart_rise_bpm: int | None  # at its end. None where there was no pulse to go by
-
-    @property
-    def heart_rose(self) -> bool | None:
-        return None if self.heart_rise_bpm is None else self.heart_rise_bpm >= HEART_RISE_BPM
+    heart_rose: bool | None  # at its end. None where there was no pulse to go by
 
 
 def series_of(night: StoredNight) -> list[Series]:
@@ -41,8 +36,8 @@ def series_of(night: StoredNight) -> list[Series]:
         start_s, rise = seconds(each["start"]), each["heart_rate_rise"]
         span = (start_s, start_s + each["duration_s"])
         woke = _woke(night, span) if sees_wake and each["stage"] in SLEEP_STAGES else None
-        rise_bpm = round(rise) if sees_heart and rise is not None else None
-        found.append(Series(span, each["movements"], each["ending"], woke, rise_bpm))
+        rose = round(rise) >= HEART_RISE_BPM if sees_heart and rise is not None else None
+        found.append(Series(span, each["movements"], each["ending"], woke, rose))
     return found
 
 
@@ -58,14 +53,13 @@ def series_in_words(night: StoredNight, clock: Clock) -> list[str]:
     sentences = [f"{text}."]
     if woke := [series.woke for series in found if series.woke is not None]:
         sentences.append(
-            f"Of the {len(woke)} that began in sleep, you woke during or just after"
+            f"Of {len(woke)} that began in sleep, you woke during or just after"
             f" {sum(woke) or 'none'}."
         )
-    if rises := [s.heart_rise_bpm for s in found if s.heart_rise_bpm is not None]:
-        rose = sum(bool(series.heart_rose) for series in found)
+    if rose := [series.heart_rose for series in found if series.heart_rose is not None]:
         sentences.append(
-            f"At the end of a series your heart rate typically {_change(median_low(rises))}; it"
-            f" rose by {HEART_RISE_BPM} or more in {rose or 'none'} of {len(rises)}."
+            f"Of {len(rose)} with a pulse reading, {sum(rose) or 'none'} ended with your heart"
+            f" speeding up by {HEART_RISE_BPM} beats a minute or more."
         )
     if aroused := plm["with_arousal"]:
         sentences.append(
@@ -82,9 +76,3 @@ def _woke(night: StoredNight, span: Span) -> bool | None:
     if "wake" in stages:
         return True
     return None if "unknown" in stages else False
-
-
-def _change(rise_bpm: int) -> str:
-    if not rise_bpm:
-        return "did not change"
-    return f"{'rose' if rise_bpm > 0 else 'fell'} by {counted(abs(rise_bpm), 'beat')} a minute"

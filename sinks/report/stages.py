@@ -13,6 +13,7 @@ YOUNGEST_YEARS = 18
 
 MIN_STAGED_PCT = 80  # with less, a night's sleep and wake are too far below their true lengths
 _MIN_STAGED_FOR_SHARES_PCT = 50
+NOTABLE_HOLE_MIN = 10  # with more than this unscored, the sleep that was seen is a lower bound
 
 # Per cent of the night at age 0, and the change a year (Watanabe, as given in the thesis behind the
 # trend method).

@@ -78,6 +78,9 @@ def _sleep(summary: Json) -> Iterator[Verdict]:
     elif summary["settings"]["staging"]["model"]:
         reason = "They come from your own model: go by what training measured for it."
         yield Verdict("Sleep and stages", "untested", reason)
+    elif "staged_from_min" not in summary["sleep"]:
+        reason = "They come from the model of an earlier version of bedside."
+        yield Verdict("Sleep and stages", "rough", reason)
     else:
         yield from _shipped_model(summary)
 
@@ -94,7 +97,7 @@ def _published_method(summary: Json) -> Iterator[Verdict]:
 
 
 def _shipped_model(summary: Json) -> Iterator[Verdict]:
-    minutes = summary["sleep"].get("staged_from_min", {})
+    minutes = summary["sleep"]["staged_from_min"]
     had = {name for name, its_min in minutes.items() if 2 * its_min > max(minutes.values())}
     level, reason = _SLEEP_AND_WAKE["pulse" in had, "movement" in had]
     yield Verdict("Sleep and wake", level, f"{reason} {_LIMITS}")

@@ -30,13 +30,15 @@ class Beside(NamedTuple):
     measure: Measure
     tonight: float
     usual: Spread
+    unseen: float = 0  # tonight's may be higher by this much
 
     @property
     def stands_out(self) -> bool:
         """Further from the usual median than the middle half of those nights is wide."""
         lower, upper = self.usual.middle_half or (self.usual.lowest, self.usual.highest)
         least = max(upper - lower, _LEAST_DIFFERENCE[self.measure])
-        return abs(self.tonight - self.usual.median) > least
+        over = self.tonight - self.usual.median
+        return over > least or over + self.unseen < -least
 
 
 def up_to(record: NightRecord, history: History) -> BedHistory:
@@ -50,12 +52,18 @@ def row_of(record: NightRecord, weeks: BedHistory) -> NightRow | None:
     return next((row for row in weeks.rows if record.night in row.names), None)
 
 
+def to_compare(tonight: NightRow) -> dict[Measure, float]:
+    """Its sleep and its first leg index."""
+    wanted = (SLEEP, PLM_ASLEEP if tonight.legs.asleep else PLM_IN_BED)
+    return {measure: figure for measure, figure in measured(tonight).items() if measure in wanted}
+
+
 def beside_the_usual(tonight: NightRow, weeks: BedHistory) -> Iterator[Beside]:
-    """Sleep and the first leg index, each if enough earlier nights have it too."""
-    figures = measured(tonight)
-    for measure in (SLEEP, PLM_ASLEEP if tonight.legs.asleep else PLM_IN_BED):
+    """Each figure that enough earlier nights have too."""
+    for measure, figure in to_compare(tonight).items():
         values = weeks.values(measure).items()
         earlier = [value for when, value in values if tonight.date and when < tonight.date]
         usual = spread(earlier[-USUAL_NIGHTS:])
-        if measure in figures and usual and usual.nights >= MIN_USUAL_NIGHTS:
-            yield Beside(measure, figures[measure], usual)
+        unseen = tonight.unknown_min if measure is SLEEP and tonight.may_have_slept_more else 0
+        if usual and usual.nights >= MIN_USUAL_NIGHTS:
+            yield Beside(measure, figure, usual, unseen)

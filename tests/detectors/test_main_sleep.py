@@ -37,6 +37,7 @@ def summary(from_h, to_h, slept_min=None, kicks=None, **more):
         "coverage": {"minutes": in_bed_min, "signals": {"heart_rate": {}} if measured else {}},
         "plm": kicks and legs | {"periodic_movements": kicks},
         "warnings": [],
+        "settings": {"plm": {}},
         **more,
     }
 

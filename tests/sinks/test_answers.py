@@ -116,17 +116,15 @@ def test_series_are_marked_where_the_sleeper_woke_and_the_heart_rose():
     rows = [row._replace(final=stage) for row, stage in zip(record.rows, stages, strict=True)]
     read = page(replace(record, rows=rows, summary=summary))
     assert (
-        f"Of the {len(listed) - 2} that began in sleep, you woke during or just after 1."
-        in read.text
+        f"Of {len(listed) - 2} that began in sleep, you woke during or just after 1." in read.text
     )
-    assert (
-        f"rose by 2 beats a minute; it rose by 10 or more in 2 of {len(listed) - 1}." in read.text
-    )
+    assert f"Of {len(listed) - 1} with a pulse reading, 2 ended with your heart" in read.text
     places = {
         lane: [float(re.search(r"left:([\d.]+)", m["style"])[1]) for m in read.drawn(lane, "sign")]
         for lane in ("woke", "heart")
     }
     at = [pytest.approx(100 * end / len(rows), abs=0.1) for end in ends]
+    assert [len(read.drawn(lane, "unsure")) for lane in places] == [2, 1]
     assert places == {"woke": [at[1]], "heart": [at[0], at[3]]}
 
 
@@ -171,8 +169,23 @@ def test_the_second_part_of_a_night_is_compared_as_the_whole(history):
     for day in range(3):
         history.store(moved(night("full"), day))
     history.store(with_sleep(moved(night("full", 2.0), 3), 100))
-    usual = page(with_sleep(moved(night("full", 2.0), 3.125), 110), history).answers["usual"]
-    assert "came in 2 parts" in usual and "You slept 3 h 30 min" in usual
+    read = page(with_sleep(moved(night("full", 2.0), 3.125), 110), history)
+    assert re.search("came in 2 parts.*You slept 3 h 30 min", read.answers["usual"])
+    assert re.search("Part 2 of this night.*In all you slept 3 h 30 min.*How did I", read.text)
+
+
+def test_a_hole_is_not_less_sleep(history):
+    for day in range(3):
+        history.store(with_sleep(moved(night("full"), day), 430))
+    tonight = with_sleep(moved(night("full"), 3), 370)
+    assert "Less sleep" in page(tonight, history).answers["usual"]
+    tonight.summary["sleep"]["unknown_min"] = 54
+    assert "Much as usual You slept at least 6 h 10" in page(tonight, history).answers["usual"]
+
+
+def test_counts_that_show_no_movement_all_night_are_doubted():
+    still = [Sample(START_S + s, {"leg_left": 0.0, "leg_right": 0.0}) for s in range(0, 11_000, 2)]
+    assert re.search(r"0\.0 per hour.*most likely not worn", page(scored(still)).answers["legs"])
 
 
 def test_the_evenings_rating_stands_beside_the_index(history):

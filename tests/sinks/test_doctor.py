@@ -81,12 +81,39 @@ def test_nights_that_cannot_count_are_named_and_not_hidden(history):
     store(history, [10], "holes", first_day=4)
     history.set_rating("anna", FIRST + timedelta(5), 4)
     read = Page(html_of(history, last=FIRST + timedelta(9)))
-    assert "on 2 of 3 nights" in read.text and "On 1 night sleep was unknown" in read.text
+    assert "on 2 of 3 nights" in read.text and "On 1 night the legs were observed" in read.text
     assert "Left out: 1 night that the user took out" in read.text
     assert read.row("Fri 6 Mar")[:3] == ["–", "–", "40.0"]
     assert read.row("Sat 7 Mar *")[4:6] == ["–", "–"]  # too patchy for sleep and efficiency
     assert read.row("Sun 8 Mar")[:4] == ["–", "–", "–", "4"]
     assert "On 1 night: The left leg's sensor was missing" in read.text
+
+
+def test_the_default_span_has_the_nights_before_its_note(history):
+    store(history, [40] * 14 + [9] * 26)
+    assert "over 28 nights" in Page(html_of(history)).text
+    history.set_note(Note("anna", FIRST + timedelta(14), "iron"))
+    assert "40.0/h (14) → 9.0/h (14) lower" in Page(html_of(history)).text
+
+
+def test_what_differs_between_nights_is_on_the_page(history):
+    records = [moved(night("full"), day) for day in range(4)]
+    records[0].summary["sleep"]["unknown_min"] = 40
+    records[1].summary["plm"]["by_stage"]["light"]["minutes"] -= 100
+    records[2].summary["plm"]["without_respiratory"] = {"plms_index": 3.0}
+    records[2].summary["settings"]["plm"]["threshold"] = 5
+    del records[3].summary["sleep"]["staged_from_min"]  # as format 1 has it
+    for record in records:
+        history.store(record)
+    read = Page(html_of(history))
+    assert read.row("Tue 3 Mar")[2].startswith("≥") and read.row("Wed 4 Mar *")
+    for text in (
+        "On 1 night: The legs were observed for only",
+        "Without them, the median PLMS index was 3.0/h, in the 1 recording",
+        "different PLM rules (keil, keil with threshold = 5.0)",
+        "earlier version of bedside. [1 of 4 recordings]",
+    ):
+        assert text in read.text
 
 
 def test_a_bed_without_legs_gets_its_sleep_and_no_index(history):

@@ -1,7 +1,7 @@
 """The nights before a note against those from it on: is it more than nights differ anyway?"""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from math import sqrt
 from typing import Literal, NamedTuple
@@ -58,15 +58,23 @@ def compared(
 ) -> Comparison:
     changes, used = [], [note.date]
     for measure, by_date in values.items():
-        near = [when for when in by_date if abs((when - note.date).days) <= DAYS_AROUND_NOTE]
-        earlier = [when for when in near if when < note.date][-NIGHTS_AROUND_NOTE:]
-        later = [when for when in near if when >= note.date][:NIGHTS_AROUND_NOTE]
+        earlier, later = nights_before(note, by_date), _nights_from(note, by_date)
         before, after = ([by_date[when] for when in dates] for dates in (earlier, later))
-        if near:
+        if earlier or later:
             changes.append(Change(measure, spread(before), spread(after), finding(before, after)))
             used += earlier + later
     first, last = min(used), max(used)
     return Comparison(note, changes, [n for n in notes if n != note and first < n.date <= last])
+
+
+def nights_before(note: Note, dates: Iterable[date]) -> list[date]:
+    near = [when for when in dates if 0 < (note.date - when).days <= DAYS_AROUND_NOTE]
+    return near[-NIGHTS_AROUND_NOTE:]
+
+
+def _nights_from(note: Note, dates: Iterable[date]) -> list[date]:
+    near = [when for when in dates if 0 <= (when - note.date).days < DAYS_AROUND_NOTE]
+    return near[:NIGHTS_AROUND_NOTE]
 
 
 def finding(before: Sequence[float], after: Sequence[float]) -> Finding:

@@ -88,7 +88,9 @@ class BedHistory:
         rows = self.comparable.values()
         ways = {
             "staging methods": {row.method for row in rows if row.total_sleep_min is not None},
-            "PLM rules": {row.plm_rules for row in rows if row.plm_rules},
+            "PLM rules": {
+                " with ".join([row.plm_rules, *row.plm_constants]) for row in rows if row.plm_rules
+            },
         }
         return [
             f"These nights were scored with different {what} ({', '.join(sorted(used))}),"

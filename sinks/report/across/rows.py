@@ -6,13 +6,13 @@ from datetime import date, datetime, timedelta
 from itertools import groupby
 
 from detectors.events import Stage
-from detectors.legs.reading import says_nothing
+from detectors.legs.reading import changed_constants, says_nothing
 from detectors.main_sleep import Kind, added_up
 from detectors.samples import RELATIVE_BELOW_S
 from sinks.history import StoredNight, stages_in_bed
 from sinks.report.doubts import Doubts, doubts_by_figure
 from sinks.report.leg_index import LegIndices, leg_indices
-from sinks.report.stages import is_patchy, stage_names, wake_measured
+from sinks.report.stages import NOTABLE_HOLE_MIN, is_patchy, stage_names, wake_measured
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,8 +40,10 @@ class NightRow:
     deep_min: float | None
     rem_min: float | None
     staged_pct: float | None
+    unknown_min: float
     patchy: bool
     plm_rules: str | None
+    plm_constants: Sequence[str]  # those that the user has set
     plm_index: float | None
     plm_series: int | None
     plm_ended_with_activity: int | None
@@ -60,6 +62,10 @@ class NightRow:
     @property
     def plmw_index(self) -> float | None:
         return self.legs.awake.per_hour if self.legs.awake else None
+
+    @property
+    def may_have_slept_more(self) -> bool:
+        return self.total_sleep_min is not None and self.unknown_min > NOTABLE_HOLE_MIN
 
     @property
     def size(self) -> tuple[float, float]:
@@ -101,8 +107,10 @@ def night_row(parts: Sequence[StoredNight], kind: Kind, left_out: Set[str]) -> N
         deep_min=minutes.get("deep"),
         rem_min=minutes.get("rem"),
         staged_pct=summary["coverage"]["staged_pct"],
+        unknown_min=sleep["unknown_min"],
         patchy=bool(timing) and is_patchy(summary),
         plm_rules=legs.get("rules"),
+        plm_constants=changed_constants(summary),
         plm_index=legs.get("index"),
         plm_series=legs.get("series"),
         plm_ended_with_activity=legs.get("ended_with_activity"),

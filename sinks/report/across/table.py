@@ -11,7 +11,7 @@ from sinks.files import cell
 from sinks.report.across.figures import BedHistory
 from sinks.report.across.measures import Measure, Spread
 from sinks.report.across.rows import NightRow
-from sinks.report.words import NOT_MEASURED, counted, number, sexagesimal
+from sinks.report.words import NOT_MEASURED, counted, length, number, sexagesimal
 
 NO_CAUSE = "Nights vary anyway: a difference after a note does not show what caused it."
 
@@ -109,6 +109,7 @@ def spread_in_words(measure: Measure, spread: Spread | None) -> str:
 
 
 def remarks_on(row: NightRow, note: str, all_simulated: bool) -> str:
+    index = row.legs.first
     remarks = {
         "simulated": row.simulated and not all_simulated,  # else the heading says so
         "paused": row.paused,
@@ -116,7 +117,8 @@ def remarks_on(row: NightRow, note: str, all_simulated: bool) -> str:
         f"{row.parts} parts": row.parts > 1,
         "set by hand": row.set_by_hand,
         "left out": row.left_out,
-        f"{number(row.staged_pct)}% scored": row.patchy,
+        f"{number(row.staged_pct)}% scored": row.patchy or row.may_have_slept_more,
+        f"legs: {length(index.minutes) if index else ''}": bool(index and not index.is_comparable),
     }
     return " ".join([*(f"({text})" for text, applies in remarks.items() if applies), note]).strip()
 

@@ -17,7 +17,6 @@ from sinks.report.leg_index import (
 from sinks.report.stages import wake_measured
 from sinks.report.words import counted, length, number
 
-_NEARLY_ALL = 0.9
 _NO_DIAGNOSIS = "One night on this sensor is only a hint, and no diagnosis of restless legs."
 
 
@@ -67,14 +66,7 @@ def _beside_the_reference(index: Index, summary: Json, reference: Reference) -> 
 
 
 def _doubts_of_its_own(index: Index, summary: Json) -> Iterator[str]:
-    plm, sleep = summary["plm"], summary["sleep"]
-    is_of_sleep = index.hours == OF_SLEEP
-    whole_min = sleep["total_sleep_min"] if is_of_sleep else sleep["time_in_bed_min"]
-    if index.minutes < _NEARLY_ALL * (whole_min or 0):
-        yield (
-            f"The legs were observed for only {length(index.minutes)} of the {length(whole_min)}"
-            f" {index.hours}, and the index is of that time."
-        )
+    plm, is_of_sleep = summary["plm"], index.hours == OF_SLEEP
     if is_of_sleep and doubts_by_figure(summary).sleep:
         yield "It is counted per hour of sleep, so the doubts about your sleep touch it too."
     without = (plm["without_respiratory"] or {}).get("plms_index" if is_of_sleep else "index")

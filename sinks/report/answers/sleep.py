@@ -7,6 +7,7 @@ from detectors.results import NightRecord
 from sinks.report.answers.answer import Answer
 from sinks.report.doubts import doubts_by_figure
 from sinks.report.stages import (
+    NOTABLE_HOLE_MIN,
     is_patchy,
     is_the_labs,
     sleep_measured,
@@ -16,7 +17,7 @@ from sinks.report.stages import (
 from sinks.report.trust import sleep_verdicts
 from sinks.report.words import length
 
-NOTABLE_HOLE_MIN = 10  # with more than this unscored, the sleep that was seen is a lower bound
+_SHOW_SLEEP = ("heart_rate", "rr_interval", "movement", "activity")
 
 
 def how_i_slept(record: NightRecord) -> Answer:
@@ -58,10 +59,10 @@ def time_asleep(summary: Json) -> str:
 
 
 def _why_not_measured(record: NightRecord) -> list[str]:
-    if any(row.means["heart_rate"] is not None for row in record.rows):
+    if record.summary["coverage"]["signals"].keys() & _SHOW_SLEEP:
         why = "too little of the night could be scored"
     else:
-        why = "that takes a heart rate"
+        why = "that takes a heart rate or body movement"
     recorded = length((record.end_s - record.start_s) / 60)
     return [f"The recording ran for {recorded}.", f"Sleep was not measured: {why}."]
 

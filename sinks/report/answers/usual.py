@@ -5,10 +5,10 @@ from functools import partial
 from detectors.results import NightRecord
 from detectors.samples import RELATIVE_BELOW_S
 from sinks.report.across.figures import BedHistory
-from sinks.report.across.measures import PLM_ASLEEP, SLEEP, measured
+from sinks.report.across.measures import PLM_ASLEEP, SLEEP
 from sinks.report.across.rows import NightRow
 from sinks.report.answers.answer import Answer
-from sinks.report.usual import MIN_USUAL_NIGHTS, Beside, beside_the_usual, row_of
+from sinks.report.usual import MIN_USUAL_NIGHTS, Beside, beside_the_usual, row_of, to_compare
 
 _NOT_YET = f"It takes {MIN_USUAL_NIGHTS} earlier nights to know what is usual for you."
 
@@ -25,11 +25,11 @@ def how_it_compares(record: NightRecord, weeks: BedHistory | None) -> Answer:
     if tonight.parts > 1:
         sentences.insert(0, f"This night came in {tonight.parts} parts, which are added up here.")
     unusual = ", ".join(_in_two_words(beside) for beside in found if beside.stands_out)
-    return _answer(
-        in_short=unusual.capitalize() or "Much as usual",
-        sentences=sentences,
-        doubts=weeks.caveats(),
-    )
+    as_usual = "Much as usual" if found[0].measure is SLEEP else "Legs much as usual"
+    doubts = weeks.caveats()
+    if tonight.doubts.sleep or tonight.doubts.legs:
+        doubts.append("The doubts about this night touch this too.")
+    return _answer(in_short=unusual.capitalize() or as_usual, sentences=sentences, doubts=doubts)
 
 
 def _why_not_compared(record: NightRecord, tonight: NightRow | None) -> str:
@@ -37,9 +37,11 @@ def _why_not_compared(record: NightRecord, tonight: NightRow | None) -> str:
         return "This recording has no date, so it has no earlier nights."
     if record.status != "ended":
         return "An unfinished night is not set beside whole ones."
-    if tonight and tonight.kind != "night":
+    if tonight is None:
+        return "Your earlier nights could not be set beside this one."
+    if tonight.kind != "night":
         return "This was no main sleep, so it is not set beside whole nights."
-    if tonight and not measured(tonight):
+    if not to_compare(tonight):
         return "Too little of this night was measured to set it beside others."
     return ""
 
@@ -52,9 +54,9 @@ def _in_two_words(beside: Beside) -> str:
 
 
 def _in_a_sentence(beside: Beside) -> str:
-    measure, tonight, usual = beside
+    measure, tonight, usual, unseen = beside
     if measure is SLEEP:
-        what = f"You slept {measure.write(tonight)}"
+        what = f"You slept {'at least ' * bool(unseen)}{measure.write(tonight)}"
     else:
         hours = "of sleep" if measure is PLM_ASLEEP else "in bed"
         what = f"Your legs’ index was {measure.write(tonight)} {hours}"

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from sinks.report.across.changes import MIN_NIGHTS_TO_TELL
 from sinks.report.across.figures import BedHistory
-from sinks.report.across.measures import PLM_ASLEEP, PLM_IN_BED
+from sinks.report.across.measures import PLM_ASLEEP, PLM_IN_BED, SLEEP
 from sinks.report.leg_index import Reference
 from sinks.report.words import counted, listed
 
@@ -26,15 +26,18 @@ def _legs(bed: BedHistory, reference: Reference) -> Iterator[str]:
         yield f"The PLMS index was above {value}, on {above} of {nights}."
     if unstaged := len(in_bed.keys() - asleep.keys()):
         yield (
-            f"On {counted(unstaged, 'night')} sleep was unknown or under an hour. The index is then"
-            f" per hour in bed, and cannot be held against {'that value' if asleep else value}."
+            f"On {counted(unstaged, 'night')} the legs were observed for under an hour of known"
+            " sleep. The index is then per hour in bed, and cannot be held against"
+            f" {'that value' if asleep else value}."
         )
     if not in_bed:
-        yield "Leg movements were not measured."
+        were_seen = any(row.plm_rules for row in bed.comparable.values())
+        how = "observed too briefly for an index" if were_seen else "not measured"
+        yield f"Leg movements were {how}."
 
 
 def _nights(bed: BedHistory) -> Iterator[str]:
-    if len(bed.comparable) < MIN_NIGHTS_TO_TELL:
+    if len(bed.values(bed.leg_measure) or bed.values(SLEEP)) < MIN_NIGHTS_TO_TELL:
         yield "These are too few nights to know their usual spread, or to tell a change from it."
     counted_ids = {id(row) for row in bed.comparable.values()}
     others = [row for row in bed.rows if id(row) not in counted_ids]
@@ -45,7 +48,7 @@ def _nights(bed: BedHistory) -> Iterator[str]:
         counted(paused, "unfinished night"): paused,
     }
     rest = len(others) - by_hand - paused
-    kinds[counted(rest, "nap or other recording", "naps or other recordings")] = rest
+    kinds[counted(rest, "nap or second sleep of a date", "naps or second sleeps of a date")] = rest
     if left_out := [words for words, count in kinds.items() if count]:
         yield f"Left out: {listed(left_out)}."
     yield from bed.caveats()

@@ -1,6 +1,6 @@
 """The table of nights. A span too long for a page is listed by weeks, or by longer stretches."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, timedelta
 from itertools import groupby
 from math import ceil
@@ -50,12 +50,11 @@ class Listing(NamedTuple):
     rows: list[Row]
 
 
-def listing(bed: BedHistory, reference: Reference, *, is_dated: bool) -> Listing:
+def listing(
+    bed: BedHistory, measures: Collection[Measure], reference: Reference, *, is_dated: bool
+) -> Listing:
     """A row for each date that has a night or a rating."""
-    values = {measure: bed.values(measure) for measure in _HEADINGS}
-    if values[PLM_IN_BED].keys() == values[PLM_ASLEEP].keys():
-        del values[PLM_IN_BED]
-    values = {measure: by_date for measure, by_date in values.items() if by_date}
+    values = {measure: bed.values(measure) for measure in _HEADINGS if measure in measures}
     dates = sorted({*bed.comparable, *bed.ratings})
     weeks = ((dates[-1] - dates[0]).days + 1) / 7
     days = 1 if len(dates) <= MAX_ROWS else 7 * ceil(weeks / MAX_ROWS)
@@ -63,14 +62,15 @@ def listing(bed: BedHistory, reference: Reference, *, is_dated: bool) -> Listing
     rows = []
     for place, group in groupby(dates, lambda when: (when - dates[0]).days // days):
         first, held = dates[0] + timedelta(days=place * days), list(group)
-        cells = [
-            _cell(measure, [by_date[when] for when in held if when in by_date], reference)
-            for measure, by_date in values.items()
-        ]
+        night = bed.comparable.get(first) if days == 1 else None
+        cells = []
+        for measure, by_date in values.items():
+            cell = _cell(measure, [by_date[when] for when in held if when in by_date], reference)
+            at_least = measure is SLEEP and night and night.may_have_slept_more and first in by_date
+            cells.append(Cell(f"≥{cell.text}") if at_least else cell)
         notes = [n for n, note in enumerate(bed.notes, 1) if 0 <= (note.date - first).days < days]
         label = f"{first:%a} {day(first, year=False)}" if days == 1 else day(first)
         if has_bedtimes:
-            night = bed.comparable.get(first)
             cells.append(Cell(f"{night.start:%H:%M}" if night else NOT_MEASURED))
         is_doubted = any(_is_doubted(bed, when) for when in held)
         rows.append(

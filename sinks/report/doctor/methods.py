@@ -1,17 +1,18 @@
 """The sensors, rules and limits of a span of nights, in a clinician's terms."""
 
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from itertools import groupby
+from statistics import median
 
 from detectors.events import Json
-from detectors.legs.reading import KEIL_LIMITS, is_as_keil_measured, settings_of
-from detectors.legs.settings import COUNT_PRESETS, PlmSettings
+from detectors.legs.reading import KEIL_LIMITS, changed_constants, is_as_keil_measured, settings_of
+from detectors.legs.settings import COUNT_PRESETS
 from sinks.report.leg_index import ENOUGH_MIN, LEAST_MIN, Reference, legs_measured
 from sinks.report.stages import MIN_STAGED_PCT, is_the_labs, sleep_measured
 from sinks.report.trust import sleep_verdicts
-from sinks.report.words import listed, signal_name
+from sinks.report.words import counted, listed, signal_name
 
 _SENSORS = {
     "counts": "Actigraphy (zero-crossing counts)",
@@ -44,7 +45,7 @@ def in_clinical_terms(summaries: Sequence[Json], reference: Reference) -> dict[s
             f" observed, and need {ENOUGH_MIN} min of it (PLMW {LEAST_MIN} min)."
         ),
         "Sleep": sleep,
-        "Breathing": _by_nights(legs, _breathing),
+        "Breathing": _breathing(legs),
         "Reference": (
             f"Over {reference.per_hour}/h of sleep in {reference.people}, by tibialis EMG, is one"
             f" criterion of periodic limb movement disorder ({reference.source}). Restless legs"
@@ -58,12 +59,15 @@ def in_clinical_terms(summaries: Sequence[Json], reference: Reference) -> dict[s
 
 def _by_nights(summaries: Sequence[Json], describe: Callable[[Json], str]) -> str:
     """Each sentence once. One that is not true of all the recordings says of how many."""
-    counts = Counter(s for each in summaries for s in re.split(r"(?<=\.) ", describe(each)))
-    sentences = []
-    for count, alike in groupby(counts, key=counts.get):
-        share = "" if count == len(summaries) else f" [{count} of {len(summaries)} recordings]"
-        sentences.append(" ".join(alike) + share)
-    return " ".join(sentences)
+    holds_for: defaultdict[str, list[int]] = defaultdict(list)
+    for number, summary in enumerate(summaries):
+        for sentence in re.split(r"(?<=\.) ", describe(summary)):
+            holds_for[sentence].append(number)
+    texts = []
+    for numbers, sentences in groupby(holds_for, key=holds_for.__getitem__):
+        share = f" [{len(numbers)} of {len(summaries)} recordings]"
+        texts.append(" ".join(sentences) + share * (len(numbers) < len(summaries)))
+    return " ".join(texts)
 
 
 def _sensor(summary: Json) -> str:
@@ -98,8 +102,7 @@ def _rules(summary: Json) -> str:
         apart = f"{settings.shortest_interval_s:g}–{settings.max_interval_s:g} s onset to onset"
     text = f"{_RULES[rules]}: movements of {lasting}, {apart}, in series of"
     text += f" {settings.min_movements} or more."
-    published = PlmSettings(rules=settings.rules)
-    if changed := [name for name, value in settings if value != getattr(published, name)]:
+    if changed := changed_constants(summary):
         text += f" The user has set {listed(changed)}."
     return text
 
@@ -113,13 +116,12 @@ def _sleep(summary: Json) -> str:
     return f"Sleep and wake are estimated in 30 s epochs, with no EEG. {reason}"
 
 
-def _breathing(summary: Json) -> str:
-    if summary["plm"]["without_respiratory"]:
+def _breathing(summaries: Sequence[Json]) -> str:
+    text = "Respiratory-related movements are included, so sleep apnoea can raise the index."
+    scored = [each["plm"]["without_respiratory"] for each in summaries]
+    if indices := [e["plms_index"] for e in scored if e and e["plms_index"] is not None]:
         return (
-            "Respiratory-related movements are included. Each night's report also gives the index"
-            " without them."
+            f"{text} Without them, the median PLMS index was {median(indices):.1f}/h, in the"
+            f" {counted(len(indices), 'recording')} with scored respiratory events."
         )
-    return (
-        "No respiratory events were scored, so respiratory-related movements are included, and"
-        " sleep apnoea can raise the index."
-    )
+    return text if any(scored) else f"{text} No respiratory events were scored."

@@ -7,7 +7,12 @@ from datetime import date
 from detectors.errors import BedsideError
 from sinks.history import History, StoredNight
 from sinks.report import series
-from sinks.report.across.changes import NIGHTS_AROUND_NOTE, TOO_FEW
+from sinks.report.across.changes import (
+    MIN_NIGHTS_TO_TELL,
+    NIGHTS_AROUND_NOTE,
+    TOO_FEW,
+    nights_before,
+)
 from sinks.report.across.figures import BedHistory, read_bed
 from sinks.report.across.measures import (
     EFFICIENCY,
@@ -44,14 +49,18 @@ _NAMES: Mapping[Measure, str] = {
 
 
 def span_of(bed: BedHistory, first: date | None, last: date | None) -> tuple[date, date]:
-    """The first and last evening. What is not given makes it four weeks, up to the latest night."""
+    """The first and last evening. What is not given makes it four weeks, up to the latest night,
+    and as much more as it takes to have the nights before a note in them."""
     if not (dates := list(bed.comparable)):
         raise BedsideError(
             f"{bed.bed} has no finished night with a date. A nap or a paused night has only its"
             " own report."
         )
     last = last or max(dates[-1], first or date.min)
-    first = first or date.fromordinal(max(1, last.toordinal() - DEFAULT_DAYS + 1))
+    if first is None:
+        first = date.fromordinal(max(1, last.toordinal() - DEFAULT_DAYS + 1))
+        for note in bed.between(first, last).notes[:1]:
+            first = min([first, *nights_before(note, dates)])
     if first > last:
         raise BedsideError(f"The first evening, {first}, is after the last, {last}.")
     if not any(first <= when <= last for when in dates):
@@ -77,6 +86,7 @@ def render_for_the_doctor(
     reference = reference_for(age_years)
     main = [bed.leg_measure, SLEEP, RATING]
     has_all_asleep = len(bed.values(PLM_ASLEEP)) == len(bed.values(PLM_IN_BED))
+    spreads = bed.spreads([m for m in _NAMES if m is not PLM_IN_BED or not has_all_asleep])
     typical = _typical(bed)
     return render(
         "doctor.html",
@@ -89,7 +99,8 @@ def render_for_the_doctor(
         is_estimated=not all(map(is_the_labs, summaries)),
         has_legs=any(row.legs.first for row in bed.comparable.values()),
         findings=findings.in_sentences(bed, reference),
-        spreads=bed.spreads([m for m in _NAMES if m is not PLM_IN_BED or not has_all_asleep]),
+        spreads=spreads,
+        min_nights=MIN_NIGHTS_TO_TELL,
         nights_chart=measures_chart(bed, main, reference.per_hour),
         time_of_night=time_of_night(summaries),
         typical=typical,
@@ -99,7 +110,7 @@ def render_for_the_doctor(
         too_few=TOO_FEW,
         series_rules=series,
         max_printed_notes=MAX_PRINTED_NOTES,
-        listing=listing(bed, reference, is_dated=is_dated),
+        listing=listing(bed, spreads, reference, is_dated=is_dated),
         methods=methods.in_clinical_terms(summaries, reference),
         doubts=findings.commonest_doubts(bed),
         versions=sorted({summary["versions"]["bedside"] for summary in summaries}),

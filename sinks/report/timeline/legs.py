@@ -67,10 +67,11 @@ def series_lanes(
     signs = {"Woke": [s.woke for s in found], "Heart": [s.heart_rose for s in found]}
     for label, were_seen in signs.items():
         if any(seen is not None for seen in were_seen):
+            styles = {True: f"sign {label.lower()}", None: "unsure unknown"}
             marks = [
-                Mark(f"sign {label.lower()}", axis.x(series.span[1]), hint=_hint(axis, series))
+                Mark(styles[seen], axis.x(series.span[1]), hint=_hint(axis, series))
                 for series, seen in zip(found, were_seen, strict=True)
-                if seen
+                if seen in styles
             ]
             ticks = [Tick(50, label)]
             yield Lane(name=label.lower(), height=1, ticks=ticks, ruled=True, marks=marks)

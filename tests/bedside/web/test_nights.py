@@ -75,6 +75,8 @@ def test_the_files_that_exist_are_served_and_no_others(web, cli, tmp_path):
         assert (
             site.post(f"{BASE}/rating", data={"date": on, "rating": rating}).status_code == status
         )
+    unseen = {"date": "2025-12-21", "shown": "2025-12-22", "rating": ""}
+    assert site.post(f"{BASE}/rating", data=unseen).status_code == 400
     assert "no finished night" in site.get(f"{BASE}/doctor").text  # these two are naps
     assert site.get(f"{BASE}/doctor?from=yesterday").status_code == 400
     table = site.get(f"{BASE}/nights.csv").text
