@@ -3,6 +3,7 @@
 from collections.abc import Collection
 
 from detectors.errors import BedsideError
+from sinks.history import History
 
 MAX_BEDS_NAMED = 10
 
@@ -20,3 +21,16 @@ def the_only(beds: Collection[str], if_none: str) -> str:
     if len(beds) != 1:
         raise BedsideError(f"Say which bed you mean: {some(beds)}." if beds else if_none)
     return min(beds)
+
+
+def no_nights_in(history: History) -> str:
+    return (
+        f"There are no nights in {history.path.parent} yet. `bedside run` keeps them;"
+        " after `bedside analyze --out DIR`, use --data-dir DIR."
+    )
+
+
+def check_has_nights(bed: str, beds: Collection[str]) -> str:
+    if bed not in beds:
+        raise BedsideError(f"The bed {bed!r} has no nights. These have: {some(beds)}.")
+    return bed

@@ -3,13 +3,14 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from bedside.pages import write_page
 from bedside.pipeline import SIMULATED_BED, drive, setup_for
-from bedside.reports import write_page
 from bedside.settings import Settings
 from detectors.bed.bed import Bed
 from detectors.results import NightRecord
 from sinks.folder import NightFolders
-from sinks.history import FILE_NAME, History, Note
+from sinks.history import FILE_NAME, History
+from sinks.notes import Note
 from sinks.report.across.figures import read_bed
 from sinks.report.across.report import render_nights
 from sinks.report.doctor.page import render_for_the_doctor

@@ -14,7 +14,6 @@ from detectors.bed.final_pass import FinalPass
 from detectors.bed.night import Setup
 from detectors.bed.settings import NightSettings
 from detectors.blocks import Block
-from detectors.errors import BedsideError
 from detectors.results import NightRecord, Notice, Output
 from detectors.samples import Sample
 from detectors.staging.panel import Staging
@@ -108,26 +107,3 @@ def zone_of(recording: Recording, settings: Settings) -> tzinfo:
     """The offsets of its own times, unless a zone was asked for, or this machine's has them."""
     own = recording.offsets
     return settings.zone if not own or settings.timezone or own.agree_with(settings.zone) else own
-
-
-def file_flags(
-    column: Sequence[str] | None,
-    date_order: str | None,
-    rr_unit: str | None,
-    acceleration_unit: str | None,
-    timezone: str | None,
-) -> dict[str, object]:
-    """The flags about reading files, as `load_settings` takes them."""
-    columns: dict[str, str] = {}
-    for pair in column or ():
-        name, _, signal = pair.rpartition("=")
-        if not name:
-            raise BedsideError(f"--column {pair!r} must be NAME=SIGNAL, such as Pulse=heart_rate")
-        columns[name] = signal.strip()
-    return {
-        "files.columns": columns or None,
-        "files.date_order": date_order,
-        "files.rr_unit": rr_unit,
-        "files.acceleration_unit": acceleration_unit,
-        "timezone": timezone,
-    }

@@ -23,7 +23,8 @@ from bedside.settings import Settings
 from benchmarks.measure import cost_of, show
 from detectors.results import NightRecord
 from detectors.times import iso
-from sinks.history import FILE_NAME, History, Note
+from sinks.history import FILE_NAME, History
+from sinks.notes import Note
 from sinks.report.night import render_report
 from sinks.report.settings import ReportSettings
 from stream.simulation.night import simulated_night

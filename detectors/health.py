@@ -13,7 +13,6 @@ from detectors.detector import ClosedEpoch, Detector, Outline, Part
 from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings, epoch_start, heart_rate_of
 from detectors.events import Event, Json
 from detectors.results import SensorHealth
-from detectors.sensor import SLOWEST_PACE_S as SLOWEST_PACE_S
 from detectors.sensor import Hole, Sensor
 from detectors.settings import Section
 from detectors.signals import DISPLAYS, WATCHED

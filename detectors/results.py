@@ -94,6 +94,11 @@ class EpochRow(NamedTuple):
     leg_left_pim: float | None
     leg_right_pim: float | None
 
+    @property
+    def stage(self) -> Stage:
+        """The best that is known."""
+        return self.final or self.live
+
 
 class MethodResult(NamedTuple):
     """One method's answers, an estimate for each row of the hypnogram."""

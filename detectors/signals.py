@@ -104,11 +104,12 @@ NUMBERS = of_kind(Kind.READING, Kind.COUNT, Kind.RAW, Kind.SPAN)
 DISPLAYS: Mapping[str, Display] = {s.name: s.display for s in _TABLE if s.display}
 IN_STATE = tuple(name for name, display in DISPLAYS.items() if display.short)
 
-HEART_AND_BREATH = ("heart_rate", "rr_interval", "breathing_rate")
+HEART = ("heart_rate", "rr_interval")
+HEART_AND_BREATH = (*HEART, "breathing_rate")
 LEG_COUNTS = ("leg_left", "leg_right")
 LEG_MOVEMENTS = ("leg_movement_left", "leg_movement_right", "leg_movement")
 SCORED_ELSEWHERE = ("respiratory_event", "arousal")
-STAGED_FROM = ("heart_rate", "rr_interval", "movement", "activity")  # by the default method
+STAGED_FROM = (*HEART, "movement", "activity")  # by the default method
 VITALS = tuple(name for name in STEADY if name not in LEG_COUNTS)
 
 # Never on the wire: what the accelerometer front end makes of raw ankle acceleration, per epoch.

@@ -1,4 +1,4 @@
-"""Other people's text, made safe to show."""
+"""Text for a person: other people's made safe to show, and lengths of time."""
 
 
 def printable(shown: object) -> str:

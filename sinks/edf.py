@@ -76,7 +76,7 @@ def _stages(record: NightRecord) -> Iterator[_Span]:
     texts = dict(_STAGE_TEXTS)
     if "deep" not in (told_apart := stage_names(record.summary)):
         texts["light"] = "Sleep stage NREM" if "rem" in told_apart else "Sleep"
-    ours = [row.final or row.live for row in record.rows]
+    ours = [row.stage for row in record.rows]
     edges_s, stages = record.lab_steps or Steps.of_epochs(epoch_start(record.start_s), ours)
     at = 0
     for stage, run in groupby(stages):

@@ -9,16 +9,14 @@ from math import ceil, inf
 from pathlib import Path
 
 from detectors.epochs import EPOCH_S
-from detectors.errors import BedsideError
 from detectors.events import Json, Stage
 from detectors.main_sleep import SHORTEST_NIGHT_H, USUALLY_S, span_s
 from detectors.results import NightRecord
 from detectors.times import DAY_S
 from sinks.history_file import HistoryFile
+from sinks.notes import Note
 
 FILE_NAME = "history.sqlite"
-MAX_NOTE_LENGTH = 200
-WORST_RATING = 10  # of an evening's symptoms; 0 is none
 
 _LETTERS: Mapping[Stage, str] = {
     "wake": "w",
@@ -42,7 +40,7 @@ class StoredNight:
 
     @classmethod
     def of(cls, record: NightRecord) -> "StoredNight":
-        stages = tuple(row.final or row.live for row in record.rows)
+        stages = tuple(row.stage for row in record.rows)
         spans = record.start_s, record.end_s
         return cls(record.bed, record.night, record.status, *spans, stages, record.summary)
 
@@ -67,42 +65,6 @@ class Origin:
     checksum: str
     read_with: Json  # the settings `files` and `timezone`
     others: tuple[str, ...] = ()  # the paths that were read together with the first
-
-
-@dataclass(frozen=True, slots=True)
-class Note:
-    bed: str
-    date: date  # of the evening
-    text: str
-
-
-def as_note(text: str) -> str:
-    """On one line. Bytes that were not UTF-8 on the command line cannot be stored as they are."""
-    text = " ".join(text.encode(errors="replace").decode().split())
-    if len(text) > MAX_NOTE_LENGTH:
-        raise BedsideError(f"The note has {len(text)} characters; keep it to {MAX_NOTE_LENGTH}.")
-    return text
-
-
-def as_rating(text: str) -> int | None:
-    """
-    >>> as_rating(" 7"), as_rating("")
-    (7, None)
-    """
-    if not (text := text.strip()):
-        return None
-    if text not in map(str, range(WORST_RATING + 1)):
-        raise BedsideError(
-            f"A rating is a whole number from 0 (no symptoms) to {WORST_RATING} (the worst),"
-            f" not {text[:20]!r}."
-        )
-    return int(text)
-
-
-def check_has_come(evening: date, today: date) -> date:
-    if evening > today:
-        raise BedsideError(f"The evening of {evening} is still to come, so it cannot be rated yet.")
-    return evening
 
 
 class History:
@@ -136,7 +98,7 @@ class History:
             record.start_s,
             record.end_s,
             json.dumps([float(value) for value in trend]) if trend else None,
-            "".join(_LETTERS[row.final or row.live] for row in record.rows),
+            "".join(_LETTERS[row.stage] for row in record.rows),
             json.dumps(record.summary, separators=(",", ":")),
         )
         with self._file.transaction(create=True) as db:
@@ -259,10 +221,6 @@ class History:
         with self._file.transaction(create=False) as db:
             for table in ("nights", "notes", "ratings", "corrections", "origins"):
                 db.execute(f"DELETE FROM {table} WHERE bed = ?", (bed,))
-
-    def close(self) -> None:
-        """Wait for a call that another thread has under way."""
-        self._file.wait()
 
     def night(self, bed: str, night: str) -> StoredNight | None:
         with self._file.transaction(create=False) as db:

@@ -102,11 +102,6 @@ class HistoryFile:
                 " it away to start a new one; the nights' own folders do not depend on it."
             ) from error
 
-    def wait(self) -> None:
-        """For a transaction that another thread has under way."""
-        with self._lock:
-            pass
-
     def _open(self, create: bool) -> sqlite3.Connection:
         if create:
             self._path.parent.mkdir(parents=True, exist_ok=True)

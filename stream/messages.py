@@ -66,6 +66,11 @@ class DecodedBlock(NamedTuple):
     warnings: Sequence[str] = ()
 
 
+def night_topic(bed: str) -> str:
+    """For the marks `start` and `end`."""
+    return f"bedside/{bed}/in/night"
+
+
 def is_bed_name(name: str) -> bool:
     """Whether a name is safe in a topic, a path and on a screen.
 

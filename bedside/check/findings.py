@@ -5,9 +5,18 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from bedside.check.survey import Heard, Survey
 from bedside.settings import Settings
 from detectors.accelerometer.grid import MAX_HOLD_S
-from detectors.health import SLOWEST_PACE_S
 from detectors.samples import Value
-from detectors.signals import ACCELERATION, LEG_COUNTS, LEG_MOVEMENTS, LIMBS, STEADY, VITALS
+from detectors.sensor import SLOWEST_PACE_S
+from detectors.signals import (
+    ACCELERATION,
+    HEART,
+    LEG_COUNTS,
+    LEG_MOVEMENTS,
+    LIMBS,
+    STAGED_FROM,
+    STEADY,
+    VITALS,
+)
 from stream.devices.mapping import matches
 
 CLOCK_OFF_S = 120
@@ -15,9 +24,8 @@ OTHER_TOPICS_SHOWN = 10
 _JITTER = 0.25
 
 # Each result, and the signals of which any one gives it. `_xyz` stands for all three axes.
-_HEART = ("heart_rate", "rr_interval")
-_STAGED_FROM: Mapping[str, tuple[str, ...]] = {
-    "learned": (*_HEART, "movement", "activity", "wrist_xyz"),
+_METHODS_NEED: Mapping[str, tuple[str, ...]] = {
+    "learned": (*STAGED_FROM, "wrist_xyz"),
     "autonomic": ("rr_interval", "breathing_rate"),
 }
 _RESULTS: Mapping[str, tuple[str, ...]] = {
@@ -30,7 +38,7 @@ _RESULTS: Mapping[str, tuple[str, ...]] = {
 
 
 def _needs(method: str) -> dict[str, tuple[str, ...]]:
-    return {"sleep stages": _STAGED_FROM.get(method, _HEART), **_RESULTS}
+    return {"sleep stages": _METHODS_NEED.get(method, HEART), **_RESULTS}
 
 
 def computable(signals: Collection[str], method: str) -> dict[str, bool]:
@@ -79,7 +87,7 @@ def _bed(
     results = computable(working, method)
     for name, needs in _needs(method).items():
         yield f"yes  {name}" if results[name] else f"no   {name}: needs {_any_of(needs)}"
-    if results["sleep stages"] and working.isdisjoint(_HEART):
+    if results["sleep stages"] and working.isdisjoint(HEART):
         yield "Note: with no heart rate, the stages are rough."
     for doubt in dict.fromkeys(_doubts(signals, settings)):
         yield f"Note: {doubt}"

@@ -6,9 +6,10 @@ from typing import Annotated
 import typer
 
 from bedside.cli import console, options
+from bedside.cli.options import file_flags
 from bedside.cli.reading import open_and_warn, say_what_was_read
 from bedside.offline.actogram import score_minutes
-from bedside.pipeline import file_flags, zone_of
+from bedside.pipeline import zone_of
 from bedside.settings import load_settings
 from detectors.errors import BedsideError
 from detectors.staging.sleep_wake import sleep_periods

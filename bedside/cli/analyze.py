@@ -10,9 +10,10 @@ import typer
 
 from bedside.cli import options
 from bedside.cli.console import say, track, warn
+from bedside.cli.options import file_flags
 from bedside.cli.reading import open_and_warn, say_what_was_read
 from bedside.filing import Filing
-from bedside.pipeline import drive, file_flags, past_nights_in, setup_for, zone_of
+from bedside.pipeline import drive, past_nights_in, setup_for, zone_of
 from bedside.settings import Settings, load_settings
 from detectors.alerts.settings import audience_named
 from detectors.bed.bed import Bed

@@ -24,7 +24,7 @@ def check(
     from bedside.check.findings import findings
     from bedside.check.listening import listen
     from bedside.check.survey import Survey
-    from bedside.monitor.foreground import run_async
+    from bedside.event_loop import run_async
 
     if not 0 < seconds <= LONGEST_S:
         raise BedsideError(f"--seconds is {seconds:g}, but must be over 0 and at most {LONGEST_S}")

@@ -7,10 +7,9 @@ from typing import Annotated
 
 import typer
 
-from bedside.beds import the_only
+from bedside.beds import no_nights_in, the_only
 from bedside.cli import options
 from bedside.cli.console import say, warn
-from bedside.cli.nights import no_nights_in
 from bedside.config_text import config_text
 from bedside.settings import Settings, load_settings
 from detectors.errors import BedsideError
@@ -81,8 +80,8 @@ def delete(
     config: options.Config = None,
 ) -> None:
     """Delete a bed's raw samples, nights, notes and retained state. Stop the monitor first."""
+    from bedside.event_loop import run_async
     from bedside.monitor.data_dir import beds_in, delete_bed
-    from bedside.monitor.foreground import run_async
 
     settings = load_settings(config, data_dir=data_dir, **{"broker.url": broker})
     check_bed_name(bed)

@@ -56,8 +56,9 @@ def demo(
 ) -> None:
     """Watch a simulated night, sped up, go through a real broker to the dashboard and page."""
     from bedside.demo_weeks import file_evenings, page_paths, write_pages
+    from bedside.event_loop import run_async
     from bedside.monitor.data_dir import delete_bed
-    from bedside.monitor.foreground import monitor_in_foreground, run_async
+    from bedside.monitor.foreground import monitor_in_foreground
     from stream.broker.server import free_port
     from stream.connection import connect
     from stream.replay import replay

@@ -5,13 +5,11 @@ from typing import Annotated
 
 import typer
 
-from bedside.beds import some, the_only
+from bedside.beds import check_has_nights, no_nights_in, the_only
 from bedside.cli import options
 from bedside.cli.console import say
-from bedside.cli.nights import no_nights_in
-from bedside.reports import check_page_name, open_on_the_desktop, write_page
+from bedside.pages import check_page_name, open_on_the_desktop, write_page
 from bedside.settings import load_settings
-from detectors.errors import BedsideError
 from sinks.history import FILE_NAME, History
 
 
@@ -45,10 +43,7 @@ def doctor(
     check_page_name("--out", out)
     history = History(settings.data_dir / FILE_NAME)
     beds = history.beds()
-    if bed is None or not beds:
-        bed = the_only(beds, no_nights_in(history))
-    elif bed not in beds:
-        raise BedsideError(f"{bed!r} has no nights. These have: {some(beds)}.")
+    bed = check_has_nights(bed, beds) if bed and beds else the_only(beds, no_nights_in(history))
     path = (out or Path(f"{bed}-for-the-doctor.html")).absolute()
     write_page(path, render_for_the_doctor(history, bed, *span, settings.report))
     say(str(path))

@@ -24,11 +24,11 @@ def evaluate(
     timezone: options.Timezone = None,
 ) -> None:
     """Measure each staging method against the recordings' own scored stages."""
+    from bedside.cli.options import file_flags
     from bedside.models import load_model
     from bedside.offline.evaluate import score_sets
     from bedside.offline.evaluate_figures import figures
     from bedside.offline.evaluate_tables import tables
-    from bedside.pipeline import file_flags
     from bedside.settings import load_settings
     from detectors.staging.panel import METHODS
 

@@ -2,7 +2,8 @@
 
 from bedside.cli import options
 from bedside.cli.console import say
-from bedside.reports import is_written, latest_report, open_on_the_desktop, report_path
+from bedside.pages import open_on_the_desktop
+from bedside.reports import is_written, latest_report, report_path
 from bedside.settings import load_settings
 from sinks.lines import night_in_a_line
 from stream.messages import check_bed_name
@@ -16,7 +17,7 @@ def end(
     data_dir: options.DataDir = None,
 ) -> None:
     """End the open night of a running monitor, which then writes its report."""
-    from bedside.monitor.foreground import run_async
+    from bedside.event_loop import run_async
     from bedside.monitor.remote import broker_in_use, end_night
 
     settings = load_settings(

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bedside.beds import some, the_only
+from bedside.beds import check_has_nights, no_nights_in, some, the_only
 from bedside.cli import options
 from bedside.cli.console import say, show, warn
-from bedside.reports import check_page_name, write_page
+from bedside.pages import check_page_name, write_page
 from bedside.settings import Settings, load_settings
 from detectors.errors import BedsideError
-from sinks.history import FILE_NAME, History, Note, as_note, as_rating, check_has_come
+from sinks.history import FILE_NAME, History
+from sinks.notes import Note, as_note, as_rating, check_has_come
 from stream.messages import is_bed_name
 
 if TYPE_CHECKING:
@@ -76,13 +77,6 @@ def nights(
         _print(beds)
 
 
-def no_nights_in(history: History) -> str:
-    return (
-        f"There are no nights in {history.path.parent} yet. `bedside run` keeps them;"
-        " after `bedside analyze --out DIR`, use --data-dir DIR."
-    )
-
-
 def _chosen_beds(history: History, bed: str | None, *, needed: bool) -> list[str]:
     """The beds to show. An empty history is a mistake only if something in it was asked for."""
     beds = history.beds()
@@ -90,11 +84,7 @@ def _chosen_beds(history: History, bed: str | None, *, needed: bool) -> list[str
         if needed:
             raise BedsideError(no_nights_in(history))
         warn(no_nights_in(history))
-    if bed is None:
-        return beds
-    if bed not in beds:
-        raise BedsideError(f"--bed {bed!r} has no nights. These have: {some(beds)}.")
-    return [bed]
+    return beds if bed is None else [check_has_nights(bed, beds)]
 
 
 def _keep_note(history: History, beds: list[str], text: str, on: date | None) -> None:
@@ -126,9 +116,7 @@ def _keep_rating(
     beds = [bed] if bed in named else history.beds() or sorted(named)
     if bed is None and len(beds) > 1:
         raise BedsideError(f"Say whose rating it is with --bed: {some(beds)}.")
-    if bed is not None and beds and bed not in beds:
-        raise BedsideError(f"--bed {bed!r} has no nights. These have: {some(beds)}.")
-    bed = the_only([bed] if bed in beds else beds, no_nights_in(history))
+    bed = check_has_nights(bed, beds) if bed and beds else the_only(beds, no_nights_in(history))
     rating, now = as_rating(text), datetime.now(settings.zone)
     when = check_has_come(on or evening_of(now), now.date())
     earlier = history.ratings(bed).get(when)

@@ -1,5 +1,6 @@
 """Arguments and flags that several commands share."""
 
+from collections.abc import Sequence
 from datetime import date
 from math import inf
 from pathlib import Path
@@ -81,3 +82,26 @@ def parse_date(flag: str, text: str | None) -> date | None:
         return None if text is None else date.fromisoformat(text)
     except ValueError:
         raise BedsideError(f"{flag} {text!r} must be a date, such as 2026-03-04.") from None
+
+
+def file_flags(
+    column: Sequence[str] | None,
+    date_order: str | None,
+    rr_unit: str | None,
+    acceleration_unit: str | None,
+    timezone: str | None,
+) -> dict[str, object]:
+    """The flags about reading files, as `load_settings` takes them."""
+    columns: dict[str, str] = {}
+    for pair in column or ():
+        name, _, signal = pair.rpartition("=")
+        if not name:
+            raise BedsideError(f"--column {pair!r} must be NAME=SIGNAL, such as Pulse=heart_rate")
+        columns[name] = signal.strip()
+    return {
+        "files.columns": columns or None,
+        "files.date_order": date_order,
+        "files.rr_unit": rr_unit,
+        "files.acceleration_unit": acceleration_unit,
+        "timezone": timezone,
+    }

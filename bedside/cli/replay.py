@@ -7,8 +7,8 @@ import typer
 
 from bedside.cli import options
 from bedside.cli.console import say, track
+from bedside.cli.options import file_flags
 from bedside.cli.reading import open_and_warn, say_what_was_read
-from bedside.pipeline import file_flags
 from bedside.settings import load_settings
 from stream.messages import as_bed_name, check_bed_name
 
@@ -26,7 +26,7 @@ def replay(
     config: options.Config = None,
 ) -> None:
     """Publish a recording as a sensor would, then end the night."""
-    from bedside.monitor.foreground import run_async
+    from bedside.event_loop import run_async
     from stream import replay as player
     from stream.connection import connect
 

@@ -19,7 +19,8 @@ def run(
     ] = False,
 ) -> None:
     """Monitor the sensors in the settings, and all on bedside/<bed>/in, until Ctrl-C."""
-    from bedside.monitor.foreground import monitor_in_foreground, run_async
+    from bedside.event_loop import run_async
+    from bedside.monitor.foreground import monitor_in_foreground
 
     settings = load_settings(
         config,

@@ -38,10 +38,10 @@ def train(
     timezone: options.Timezone = None,
 ) -> None:
     """Fit a stager to scored nights and diaries, and measure it on people it has not seen."""
+    from bedside.cli.options import file_flags
     from bedside.offline.training import train as training
     from bedside.offline.training.figures import figures
     from bedside.offline.training.tables import tables
-    from bedside.pipeline import file_flags
     from bedside.settings import load_settings
     from sinks.files import write_whole
 

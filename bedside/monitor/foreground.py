@@ -1,19 +1,19 @@
 """A monitor in the foreground: signals, the log, and the dashboard or plain lines."""
 
 import asyncio
-import gc
 import logging
 import signal
 import sys
-from collections.abc import Awaitable, Callable, Coroutine, Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from contextlib import AsyncExitStack, closing, contextmanager
 from functools import partial
 from logging.handlers import RotatingFileHandler
-from typing import TextIO, TypeVar
+from typing import TextIO
 
 from bedside.monitor.service import Monitor, serve
 from bedside.monitor.status import Status
-from bedside.reports import latest_report, open_on_the_desktop
+from bedside.pages import open_on_the_desktop
+from bedside.reports import latest_report
 from bedside.settings import Settings
 from detectors.errors import BedsideError
 from sinks.dashboard.keys import Actions
@@ -23,20 +23,6 @@ from sinks.terminal import Unblocking
 
 LOG_FILE = "bedside.log"
 _LOG_BYTES = 1_000_000
-_NOISY_LIBRARIES = ("mqtt", "websockets", "filelock", "bleak", "dbus_fast", "wakepy", "uvicorn")
-
-T = TypeVar("T")
-
-
-def run_async(main: Coroutine[None, None, T]) -> T:
-    for name in _NOISY_LIBRARIES:  # what matters of theirs reaches the user in our own words
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    sys.setswitchinterval(0.0002)  # an alert does not wait long for a thread that writes a report
-    # A full search for garbage stalls a large ward for a second, so housekeeping chooses when.
-    gc.set_threshold(gc.get_threshold()[0], 10, 10**6)
-    # aiomqtt needs a selector loop, which is not the default on Windows.
-    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        return runner.run(main)
 
 
 async def monitor_in_foreground(

@@ -15,7 +15,7 @@ from detectors.events import Json
 from detectors.results import Notice
 from stream.connection import BrokerAwayError, connect
 from stream.link import STATUS_TOPIC
-from stream.messages import parse_json
+from stream.messages import night_topic, parse_json
 from stream.schema import BadValueError
 from stream.settings import BrokerSettings
 
@@ -49,7 +49,7 @@ async def end_night(broker: BrokerSettings, bed: str | None) -> Notice:
             raise BedsideError(f"{bed} has no open night.{others}")
         bed = bed or the_only(nights, "No night is open. `bedside report` shows the last one.")
         await client.subscribe(f"bedside/{bed}/events/night_ended", 1)
-        await client.publish(f"bedside/{bed}/in/night", "end", qos=1)
+        await client.publish(night_topic(bed), "end", qos=1)
         with suppress(TimeoutError):
             async with asyncio.timeout(_ENDS_IN_S):
                 async for message in client.messages:

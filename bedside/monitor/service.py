@@ -28,6 +28,7 @@ from bedside.monitor.watchdogs import feed_systemd, send_heartbeats
 from bedside.pipeline import setup_for
 from bedside.settings import Settings
 from detectors.results import NightRecord, Output
+from detectors.times import DAY_S
 from sinks import history
 from sinks.folder import NightFolders
 from sinks.home_assistant import HomeAssistant
@@ -39,7 +40,7 @@ from stream.devices.hub import Devices
 from stream.intake import Intake
 from stream.journal import Journal
 from stream.link import Link
-from stream.messages import Message, is_bed_name
+from stream.messages import Message, is_bed_name, night_topic
 from stream.receiver import check_libraries
 
 _BEAT_S = 0.25
@@ -213,7 +214,7 @@ class Monitor:
         return self._ward.has_open_night and not self.status.simulated
 
     def end_night(self, bed: str) -> None:
-        self._from_device(f"bedside/{bed}/in/night", b"end")
+        self._from_device(night_topic(bed), b"end")
 
     async def all_filed(self) -> None:
         """Wait a little for the files of nights that have just ended."""
@@ -273,7 +274,7 @@ class Monitor:
         if not stop.is_set():
             await self._ward.recover()
         while True:
-            before_s = time.time() - self._settings.journal.keep_days * 86_400
+            before_s = time.time() - self._settings.journal.keep_days * DAY_S
             with suppress(sqlite3.Error):  # the next message reports a failing disk
                 for _ in self._journal.prune(before_s, self._ward.unfiled):
                     await asyncio.sleep(0.01)

@@ -22,12 +22,13 @@ from detectors.errors import BedsideError
 from detectors.events import Alert
 from detectors.results import NightRecord, Notice
 from detectors.samples import Sample
+from detectors.times import DAY_S
 from sinks.history import History
 from stream.intake import Intake, RateLimit
 from stream.journal import Entry, Journal
 from stream.messages import Decoded, DecodedBlock, Message
 
-_PLAUSIBLE_S = (946_684_800, 86_400)  # from the year 2000, to a day from now
+_PLAUSIBLE_S = (946_684_800, DAY_S)  # from the year 2000, to a day from now
 _SNAPSHOT_EVERY_S = 120  # of samples or of real time, and longer on a large ward
 _SNAPSHOT_REST_S = 3  # of real time, in a backlog
 _PAUSE_WAIT_S = 1.0

@@ -8,6 +8,7 @@ from detectors.errors import BedsideError
 from detectors.samples import Sample
 from detectors.staging.sleep_wake import MINUTE_S, Minute
 from detectors.staging.wrist import WristSettings, WristStager
+from detectors.times import DAY_S
 
 MAX_DAYS = 366
 _SIGNALS = ("activity", "heart_rate", "rr_interval")  # a pulse shows that the device is worn
@@ -25,7 +26,7 @@ def score_minutes(samples: Iterable[Sample], settings: WristSettings, name: str)
             last_count_s = time_s
         if builder is None:
             continue
-        if time_s - builder.origin_s > MAX_DAYS * 86_400:
+        if time_s - builder.origin_s > MAX_DAYS * DAY_S:
             raise BedsideError(
                 f"{name} spans more than {MAX_DAYS} days: check its dates, or split it"
             )

@@ -8,15 +8,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
+from detectors.blocks import Floats
 from detectors.errors import BedsideError
-
-Floats: TypeAlias = NDArray[np.float64]
 
 LEAST_PAIRS = 3
 FEW_PAIRS = 30

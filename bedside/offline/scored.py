@@ -23,7 +23,7 @@ from stream.files.studies import recordings_in, studies
 
 log = logging.getLogger("bedside")
 
-_STAGED_FROM = tuple(name for name in VITALS if name in Epoch.__annotations__)
+_IN_AN_EPOCH = tuple(name for name in VITALS if name in Epoch.__annotations__)
 
 
 class Scored(NamedTuple):
@@ -108,10 +108,10 @@ def _scored_nights(
             f"{files} has no `stage` to compare with. Give a recording with a column of scored "
             "stages (W, N1, N2, N3, N4, R), or the folder that holds both signals and stages."
         )
-    if recording.signals.isdisjoint(_STAGED_FROM + ACCELERATION):
+    if recording.signals.isdisjoint(_IN_AN_EPOCH + ACCELERATION):
         raise BedsideError(
             f"{files} has nothing to stage sleep from. Give the folder that holds both its stages "
-            f"and any of {', '.join(_STAGED_FROM)}."
+            f"and any of {', '.join(_IN_AN_EPOCH)}."
         )
     records = [
         record

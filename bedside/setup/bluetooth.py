@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from bedside.cli.console import say
-from bedside.monitor.foreground import run_async
+from bedside.event_loop import run_async
 from bedside.setup import proof
 from bedside.setup.draft import Draft, device_of
 from bedside.setup.talk import agrees, choose, tell

@@ -4,8 +4,8 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 
 from bedside.cli.console import say
+from bedside.event_loop import run_async
 from bedside.monitor.data_dir import is_in_use
-from bedside.monitor.foreground import run_async
 from bedside.setup.draft import Draft
 from bedside.setup.talk import agrees, tell
 from bedside.setup.trial import Labelled, Trial

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from bedside.check.listening import Job, listen, listen_to_devices
 from bedside.check.survey import Heard, Survey
-from bedside.monitor.foreground import run_async
+from bedside.event_loop import run_async
 from bedside.settings import Settings
 from detectors.signals import ACCELERATION, SIGNALS
 from detectors.text import printable

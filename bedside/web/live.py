@@ -19,7 +19,7 @@ from bedside.web.bodies import form_of
 from bedside.web.pages import in_a_path, loaded, page
 from bedside.web.site import Site, bed_in, no_such_bed
 from bedside.web.views import View, Views
-from stream.messages import Message
+from stream.messages import Message, night_topic
 
 MAX_PAGES = 200
 TOO_MANY_PAGES = 1013  # the WebSocket code for "try again later"
@@ -55,7 +55,7 @@ class Live:
             raise HTTPException(503, "The monitor has just started. Try again in a moment.")
         if form.get("night", "") == ((night := site.ward.open_night(bed)) or ""):
             mark = b"end" if night else b"start"
-            site.ward.take(bed, Message(f"bedside/{bed}/in/night", mark, time.time()))
+            site.ward.take(bed, Message(night_topic(bed), mark, time.time()))
         return RedirectResponse(
             "/" if len(site.board.beds) == 1 else f"/beds/{in_a_path(bed)}", 303
         )

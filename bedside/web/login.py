@@ -17,8 +17,9 @@ from bedside.web.bodies import form_of
 from bedside.web.guessing import Guesses
 from bedside.web.pages import in_a_path, page
 from bedside.web.site import Site
+from detectors.times import DAY_S
 
-_REMEMBERED_S = 400 * 86_400  # no browser keeps a cookie for longer
+_REMEMBERED_S = 400 * DAY_S  # no browser keeps a cookie for longer
 _OPEN = re.compile(r"/(login|health|static/[\w.]+)")
 _OWN_PAGE = re.compile(r"/(?![/\\])[^\x00-\x1f]*")
 _CHALLENGE = {"WWW-Authenticate": 'Basic realm="bedside", charset="UTF-8"'}

@@ -19,7 +19,7 @@ from bedside.web.pages import in_a_path, page
 from bedside.web.site import Site, bed_in, no_such_bed
 from detectors.errors import BedsideError
 from sinks.files import night_folder
-from sinks.history import MAX_NOTE_LENGTH, WORST_RATING, Note, as_note, as_rating, check_has_come
+from sinks.notes import MAX_NOTE_LENGTH, WORST_RATING, Note, as_note, as_rating, check_has_come
 from sinks.report.across.figures import BedHistory, read_bed
 from sinks.report.across.report import render_nights
 from sinks.report.across.rows import NightRow, evening_of

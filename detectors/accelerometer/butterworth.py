@@ -6,7 +6,8 @@ is a banded triangular system of equations, so LAPACK does the work.
 
 import numpy as np
 
-from detectors.accelerometer.grid import RATE_HZ, Floats
+from detectors.accelerometer.grid import RATE_HZ
+from detectors.blocks import Floats
 
 _POLES = np.exp(1j * np.pi * np.array([0.75, -0.75]))  # of the analogue low-pass
 

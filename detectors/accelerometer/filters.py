@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from detectors.accelerometer.butterworth import Butterworth
-from detectors.accelerometer.grid import AHEAD_CELLS, RATE_HZ, Floats, Run
+from detectors.accelerometer.grid import AHEAD_CELLS, RATE_HZ, Run
 from detectors.accelerometer.settings import AccelerometerSettings
+from detectors.blocks import Floats
 
 MOVEMENT_BELOW_HZ = 8.0
 

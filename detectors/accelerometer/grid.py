@@ -10,14 +10,12 @@ Cells are numbered from time zero, and are worked out a piece at a time.
 import math
 from array import array
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from detectors.blocks import Floats
 from detectors.samples import TIME_DECIMALS
-
-Floats: TypeAlias = NDArray[np.float64]
 
 RATE_HZ = 50
 PIECE_S = 2

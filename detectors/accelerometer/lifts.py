@@ -10,7 +10,8 @@ from collections import deque
 import numpy as np
 
 from detectors.accelerometer.filters import Second
-from detectors.accelerometer.grid import RATE_HZ, Floats
+from detectors.accelerometer.grid import RATE_HZ
+from detectors.blocks import Floats
 
 MAX_LIFT_S = 6  # a limb that stays away for longer has changed its posture twice
 

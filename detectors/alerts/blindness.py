@@ -7,7 +7,7 @@ from math import inf
 from detectors.alerts.settings import AlertSettings
 from detectors.detector import ClosedEpoch
 from detectors.events import Alert, AlertEnded, Event
-from detectors.signals import LEG_COUNTS, VITALS
+from detectors.signals import HEART, LEG_COUNTS, VITALS
 from detectors.text import hours_and_minutes
 
 _STEADY_S = 300  # a sensor that comes back for less is still the same loss
@@ -15,7 +15,7 @@ _STEADY_S = 300  # a sensor that comes back for less is still the same loss
 # What the monitor has to see, and the signals of which any one shows it.
 _ALWAYS = {"the sleeper": VITALS, "the legs": LEG_COUNTS}
 _WITH_A_RANGE = {
-    "heart_rate": ("the heart", ("heart_rate", "rr_interval")),
+    "heart_rate": ("the heart", HEART),
     "breathing_rate": ("the breathing", ("breathing_rate",)),
 }
 

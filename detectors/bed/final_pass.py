@@ -18,6 +18,7 @@ from detectors.epochs import EPOCH_S, Span, epoch_start, runs
 from detectors.events import FROM_LAB, NightEnded, disturbed
 from detectors.results import EpochRow, MethodResult, NightRecord, Notice
 from detectors.sensor import Hole
+from detectors.signals import HEART
 from detectors.staging.hypnogram import Hypnogram
 from detectors.staging.stager import OUT_OF_BED, UNKNOWN, Estimate, Seen
 from detectors.staging.up_and_about import with_sitting
@@ -108,7 +109,7 @@ class FinalPass:
         signals, legs = set(detectors.health.state()), detectors.legs.scorer.state()
         if any(detectors.sleep.hypnogram.reference):  # a sleep lab knows who is in bed
             seen = seen.replace(bytes([Seen.UP]), bytes([Seen.AWAKE]))
-        elif signals.isdisjoint(("heart_rate", "rr_interval")):
+        elif signals.isdisjoint(HEART):
             name = "movement" if "movement" in signals else "activity"
             seen = with_sitting(seen, detectors.sleep.hypnogram.recent(name, total))
         witnesses = Witnesses(
@@ -145,7 +146,7 @@ class FinalPass:
         rows = self._rows(
             sleep.hypnogram, methods[live.setup.settings.staging.method].final, up, naps
         )
-        stages = [row.final or row.live for row in rows]
+        stages = [row.stage for row in rows]
         outline = Outline(*self._span_s(night), live.setup.zone, self._origin_s, stages, up)
         if naps:
             warnings = [*warnings, _NAP_APART]

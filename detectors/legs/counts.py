@@ -7,7 +7,8 @@ Keil's six thresholds. A quiet epoch costs a channel nothing unless something is
 
 from math import inf
 
-from detectors.legs.channel import BOTH, LEFT, RIGHT, Announcer, Channel
+from detectors.legs.announcer import Announcer
+from detectors.legs.channel import BOTH, LEFT, RIGHT, Channel
 from detectors.legs.series import SeriesFinder, SeriesRules, after
 from detectors.legs.settings import PlmSettings
 from detectors.samples import between

@@ -15,7 +15,7 @@ from detectors.legs.scorer import LegScorer
 from detectors.legs.settings import PlmSettings
 from detectors.legs.spans import leg_spans
 from detectors.samples import Sample
-from detectors.signals import LEG_COUNTS, LEG_MOVEMENTS, LEG_PIM, LEG_ZCM, SCORED_ELSEWHERE
+from detectors.signals import HEART, LEG_COUNTS, LEG_MOVEMENTS, LEG_PIM, LEG_ZCM, SCORED_ELSEWHERE
 from detectors.staging.hypnogram import Hypnogram
 
 _OF_LEGS = frozenset((*LEG_COUNTS, *LEG_ZCM, *LEG_PIM, *LEG_MOVEMENTS, *SCORED_ELSEWHERE))
@@ -26,7 +26,7 @@ class Legs(Detector):
     """Reads the hypnogram and the sensors' health, to tell in which stage a series began and how
     the heart answered its end."""
 
-    signals = _OF_LEGS | {"heart_rate", "rr_interval"}
+    signals = _OF_LEGS | {*HEART}
 
     def __init__(
         self, settings: PlmSettings, scorer: LegScorer, hypnogram: Hypnogram, health: Health

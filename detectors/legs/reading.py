@@ -6,8 +6,7 @@ The figures are Keil's (dissertation, Regensburg 2012): 40 patients, ankle actig
 from collections.abc import Mapping
 
 from detectors.events import Json
-from detectors.legs.channel import Input
-from detectors.legs.settings import PlmSettings
+from detectors.legs.settings import Input, PlmSettings
 
 KEIL_CUTOFF = 11.59  # per hour
 KEIL_LIMITS = (-23.3, 15.7)  # EMG less actigraph, 95% limits of agreement

@@ -6,12 +6,13 @@ from math import inf
 from typing import cast
 
 from detectors.events import Event
+from detectors.legs.announcer import Announcer, Context
 from detectors.legs.associations import Episodes
-from detectors.legs.channel import BOTH, LEFT, LEG_NAMES, NO_SIDE, RIGHT, Announcer, Context, Input
+from detectors.legs.channel import BOTH, LEFT, LEG_NAMES, NO_SIDE, RIGHT
 from detectors.legs.counts import CountScoring
 from detectors.legs.grid import RECENT_EPOCHS, EpochGrid, Scoring
 from detectors.legs.results import LegResult, LegState
-from detectors.legs.settings import COUNT_PRESETS, PlmSettings
+from detectors.legs.settings import COUNT_PRESETS, Input, PlmSettings
 from detectors.legs.statistics import Spans, per_hour
 from detectors.legs.summary import Findings
 from detectors.legs.timed import TimedScoring

@@ -1,11 +1,12 @@
 """The series mechanism that every rule set shares.
 
 A *run* is the movements of valid duration that have followed each other at valid distances. It is
-a *series* once it has `min_movements` members. Its scorer tells the finder four things:
+a *series* once it has `min_movements` members. Its scorer tells the finder:
 
     wait       no movement began before this time; too long a distance closes the run
     begin      a movement began; too short a distance closes the run, or the movement is skipped
     too_long   the movement has outgrown a member; the run closes with activity
+    too_short  the movement was too brief for a member; the run closes
     end        the movement is over, and is a member if its duration is valid
 
 Count rules measure the distance from a movement's end (the gap), timed rules from its onset (the

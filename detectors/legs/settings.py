@@ -4,9 +4,9 @@ from typing import Literal, NamedTuple, Self, TypeAlias
 
 from pydantic import Field, model_validator
 
-from detectors.legs.channel import Input
 from detectors.settings import Section
 
+Input: TypeAlias = Literal["counts", "timed", "acceleration"]
 RulesName: TypeAlias = Literal["auto", "keil", "action-w", "wasm-2016", "wasm-2006", "aasm"]
 
 

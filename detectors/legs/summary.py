@@ -6,12 +6,12 @@ from datetime import tzinfo
 
 from detectors.events import Json
 from detectors.legs.associations import Episodes, mark_arousals, mark_respiratory
-from detectors.legs.channel import BOTH, LEG_NAMES, Input
+from detectors.legs.channel import BOTH, LEG_NAMES
 from detectors.legs.counts import CountScoring
 from detectors.legs.grid import EpochGrid
 from detectors.legs.reading import leg_warnings, pace_warnings, plain_reading, unworn_warnings
 from detectors.legs.results import LegResult
-from detectors.legs.settings import PlmSettings
+from detectors.legs.settings import Input, PlmSettings
 from detectors.legs.statistics import Night, Scored, Spans, per_hour
 from detectors.legs.timed import TimedScoring
 from detectors.staging.lab_stages import Steps

@@ -18,7 +18,8 @@ from math import ceil, inf
 from typing import Literal, NamedTuple
 
 from detectors.accelerometer.measures import LONG_S
-from detectors.legs.channel import BOTH, LEFT, NO_SIDE, RIGHT, Announcer, Channel
+from detectors.legs.announcer import Announcer
+from detectors.legs.channel import BOTH, LEFT, NO_SIDE, RIGHT, Channel
 from detectors.legs.grid import RECENT_EPOCHS
 from detectors.legs.joining import Joined, Part, TimedRules
 from detectors.legs.series import SeriesFinder, after

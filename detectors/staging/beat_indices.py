@@ -10,7 +10,9 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from detectors.blocks import Floats
 from detectors.epochs import EPOCH_S, Epoch
+from detectors.sensor import SLOWEST_PACE_S
 from detectors.staging.beats import (
     MIN_RUN_BEATS,
     WINDOW_S,
@@ -18,7 +20,6 @@ from detectors.staging.beats import (
     BeatSettings,
     BeatWindow,
     Flags,
-    Floats,
     resample,
 )
 from detectors.staging.stager import Indices
@@ -29,7 +30,6 @@ RFRE_EVERY_S = 10
 SPECTRUM_DELAY_S = 10
 
 _PLAUSIBLE_BREATHS_PER_MIN = (4.0, 60.0)  # sensors send 0 for an empty bed
-_SLOWEST_PACE_S = 60  # a breathing rate stands until the next is due
 _MAX_BREATHING_VALUES = 1800  # the longest window allowed, at one value a second
 _MIN_POWER_MS2 = 0.01  # below this is rounding noise: a pacemaker, or a stuck sensor
 _TREND_S = 25  # one period of the lower edge of LF
@@ -106,7 +106,7 @@ class Breathing:
 
         first = bisect_right(times_s, latest_s - settings.vrfre_window_s)
         # At one reading a minute, the minute's range is the step from the reading before.
-        if first == len(times_s) - 1 > 0 and latest_s - times_s[-2] < 1.5 * _SLOWEST_PACE_S:
+        if first == len(times_s) - 1 > 0 and latest_s - times_s[-2] < 1.5 * SLOWEST_PACE_S:
             first -= 1
         if latest_s - times_s[first] >= settings.min_coverage * settings.vrfre_window_s:
             found["vrfre"] = max(frequencies_hz[first:]) - min(frequencies_hz[first:])
@@ -167,7 +167,7 @@ class BeatIndices:
             if slowest <= rate <= fastest:
                 self._from_sensor.add(time_s, rate / 60)
         return found | (
-            self._from_sensor.indices(end_s - _SLOWEST_PACE_S)
+            self._from_sensor.indices(end_s - SLOWEST_PACE_S)
             or self._from_beats.indices(end_s + _MOMENTS_S[0])
         )
 

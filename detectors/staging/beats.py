@@ -14,11 +14,11 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from detectors.blocks import Floats
 from detectors.epochs import EPOCH_S, Epoch
 from detectors.medians import running_median
 from detectors.settings import Section
 
-Floats: TypeAlias = NDArray[np.float64]
 Flags: TypeAlias = NDArray[np.bool_]
 
 WINDOW_EPOCHS = 4

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.epochs import EPOCH_S
 from detectors.staging.settings import TrendSettings
-from detectors.staging.trend_fit import Basis, Curve, Floats, Waves
+from detectors.staging.trend_fit import Basis, Curve, Waves
 
 # A night that fits perfectly would otherwise divide by zero.
 _LEAST_ERROR_BPM = 1e-9

@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.epochs import EPOCH_S, Epoch
 from detectors.events import FROM_LAB, Event, Reestimated
 from detectors.staging.cycles import CycleFinder
@@ -20,7 +21,7 @@ from detectors.staging.reestimation import Reestimation
 from detectors.staging.settings import TrendSettings
 from detectors.staging.similar_nights import SimilarNights
 from detectors.staging.stager import UNKNOWN, Estimate, Indices
-from detectors.staging.trend_fit import Curve, Fit, Floats, shared_basis
+from detectors.staging.trend_fit import Curve, Fit, shared_basis
 from detectors.staging.trend_rules import MAX_SILENCE_S, RemRule, WakeRule
 
 TREND_METHODS = ("trend", "trend-plain", "trend-six-level")

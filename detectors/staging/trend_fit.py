@@ -21,7 +21,8 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Floats: TypeAlias = NDArray[np.float64]
+from detectors.blocks import Floats
+
 Curve: TypeAlias = NDArray[np.complex128]  # z[-N..N]
 Waves: TypeAlias = NDArray[np.complex128]  # exp(i k w t): a row a reading, k = 0..2N
 

@@ -6,9 +6,9 @@ from math import sqrt
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.epochs import EPOCH_S, Readings
 from detectors.staging.settings import TrendSettings
-from detectors.staging.trend_fit import Floats
 
 # Sensors may send as seldom as once a minute, and not on the dot. A signal that has been silent
 # for longer at an epoch's end is missing from that epoch.

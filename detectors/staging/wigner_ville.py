@@ -13,7 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from detectors.staging.beats import Flags, Floats
+from detectors.blocks import Floats
+from detectors.staging.beats import Flags
 
 RATE_HZ = 2
 _BINS = 256  # over 0 to 1 Hz, since the lag grows by two samples, 1 s, a step

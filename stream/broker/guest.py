@@ -126,7 +126,8 @@ class Guest:
             async with asyncio.timeout(self._patience_s):
                 return await self._line.read()
         except TimeoutError:
-            return await asyncio.wait_for(self._line.read(), _SECOND_LOOK_S)
+            async with asyncio.timeout(_SECOND_LOOK_S):
+                return await self._line.read()
         finally:
             self._session.idle_since_s = inf
 

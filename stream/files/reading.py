@@ -18,7 +18,7 @@ from stream.files.listing import Listing, looks_like_data
 from stream.files.names import listed
 from stream.files.source import NotARecordingError, Source, SpareFileError
 
-Progress: TypeAlias = Callable[[str, float], None]  # a file's label, and the share that is read
+Progress: TypeAlias = Callable[[str, float], None]  # a file's name, and the share that is read
 
 
 class Reading:

@@ -132,7 +132,7 @@ class Source:
 
     @cached_property
     def head(self) -> list[str]:
-        """The first lines, by which a format is recognised. None in a file that is not text."""
+        """The first lines, by which a format is recognised. Empty if the file is not text."""
         lines: list[str] = []
         chars = 0
         for line in islice(self.lines(), HEAD_LINES) if self.encoding else ():

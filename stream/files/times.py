@@ -108,7 +108,7 @@ class TimeColumn:
         for row in rows:
             offset_s = _offset_s(cells[row])
             if offset_s is not None and offset_s != self._last_offset_s:
-                self._into.offsets_s[times_s[row]] = self._last_offset_s = offset_s or 0.0
+                self._into.offsets_s[times_s[row]] = self._last_offset_s = offset_s
 
     def _warn_of_leaps(self, wall_s: Floats, lines: Sequence[int]) -> None:
         """Rows in order, but for a leap after which the clock runs on as if there were none."""

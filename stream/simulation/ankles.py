@@ -5,9 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.signals import ACCELERATION, LEG_COUNTS
 from stream.simulation.truth import LEGS, Movement, Truth
-from stream.simulation.vitals import Floats, Reading
+from stream.simulation.vitals import Reading
 
 COUNT_EPOCH_S = 2
 NOISE_G = 0.003  # per axis; a phone's or a cheap MEMS sensor's at 50 Hz

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
+from detectors.blocks import Floats
 from detectors.epochs import EPOCH_S
 from detectors.samples import Value
 from stream.simulation.truth import TrueStage, Truth
 
-Floats: TypeAlias = NDArray[np.float64]
 Reading: TypeAlias = tuple[float, dict[str, Value]]
 
 

@@ -103,7 +103,7 @@ def test_a_running_monitor_shows_the_correction_and_a_missed_night_can_be_made(c
         missed = ("--from", "2025-12-22T23:30", "--to", "2025-12-23T01:50")
         assert "2 h 20 min in bed" in cli("correct", *where, *missed).out
         wait_for(lambda: in_bed_min() == 140)
-        assert "is removed" in cli("correct", *where, "--undo").out
+        assert cli("correct", *where, "--undo").out.endswith("is removed.\n")
         wait_for(lambda: in_bed_min() == 130)
 
 

@@ -5,7 +5,8 @@ from datetime import UTC, date, datetime
 
 import pytest
 
-from sinks.history import History, Note
+from sinks.history import History
+from sinks.notes import Note
 from sinks.report.across.figures import read_bed
 from sinks.report.across.measures import PLM_ASLEEP, PLM_IN_BED, SLEEP
 from sinks.report.across.report import render_nights

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import mannwhitneyu
 
-from sinks.history import History, Note
+from sinks.history import History
+from sinks.notes import Note
 from sinks.report.across.changes import finding
 from sinks.report.doctor.page import render_for_the_doctor
 from sinks.report.doctor.time_of_night import rates_by_hour

@@ -7,8 +7,9 @@ from datetime import date
 import pytest
 
 from detectors.errors import BedsideError
-from sinks.history import History, Note
+from sinks.history import History
 from sinks.history_file import FORMAT
+from sinks.notes import Note
 from tests.scored_nights import moved, night
 
 
@@ -38,7 +39,6 @@ def test_reading_or_removing_from_a_missing_history_creates_nothing(history, rec
     history.delete_bed("anna")
     history.store(replace(record, status="open"))
     history.store(replace(record, status="withdrawn"))
-    history.close()
     assert not history.path.parent.exists()
 
 

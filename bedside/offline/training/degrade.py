@@ -14,6 +14,7 @@ from numpy.random import Generator
 
 from detectors.epochs import EPOCH_S, NO_READINGS, Epoch, Readings, heart_rate_of
 from detectors.events import FROM_LAB
+from detectors.signals import HEART
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,6 @@ class Labelled:
 
 
 _MOVEMENT = ("movement", "activity")
-_HEART = ("heart_rate", "rr_interval")
 _DOZING_EPOCHS = 10  # nobody is asleep the moment that they lie down
 _SLIP_SHARE = 0.03  # of the epochs
 
@@ -139,7 +139,7 @@ def with_holes(night: Labelled, rng: Generator) -> Labelled:
     """The heart, the movement or both drop out, about once an hour, for 1 to 40 minutes."""
     for _ in range(1 + len(night.epochs) // 120):
         start = int(rng.integers(len(night.epochs)))
-        signals = (_HEART, _MOVEMENT, _HEART + _MOVEMENT)[rng.integers(3)]
+        signals = (HEART, _MOVEMENT, HEART + _MOVEMENT)[rng.integers(3)]
         night = _without(night, *signals, during=range(start, start + int(80 ** rng.random()) + 1))
     return night
 
@@ -241,7 +241,7 @@ def _spliced(night: Labelled, order: Sequence[int]) -> Labelled:
     epochs = []
     for index, source in enumerate(order):
         epoch, by_s = night.epochs[source], (index - source) * EPOCH_S
-        signals = (*_HEART, *_MOVEMENT, "leg_movements")
+        signals = (*HEART, *_MOVEMENT, "leg_movements")
         readings = {signal: moved(getattr(epoch, signal), by_s) for signal in signals}
         epochs.append(replace(epoch, index=index, start_s=epoch.start_s + by_s, **readings))  # type: ignore[arg-type]
     return Labelled(epochs, [night.reference[i] for i in order], [night.places[i] for i in order])

@@ -10,8 +10,8 @@ from bedside.offline.agreement import PASSES
 from bedside.offline.training import side_by_side
 from bedside.offline.training.copies import UNSCORED, Copy, Integers
 from bedside.offline.training.teaching import LEAST_EPOCHS
+from detectors.blocks import Floats
 from detectors.staging.learned.experts import PLACES, Expert
-from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.model import Model
 from detectors.staging.learned.regression import Regression, softmax
 from detectors.staging.learned.signals import Signals

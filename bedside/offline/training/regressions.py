@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve, helmert
 
 from bedside.offline.training.copies import Integers
-from detectors.staging.learned.fading import Floats
+from detectors.blocks import Floats
 from detectors.staging.learned.regression import Regression, softmax
 
 _BIAS_INPUT = 5  # so that the penalty hardly touches the bias

@@ -11,8 +11,8 @@ from bedside.offline.training import candidates
 from bedside.offline.training.copies import UNSCORED, Copy, Integers
 from bedside.offline.training.regressions import Examples, fit
 from bedside.offline.training.side_by_side import Asked, Rows, recalled
+from detectors.blocks import Floats
 from detectors.staging.learned.experts import PLACES, Expert
-from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.in_bed import FEATURES
 from detectors.staging.learned.recall import past, past_and_future
 from detectors.staging.learned.recent import RECENT

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.staging.learned.fading import Floats
+from detectors.blocks import Floats
 from detectors.staging.learned.pulse import STEP_S
 
 _SPECTRUM_STEPS = 24

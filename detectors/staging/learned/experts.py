@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from detectors.staging.learned.fading import Floats
+from detectors.blocks import Floats
 from detectors.staging.learned.recall import Recall, with_hindsight
 from detectors.staging.learned.regression import Regression
 from detectors.staging.learned.signals import Signals

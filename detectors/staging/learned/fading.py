@@ -8,9 +8,8 @@ from collections.abc import Sequence
 from math import inf, nan
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from detectors.blocks import Floats
 
 FOR_EVER = inf
 

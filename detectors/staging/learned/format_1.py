@@ -9,10 +9,11 @@ from math import exp, isnan, log, nan
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.epochs import Epoch, heart_rate_of
 from detectors.staging.learned import pulse, scale
 from detectors.staging.learned.cycling import Cycling, cycling
-from detectors.staging.learned.fading import FOR_EVER, FadingMeans, Floats, over
+from detectors.staging.learned.fading import FOR_EVER, FadingMeans, over
 from detectors.staging.learned.measures import Measured
 from detectors.staging.learned.movement import MOVING, MovementSensors
 from detectors.staging.learned.rhythm import Rhythm, RhythmMeter

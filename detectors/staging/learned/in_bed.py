@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.staging.learned import pulse
 from detectors.staging.learned.cycling import Cycling
-from detectors.staging.learned.fading import FOR_EVER, FadingMeans, FadingSum, Floats, over
+from detectors.staging.learned.fading import FOR_EVER, FadingMeans, FadingSum, over
 from detectors.staging.learned.measures import WINDOWED
 from detectors.staging.learned.recent import RECENT
 from detectors.staging.learned.rhythm import Rhythm

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.epochs import Epoch
 from detectors.pulse.cleaner import PulseCleaner
 from detectors.pulse.doubts import SLOWEST_USABLE_PACE_S, Doubt
 from detectors.staging.learned import pulse
 from detectors.staging.learned.cycling import Cycling, cycling
-from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.movement import MOVING, MovementSensors
 from detectors.staging.learned.rhythm import Rhythm, RhythmMeter
 from detectors.staging.learned.scale import MovementScale

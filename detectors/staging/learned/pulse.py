@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.epochs import EPOCH_S, Readings
 from detectors.medians import quantile
-from detectors.staging.learned.fading import Floats, over
+from detectors.staging.learned.fading import over
 
 # Every sensor is brought to a value each 5 s, so that a strap looks like a watch.
 STEP_S = 5

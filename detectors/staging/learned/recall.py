@@ -7,7 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from detectors.staging.learned.fading import FadingSum, Floats, over
+from detectors.blocks import Floats
+from detectors.staging.learned.fading import FadingSum, over
 
 _MEMORIES_EPOCHS = (3, 9, 27, 81, 243)
 _GAINS = 1 / np.array(_MEMORIES_EPOCHS)[:, None]

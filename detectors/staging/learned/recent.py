@@ -5,9 +5,10 @@ Nothing here is set against the night so far, which would make any stretch of ti
 
 import numpy as np
 
+from detectors.blocks import Floats
 from detectors.staging.learned import pulse
 from detectors.staging.learned.cycling import Cycling
-from detectors.staging.learned.fading import FadingMeans, Floats, over
+from detectors.staging.learned.fading import FadingMeans, over
 from detectors.staging.learned.measures import DRIFTS, LEANS, LEVELS, MEASURES
 from detectors.staging.learned.movement import MOVING
 from detectors.staging.learned.rhythm import Rhythm

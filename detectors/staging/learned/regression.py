@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from detectors.staging.learned.fading import Floats
+from detectors.blocks import Floats
 
 _LIMIT_SD = 4  # a feature further from the training data than this tells no more
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.blocks import Floats
 from detectors.epochs import EPOCH_S, PLAUSIBLE_RR_MS, Readings
-from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.pulse import LEAST_SWING
 
 

@@ -7,11 +7,11 @@ from itertools import compress, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
+from detectors.blocks import Floats
 from detectors.epochs import Epoch
 from detectors.pulse.doubts import NOTICED_AFTER_EPOCHS, Doubt
 from detectors.staging.learned.basis import Basis
 from detectors.staging.learned.experts import PLACES, Answers, expert_for
-from detectors.staging.learned.fading import Floats
 from detectors.staging.learned.format_1 import Format1Features
 from detectors.staging.learned.in_bed import TimeInBed
 from detectors.staging.learned.measures import Measured, Meter

@@ -6,7 +6,7 @@ from datetime import date
 from math import sqrt
 from typing import Literal, NamedTuple
 
-from sinks.history import Note
+from sinks.notes import Note
 from sinks.report.across.measures import Measure, Spread, spread
 
 NIGHTS_AROUND_NOTE = 14

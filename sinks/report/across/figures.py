@@ -7,7 +7,8 @@ from functools import cached_property
 from itertools import groupby
 
 from detectors.main_sleep import in_brief, sorted_out
-from sinks.history import History, Note, StoredNight
+from sinks.history import History, StoredNight
+from sinks.notes import Note
 from sinks.report.across.changes import Comparison, compared
 from sinks.report.across.measures import (
     EFFICIENCY,

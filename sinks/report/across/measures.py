@@ -6,7 +6,7 @@ from itertools import pairwise
 from statistics import median, quantiles
 from typing import NamedTuple
 
-from sinks.history import WORST_RATING
+from sinks.notes import WORST_RATING
 from sinks.report.across.rows import NightRow
 from sinks.report.words import length, number, sexagesimal
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from detectors.epochs import EPOCH_S
 from detectors.events import Stage
-from sinks.history import WORST_RATING
+from sinks.notes import WORST_RATING
 from sinks.report.across.figures import BedHistory
 from sinks.report.across.measures import (
     EFFICIENCY,

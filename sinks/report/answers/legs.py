@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from functools import partial
 
 from detectors.events import Json
-from sinks.history import WORST_RATING
+from sinks.notes import WORST_RATING
 from sinks.report.answers.answer import Answer
 from sinks.report.doubts import doubts_by_figure
 from sinks.report.leg_index import (

@@ -4,6 +4,7 @@ from functools import partial
 
 from detectors.events import Json
 from detectors.results import NightRecord
+from detectors.signals import STAGED_FROM
 from sinks.report.answers.answer import Answer
 from sinks.report.doubts import doubts_by_figure
 from sinks.report.stages import (
@@ -16,8 +17,6 @@ from sinks.report.stages import (
 )
 from sinks.report.trust import sleep_verdicts
 from sinks.report.words import length
-
-_SHOW_SLEEP = ("heart_rate", "rr_interval", "movement", "activity")
 
 
 def how_i_slept(record: NightRecord) -> Answer:
@@ -59,7 +58,7 @@ def time_asleep(summary: Json) -> str:
 
 
 def _why_not_measured(record: NightRecord) -> list[str]:
-    if record.summary["coverage"]["signals"].keys() & _SHOW_SLEEP:
+    if record.summary["coverage"]["signals"].keys() & STAGED_FROM:
         why = "too little of the night could be scored"
     else:
         why = "that takes a heart rate or body movement"

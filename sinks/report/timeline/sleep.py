@@ -15,7 +15,7 @@ from sinks.report.words import STAGE_NAMES, length, seconds
 
 def sleep_lanes(axis: TimeAxis, record: NightRecord) -> Iterator[Lane]:
     rows = record.rows
-    staged = any((row.final or row.live) != "unknown" and row.in_bed for row in rows)
+    staged = any(row.stage != "unknown" and row.in_bed for row in rows)
     own = not is_the_labs(record.summary)
     if staged:
         yield hypnogram(axis, StoredNight.of(record), [row.in_bed for row in rows])
