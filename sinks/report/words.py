@@ -48,8 +48,10 @@ def with_units(text: str) -> list[tuple[str, str]]:
 
     >>> with_units("7 h 02 min")
     [('7', ' h '), ('02', ' min')]
+    >>> with_units("4.5/10")
+    [('4.5', '/10')]
     """
-    return re.findall(r"([\d.,]+)([^\d]*)", text)
+    return re.findall(r"([\d.,]+)(/\d+|[^\d]*)", text)
 
 
 def unbroken(text: str) -> str:
