@@ -19,7 +19,8 @@ def the_only(beds: Collection[str], if_none: str) -> str:
     'anna'
     """
     if len(beds) != 1:
-        raise BedsideError(f"Say which bed you mean: {some(beds)}." if beds else if_none)
+        which = f"Say which bed you mean, right after the command: {some(beds)}."
+        raise BedsideError(which if beds else if_none)
     return min(beds)
 
 

@@ -138,8 +138,10 @@ def _doubts(signals: Mapping[str, Heard], settings: Settings) -> Iterator[str]:
 def _first_steps(survey: Survey) -> Iterator[str]:
     broker = survey.settings.broker
     address = broker.address()
-    yield "`bedside setup` connects a sensor. Or publish to bedside/<bed>/in; to try it:"
-    yield f"  mosquitto_pub -h {address.host} -p {address.port} -t bedside/bed/in/heart_rate -m 58"
+    if not survey.settings.devices:
+        where = f"-h {address.host} -p {address.port}"
+        yield "`bedside setup` connects a sensor. Or publish to bedside/<bed>/in; to try it:"
+        yield f"  mosquitto_pub {where} -t bedside/bed/in/heart_rate -m 58"
     yield "For a sensor that sends once a minute, use --seconds 130."
     if broker.embedded and not broker.serves_the_network:
         yield (

@@ -34,7 +34,7 @@ async def listen(survey: Survey, job: Job) -> None:
         except BrokerAwayError:
             if not broker.embedded:
                 raise
-            await stack.enter_async_context(embedded(broker))
+            await stack.enter_async_context(embedded(broker, warn=survey.turn_away))
             survey.own_broker = True
             client = await stack.enter_async_context(join())
         await _subscribe(client, survey)

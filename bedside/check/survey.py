@@ -48,6 +48,7 @@ class Survey:
         self.at_monitor: dict[str, dict[str, str]] = {}  # each bed's sensors, as it reports them
         self.topics: set[str] = set()  # of the configured devices
         self.refusals: Counter[str] = Counter()
+        self.turned_away = ""  # what the built-in broker said of the last client that it refused
         self.strays: dict[str, str] = {}  # topics that nothing takes, with advice if there is any
         self.tables: list[Table] = []  # that would take some of them
         self.faults: dict[str, str] = {}
@@ -80,6 +81,10 @@ class Survey:
             self.faults.pop(name, None)
         else:
             self.faults[name] = text
+
+    def turn_away(self, text: str) -> None:
+        self.turned_away = text
+        self._refuse("", text)
 
     def _is_output(self, message: Message) -> bool:
         """Whether a monitor or Home Assistant sent it, rather than a sensor."""

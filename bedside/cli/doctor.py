@@ -1,5 +1,6 @@
 """`bedside doctor`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import typer
 
 from bedside.beds import check_has_nights, no_nights_in, the_only
 from bedside.cli import options
-from bedside.cli.console import say
+from bedside.cli.console import say, warn
 from bedside.pages import check_page_name, open_on_the_desktop, write_page
 from bedside.settings import load_settings
 from sinks.history import FILE_NAME, History
@@ -47,4 +48,5 @@ def doctor(
     path = (out or Path(f"{bed}-for-the-doctor.html")).absolute()
     write_page(path, render_for_the_doctor(history, bed, *span, settings.report))
     say(str(path))
-    open_on_the_desktop(path)
+    if not open_on_the_desktop(path) and sys.stderr.isatty():
+        warn("Open that file in a browser, and print it.")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bedside.beds import check_has_nights, no_nights_in, some, the_only
+from bedside.beds import check_has_nights, no_nights_in, some
 from bedside.cli import options
 from bedside.cli.console import say, show, warn
 from bedside.pages import check_page_name, write_page
@@ -15,7 +15,7 @@ from bedside.settings import Settings, load_settings
 from detectors.errors import BedsideError
 from sinks.history import FILE_NAME, History
 from sinks.notes import Note, as_note, as_rating, check_has_come
-from stream.messages import is_bed_name
+from stream.messages import check_bed_name, is_bed_name
 
 if TYPE_CHECKING:
     from sinks.report.across.figures import BedHistory
@@ -109,14 +109,17 @@ def _keep_note(history: History, beds: list[str], text: str, on: date | None) ->
 def _keep_rating(
     history: History, bed: str | None, settings: Settings, text: str, on: date | None
 ) -> date:
-    """The evening that was rated. A bed that the settings name needs no night yet."""
+    """The evening that was rated. The first one comes before any night."""
     from sinks.report.across.rows import evening_of
 
     named = {*filter(is_bed_name, settings.beds), *(each.bed for each in settings.devices)}
+    check_bed_name(bed)
     beds = [bed] if bed in named else history.beds() or sorted(named)
-    if bed is None and len(beds) > 1:
-        raise BedsideError(f"Say whose rating it is with --bed: {some(beds)}.")
-    bed = check_has_nights(bed, beds) if bed and beds else the_only(beds, no_nights_in(history))
+    if bed is None and len(beds) != 1:
+        raise BedsideError(f"Say whose rating it is with --bed: {some(beds) or 'a first name'}.")
+    bed = bed or beds[0]
+    if beds:
+        check_has_nights(bed, beds)
     rating, now = as_rating(text), datetime.now(settings.zone)
     when = check_has_come(on or evening_of(now), now.date())
     earlier = history.ratings(bed).get(when)

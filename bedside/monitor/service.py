@@ -171,7 +171,7 @@ class Monitor:
         if settings.home_assistant.enabled:
             filters.append(self._home_assistant.status_topic)
         if settings.broker.embedded:
-            broker = embedded(settings.broker, self.client_id, filters, self.status.warn)
+            broker = embedded(settings.broker, self.client_id, filters, self.status.turn_away)
             await stack.enter_async_context(broker)
         link = self._link.run(filters, self._journal.fact("broker") == self.status.broker)
         devices = self._devices.run(self._from_device, self.status.fault)

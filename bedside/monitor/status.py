@@ -55,9 +55,17 @@ class Status:
         )
 
     def refuse(self, topic: str, problem: object) -> None:
-        self._refused, self.refused_s = self._refused + 1, time.monotonic()
-        self._last_refusal = f"{topic[:80]}: {problem}"[:_MAX_TEXT]
+        self._count_refusal(f"{topic[:80]}: {problem}")
         self.warn(f"Skipped {self._last_refusal}")
+
+    def turn_away(self, text: str) -> None:
+        """A client of the built-in broker, such as a phone with a mistyped password."""
+        self._count_refusal(text)
+        self.warn(text)
+
+    def _count_refusal(self, text: str) -> None:
+        self._refused, self.refused_s = self._refused + 1, time.monotonic()
+        self._last_refusal = text[:_MAX_TEXT]
 
     def fault(self, name: str, text: str | None) -> None:
         """Show that something is failing, until this is called again with None."""

@@ -33,8 +33,9 @@ def finish(draft: Draft, *, with_page: bool, with_service: bool) -> None:
         say("The monitor runs in the background. Put the sensors on, and go to bed.")
     elif not in_the_way:
         say(f"Tonight: bedside run{flag}")
-    also = "end the night on the web page. Or " if draft.settings.web.port else ""
-    say(f"In the morning: {also}bedside end{flag}, then bedside report{flag}")
+    say(f"In the morning: bedside end{flag}, then bedside report{flag}")
+    if draft.settings.web.port:
+        say("Or end the night on the web page.")
 
 
 def _sum_up(draft: Draft) -> None:
@@ -43,6 +44,8 @@ def _sum_up(draft: Draft) -> None:
     now, before = (list(map(described, each.devices)) for each in (draft.settings, draft.saved))
     for line in (*now, *(f"no longer: {each}" for each in before if each not in now)):
         say(f"  {line}")
+    if not now:
+        say("  No sensor is set up. To add one, run `bedside setup` again.")
     if draft.settings.broker.serves_the_network:
         say("  The built-in broker serves your network, with a password (broker.listen).")
     if draft.settings.web.serves_the_network:

@@ -23,6 +23,7 @@ PHONES = {
     "mattress": "Sensor Logger, on the mattress",
     "strap": "Polar Sensor Logger, with a Polar strap",
 }
+_OTHER_ANKLE = {"left-ankle": "right-ankle", "right-ankle": "left-ankle"}
 _POLLED = {"emfit-qs": "Emfit QS", "murata-sca11h": "Murata SCA11H"}
 _PHONE_S = 600.0  # to install an app and type a password
 _LISTEN_S = 130.0  # some sensors send once a minute
@@ -31,14 +32,26 @@ _MORE_S = 3.0  # for others, once one has been heard
 
 def add_phone(draft: Draft, bed: str) -> None:
     tell("Which app, and where is the phone?")
-    for place in choose("A number:", list(PHONES.values())):
-        undo = draft.undo_point()
-        device = phone(draft, bed, list(PHONES)[place])
-        show_login(draft, device)
-        if waits_for_a_restart(draft) or proof.is_wanted(draft, [(device, "The phone")], _PHONE_S):
-            draft.put(device)
-        else:
-            undo()  # no need to open the broker
+    for at in choose("A number:", list(PHONES.values())):
+        if not _add_a_phone(draft, bed, place := list(PHONES)[at]):
+            continue
+        worn = {each.worn_on for each in draft.settings.devices if each.bed == bed}
+        if (other := _OTHER_ANKLE.get(place)) and other not in worn:
+            tell("One leg alone can miss most periodic movements.")
+            if agrees(f"Is there a phone for the {other.replace('-', ' ')} too?", default=True):
+                _add_a_phone(draft, bed, other)
+
+
+def _add_a_phone(draft: Draft, bed: str, place: str) -> bool:
+    """Whether it was kept."""
+    undo = draft.undo_point()
+    device = phone(draft, bed, place)
+    show_login(draft, device)
+    if waits_for_a_restart(draft) or proof.is_wanted(draft, [(device, "The phone")], _PHONE_S):
+        draft.put(device)
+        return True
+    undo()  # no need to open the broker
+    return False
 
 
 def phone(draft: Draft, bed: str, place: str) -> DeviceSettings:

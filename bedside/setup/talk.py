@@ -60,7 +60,9 @@ def choose(question: str, choices: Sequence[str], default: str = "", most: int =
             return []
         if not 0 < len(words) <= most or not set(words) <= set(allowed):
             count = "a number" if most == 1 else f"up to {most} numbers"
-            raise BedsideError(f"Answer with {count} from 1 to {len(choices)}, or 0 for none.")
+            raise BedsideError(
+                f"Answer with {count} from 1 to {len(choices)}, or 0 for none of these."
+            )
         return [allowed.index(word) for word in words]
 
     for number, choice in enumerate(choices, 1):

@@ -116,7 +116,8 @@ class Trial:
         elif name in survey.faults:
             parts.append(survey.faults[name])
         refused = (t.removeprefix(f"{name}: ") for t in survey.refusals if t.startswith(name))
-        return f"  {self._labels[at]}: {', '.join(parts) or next(refused, 'waiting for it')}"
+        otherwise = next(refused, survey.turned_away or "waiting for it")
+        return f"  {self._labels[at]}: {', '.join(parts) or otherwise}"
 
 
 async def wait(seconds: float, is_over: Callable[[], bool]) -> None:

@@ -15,7 +15,7 @@ WOKE_WITHIN_S = 90  # of a series' end: the longest time to a movement that clos
 HEART_RISE_BPM = 10  # a peak less a median is a few beats by noise alone
 ENDINGS: Mapping[Ending | None, str] = {
     "activity": "ended in a large movement",
-    "no_activity": "faded",
+    "no_activity": "just stopped",
     "interrupted": "cut off",
     None: "still going on",
 }
@@ -53,13 +53,13 @@ def series_in_words(night: StoredNight, clock: Clock) -> list[str]:
     sentences = [f"{text}."]
     if woke := [series.woke for series in found if series.woke is not None]:
         sentences.append(
-            f"Of {len(woke)} that began in sleep, you woke during or just after"
+            f"Of {len(woke)} series that began in sleep, you woke during or just after"
             f" {sum(woke) or 'none'}."
         )
     if rose := [series.heart_rose for series in found if series.heart_rose is not None]:
         sentences.append(
-            f"Of {len(rose)} with a pulse reading, {sum(rose) or 'none'} ended with your heart"
-            f" speeding up by {HEART_RISE_BPM} beats a minute or more."
+            f"Of {len(rose)} series with a pulse reading, {sum(rose) or 'none'} ended with your"
+            f" heart speeding up by {HEART_RISE_BPM} beats a minute or more."
         )
     if aroused := plm["with_arousal"]:
         sentences.append(

@@ -34,7 +34,7 @@ _SLEEP_AND_WAKE: Mapping[tuple[bool, bool], tuple[Level, str]] = {
     (True, False): (
         "rough",
         "They come from the pulse alone. In a sleep lab, total sleep was off by about 20 min in"
-        " healthy adults, and by two or three times that in sleep apnoea.",
+        " healthy adults, and by 25 to 45 min in sleep apnoea.",
     ),
     (False, True): (
         "rough",

@@ -40,7 +40,10 @@ def test_with_several_beds_it_asks_which_and_ends_only_that(cli, monitor):
     running = monitor()
     begin(running.port, "anna", "ben")
     there = ("--data-dir", running.data_dir)
-    assert cli("end", *there).err == "bedside: Say which bed you mean: anna, ben.\n"
+    assert (
+        cli("end", *there).err
+        == "bedside: Say which bed you mean, right after the command: anna, ben.\n"
+    )
     assert "zoe has no open night. These have: anna, ben." in cli("end", "zoe", *there).err
     assert "not a bed name" in cli("end", "#", *there).err
     assert cli("end", "ben", *there).code == 0
@@ -52,7 +55,10 @@ def test_with_several_beds_it_asks_which_and_ends_only_that(cli, monitor):
         ("delete", "--yes"),
         ("correct", "--undo"),
     ):
-        assert "Say which bed you mean: anna, ben." in cli(*command, *there).err
+        assert (
+            "Say which bed you mean, right after the command: anna, ben."
+            in cli(*command, *there).err
+        )
     assert "/anna/" in cli("report", "anna", *there).out
     assert "zoe has no report" in cli("report", "zoe", *there).err
 

@@ -60,10 +60,13 @@ def test_a_rating_stands_beside_its_nights_index(history, nights):
     assert [row["rating"] for row in csv.DictReader(io.StringIO(nights("--csv").out))] == ["0", ""]
     assert nights("--rating", "", "--on", "2026-03-03").code == 0
     assert history.ratings("anna") == {}
+    nights("--rating", "4", "--on", "2026-03-09")
+    assert "Rated with no night: 4 on 2026-03-09" in nights().out
 
 
 def test_the_first_evening_can_be_rated_before_its_night(history, nights, monkeypatch):
-    assert "no nights" in nights("--rating", "6").err
+    assert "--bed" in nights("--rating", "6").err
+    assert nights("--rating", "2", "--bed", "anna").code == 0
     monkeypatch.setenv("BEDSIDE_BEDS", '["anna"]')
     assert nights("--rating", "6").code == 0
     ((evening, rating),) = history.ratings("anna").items()

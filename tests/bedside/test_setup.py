@@ -1,5 +1,6 @@
 """`bedside setup`: on a real terminal, and with flags."""
 
+import asyncio
 import math
 import os
 import shutil
@@ -7,8 +8,10 @@ import socket
 import subprocess
 import time
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 
+import aiomqtt
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -156,6 +159,36 @@ def test_a_phone_gets_a_password_and_is_seen_to_work(terminal):
     assert sensors() == [("anna", "psl/hr", "")]
 
 
+def test_a_mistyped_password_is_shown_and_the_other_ankle_is_asked_for(terminal):
+    def mistype():
+        wait_for(lambda: is_listening(port))
+        with suppress(aiomqtt.MqttError):
+            asyncio.run(log_in())
+
+    async def log_in():
+        async with aiomqtt.Client("127.0.0.1", port, username="bedside", password="typo"):
+            pass
+
+    setup, port = terminal("setup"), load_settings().broker.port
+    begin(setup, "anna", "4")
+    setup.answer("A number:", "1")
+    setup.sees("The phone: waiting for it")
+    mistype()
+    setup.answer("turned 127.0.0.1 away")
+    setup.answer("Try again?", "n")
+    setup.answer("all the same?", "y")
+    setup.answer("right ankle too?")
+    setup.answer("The phone: waiting for it")
+    setup.answer("Try again?", "n")
+    setup.answer("all the same?", "y")
+    finish(setup)
+    assert [place for _, _, place in sensors()] == ["left-ankle", "right-ankle"]
+    dashboard = terminal("run")
+    dashboard.sees("Waiting for the first reading")
+    mistype()
+    dashboard.sees(r"turned\s+127")
+
+
 def test_a_phone_that_is_given_up_leaves_the_broker_closed(terminal):
     setup = terminal("setup")
     begin(setup, "anna", "4")
@@ -164,6 +197,7 @@ def test_a_phone_that_is_given_up_leaves_the_broker_closed(terminal):
     setup.answer("Try again?", "n")
     setup.answer("all the same?")
     finish(setup)
+    assert "No sensor is set up" in setup.shown
     assert tomllib.loads(own_config().read_text()) == {"format": 1}
 
 

@@ -116,9 +116,10 @@ def test_series_are_marked_where_the_sleeper_woke_and_the_heart_rose():
     rows = [row._replace(final=stage) for row, stage in zip(record.rows, stages, strict=True)]
     read = page(replace(record, rows=rows, summary=summary))
     assert (
-        f"Of {len(listed) - 2} that began in sleep, you woke during or just after 1." in read.text
+        f"Of {len(listed) - 2} series that began in sleep, you woke during or just after 1."
+        in read.text
     )
-    assert f"Of {len(listed) - 1} with a pulse reading, 2 ended with your heart" in read.text
+    assert f"Of {len(listed) - 1} series with a pulse reading, 2 ended with your heart" in read.text
     places = {
         lane: [float(re.search(r"left:([\d.]+)", m["style"])[1]) for m in read.drawn(lane, "sign")]
         for lane in ("woke", "heart")

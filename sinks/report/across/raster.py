@@ -58,7 +58,7 @@ class _Look(NamedTuple):
 
 _LOOKS = {
     SLEEP: _Look("hours", "light", (6, 8), per=60),
-    EFFICIENCY: _Look("% of the time in bed asleep", "breathing_rate", (80, 100)),
+    EFFICIENCY: _Look("% of the scored time asleep", "breathing_rate", (80, 100)),
     PLM_ASLEEP: _Look("periodic leg movements per hour of sleep", "periodic", (0, 10), 6),
     PLM_IN_BED: _Look("periodic leg movements per hour, asleep or awake", "periodic", (0, 10), 6),
     RATING: _Look(f"that evening: 0 none, {WORST_RATING} worst", "rating", (0, WORST_RATING)),

@@ -45,7 +45,7 @@ _KINDS = {"night": "", "nap": "nap", "visit": "brief visit", "no_vitals": "no vi
 _COLUMNS: Mapping[str, Callable[[NightRow], str]] = {
     "From": lambda row: f"{row.start:%H:%M}" if row.date else NOT_MEASURED,
     "In bed": lambda row: sexagesimal(row.time_in_bed_min),
-    "Asleep": lambda row: sexagesimal(row.total_sleep_min),
+    "Asleep": lambda row: "≥" * row.may_have_slept_more + sexagesimal(row.total_sleep_min),
     "Eff.": lambda row: number(row.efficiency_pct, 0, "%"),
     "PLM/h\nasleep": lambda row: number(row.plms_index, 1),
     "PLM/h\nin bed": lambda row: number(index_in_bed(row), 1),

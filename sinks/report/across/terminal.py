@@ -19,6 +19,9 @@ def bed_on_terminal(bed: BedHistory) -> Group:
     simulated = ", simulated" if all(row.simulated for row in bed.rows) else ""
     heading = f"{bed.bed or 'Without a date'}: {how_many(bed)}{simulated}"
     parts: list[RenderableType] = [_text(heading, "bold"), _nights(bed)]
+    recorded = {row.date for row in bed.rows}
+    if rated := [f"{n} on {when}" for when, n in bed.ratings.items() if when not in recorded]:
+        parts.append(_text(f"Rated with no night: {', '.join(rated)}"))
     if len(bed.rows) > 1 and (spreads := bed.spreads()):
         parts.append(Text())
         parts += [_text(f"{m.name}, median: {_median(m, spread)}") for m, spread in spreads.items()]
