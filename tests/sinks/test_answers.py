@@ -98,7 +98,7 @@ def test_legs_that_were_seen_for_part_of_the_sleep_say_so():
 
 def test_a_patchy_night_gives_no_totals_that_its_holes_would_falsify():
     read = page(night("holes"))
-    assert "or more" in read.answers["sleep"]
+    assert re.search("trust: rough.*or more", read.answers["sleep"])
     assert not re.search("You woke|looked deep|Efficiency|Awake in the sleep", read.text)
 
 

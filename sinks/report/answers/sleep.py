@@ -29,6 +29,8 @@ def how_i_slept(record: NightRecord) -> Answer:
     if not wake_measured(summary):
         return answer(in_short="Not known", sentences=sentences)
     trust = sleep_verdicts(summary)[0].level
+    if trust == "fair" and is_patchy(summary):
+        trust = "rough"
     if not sleep["total_sleep_min"]:
         return answer(in_short="No sleep seen", sentences=sentences, trust=trust)
     or_more = " or more" * (sleep["unknown_min"] > NOTABLE_HOLE_MIN)
