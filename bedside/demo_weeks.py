@@ -37,7 +37,7 @@ def write_pages(settings: Settings) -> dict[str, Path]:
     weeks, doctor = page_paths(settings.data_dir)
     write_page(weeks, render_nights([bed]))
     first = bed.rows[0].date
-    write_page(doctor, render_for_the_doctor(history, bed.bed, first, None, settings.report))
+    write_page(doctor, render_for_the_doctor(history, bed, first, None, settings.report))
     return {"The simulated weeks": weeks, "Their page for the doctor": doctor}
 
 

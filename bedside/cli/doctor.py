@@ -37,6 +37,7 @@ def doctor(
     config: options.Config = None,
 ) -> None:
     """Write a page or two about some weeks of nights, to print and take to the doctor."""
+    from sinks.report.across.figures import read_bed
     from sinks.report.doctor.page import render_for_the_doctor
 
     settings = load_settings(config, data_dir=data_dir)
@@ -46,7 +47,7 @@ def doctor(
     beds = history.beds()
     bed = check_has_nights(bed, beds) if bed and beds else the_only(beds, no_nights_in(history))
     path = (out or Path(f"{bed}-for-the-doctor.html")).absolute()
-    write_page(path, render_for_the_doctor(history, bed, *span, settings.report))
+    write_page(path, render_for_the_doctor(history, read_bed(history, bed), *span, settings.report))
     say(str(path))
     if not open_on_the_desktop(path) and sys.stderr.isatty():
         warn("Open that file in a browser, and print it.")

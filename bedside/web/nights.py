@@ -21,10 +21,9 @@ from detectors.errors import BedsideError
 from sinks.files import night_folder
 from sinks.notes import MAX_NOTE_LENGTH, WORST_RATING, Note, as_note, as_rating, check_has_come
 from sinks.report.across.figures import BedHistory, read_bed
-from sinks.report.across.report import render_nights
 from sinks.report.across.rows import NightRow, evening_of
 from sinks.report.across.table import as_csv_text, remarks_on
-from sinks.report.doctor.page import render_for_the_doctor, span_of
+from sinks.report.doctor.span import span_of
 from sinks.report.words import day
 
 _REPORT = "report.html"
@@ -122,17 +121,15 @@ class Nights:
         bed = await self._history(request)
         if not bed.rows:
             raise HTTPException(404, f"{bed.bed} has no nights yet.")
-        html = await _in_a_thread(lambda: render_nights([bed]))
+        html = await _in_a_thread(lambda: _weeks_of(bed))
         return Response(html, headers=_FOR_A_REPORT, media_type="text/html")
 
     async def _doctor(self, request: Request) -> Response:
-        site, bed = self._site, await self._history(request)
+        bed = await self._history(request)
         first, last = (request.query_params.get(name) for name in ("from", "to"))
         span = (_date(first) if first else None, _date(last) if last else None)
         try:
-            html = await _in_a_thread(
-                lambda: render_for_the_doctor(site.history, bed.bed, *span, site.settings.report)
-            )
+            html = await _in_a_thread(lambda: _for_the_doctor(self._site, bed, *span))
         except BedsideError as error:
             raise HTTPException(404, str(error)) from None
         return Response(html, headers=_FOR_A_REPORT, media_type="text/html")
@@ -206,6 +203,18 @@ class Nights:
 
 async def _in_a_thread(job: Callable[[], T]) -> T:
     return await asyncio.wrap_future(_ONE_AT_A_TIME.submit(job))
+
+
+def _weeks_of(bed: BedHistory) -> str:
+    from sinks.report.across.report import render_nights  # late, to keep the monitor's start short
+
+    return render_nights([bed])
+
+
+def _for_the_doctor(site: Site, bed: BedHistory, first: date | None, last: date | None) -> str:
+    from sinks.report.doctor.page import render_for_the_doctor
+
+    return render_for_the_doctor(site.history, bed, first, last, site.settings.report)
 
 
 def _date(text: str) -> date:

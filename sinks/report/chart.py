@@ -5,7 +5,7 @@ in per cent, so they keep their size and shape on a phone, a wide screen and pap
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
@@ -116,6 +116,13 @@ def value_axis(low: float, high: float, steps: int = 2) -> tuple[Scale, list[Tic
     last = max(math.ceil(high / step), first + 1)
     y = Scale(last * step, first * step)
     return y, [Tick(y(n * step), f"{n * step:g}") for n in range(first, last + 1)]
+
+
+def bar_lane(name: str, x: Scale, heights: Mapping[int, float], least_top: float) -> Lane:
+    """A bar of periodic movements at each of these places on `x`."""
+    y, ticks = value_axis(0, max(*heights.values(), least_top))
+    bars = "".join(box(x(n + 0.08), x(n + 0.92), y(height), 100) for n, height in heights.items())
+    return Lane(name=name, height=5, ticks=ticks, ruled=True, shapes=[Shape("fill periodic", bars)])
 
 
 def quantile(values: Iterable[float], share: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from detectors.events import Json
-from sinks.report.chart import Chart, Lane, Scale, Shape, Tick, box, value_axis
+from sinks.report.chart import Chart, Scale, Tick, bar_lane
 from sinks.report.leg_index import LEAST_MIN, Index, LegIndices
 from sinks.report.words import NOT_MEASURED, SIDE_NAMES, number
 
@@ -107,14 +107,6 @@ def _histogram(histogram: Json | None) -> Chart | None:
         return None
     edges_s, counts = histogram["edges_s"], histogram["counts"]
     x = Scale(0, len(counts))
-    y, ticks = value_axis(0, max(*counts, 2))
-    bars = "".join(box(x(n + 0.08), x(n + 0.92), y(count), 100) for n, count in enumerate(counts))
-    lane = Lane(
-        name="intervals",
-        height=5,
-        ticks=ticks,
-        ruled=True,
-        shapes=[Shape("fill periodic", bars)],
-    )
+    lane = bar_lane("intervals", x, dict(enumerate(counts)), least_top=2)
     every = -(-len(counts) // MAX_HISTOGRAM_LABELS)
     return Chart([lane], [Tick(x(n), f"{edges_s[n]:g}") for n in range(0, len(edges_s), every)])

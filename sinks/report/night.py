@@ -58,7 +58,7 @@ def render_report(
         answers=[
             how_i_slept(record),
             what_my_legs_did(summary, reference, rating),
-            how_it_compares(record, weeks),
+            how_it_compares(record, weeks, tonight),
         ],
         series_in_words=series.series_in_words(StoredNight.of(record), clock),
         series_rules=series,

@@ -59,9 +59,9 @@ def verdicts(summary: Json) -> list[Verdict]:
     return [*of_sleep, *_legs(summary), *_recording(summary["coverage"])]
 
 
-def sleep_verdicts(summary: Json) -> list[Verdict]:
-    """The first is on the time asleep, where that was measured."""
-    return list(_sleep(summary))
+def verdict_on_sleep(summary: Json) -> Verdict:
+    """The one that comes first, for a night whose sleep was measured."""
+    return next(_sleep(summary))
 
 
 def _sleep(summary: Json) -> Iterator[Verdict]:

@@ -12,6 +12,7 @@ from scipy.stats import mannwhitneyu
 from sinks.history import History
 from sinks.notes import Note
 from sinks.report.across.changes import finding
+from sinks.report.across.figures import read_bed
 from sinks.report.doctor.page import render_for_the_doctor
 from sinks.report.doctor.time_of_night import rates_by_hour
 from sinks.report.settings import ReportSettings
@@ -33,7 +34,7 @@ def store(history, indices, kind="full", first_day=0, **changes):
 
 
 def html_of(history, first=None, last=None, bed="anna"):
-    return render_for_the_doctor(history, bed, first, last, ReportSettings())
+    return render_for_the_doctor(history, read_bed(history, bed), first, last, ReportSettings())
 
 
 def test_the_command_gives_each_night_their_spread_and_the_change(cli, history):

@@ -68,6 +68,10 @@ class NightRow:
         return self.total_sleep_min is not None and self.unknown_min > NOTABLE_HOLE_MIN
 
     @property
+    def is_doubted(self) -> bool:
+        return bool(self.doubts.sleep or self.doubts.legs)
+
+    @property
     def size(self) -> tuple[float, float]:
         """What makes it the main one of its date."""
         return self.total_sleep_min or 0, self.time_in_bed_min or 0
@@ -110,7 +114,7 @@ def night_row(parts: Sequence[StoredNight], kind: Kind, left_out: Set[str]) -> N
         unknown_min=sleep["unknown_min"],
         patchy=bool(timing) and is_patchy(summary),
         plm_rules=legs.get("rules"),
-        plm_constants=changed_constants(summary),
+        plm_constants=changed_constants(summary) if legs else (),
         plm_index=legs.get("index"),
         plm_series=legs.get("series"),
         plm_ended_with_activity=legs.get("ended_with_activity"),

@@ -6,7 +6,7 @@ from functools import partial
 from detectors.events import Json
 from sinks.notes import WORST_RATING
 from sinks.report.answers.answer import Answer
-from sinks.report.doubts import doubts_by_figure
+from sinks.report.doubts import Doubts, doubts_by_figure
 from sinks.report.leg_index import (
     OF_SLEEP,
     Index,
@@ -21,17 +21,17 @@ _NO_DIAGNOSIS = "One night on this sensor is only a hint, and no diagnosis of re
 
 
 def what_my_legs_did(summary: Json, reference: Reference, rating: int | None) -> Answer:
-    plm, doubts = summary["plm"], doubts_by_figure(summary).legs
+    plm, doubts = summary["plm"], doubts_by_figure(summary)
     answer = partial(Answer, name="legs", question="What did my legs do?")
     rated = [f"You rated that evening {rating} of {WORST_RATING}."] * (rating is not None)
     if not (index := leg_indices(summary).first):
         sentences = [_why_no_index(summary), *rated]
-        return answer(in_short="Not measured", sentences=sentences, doubts=doubts)
+        return answer(in_short="Not measured", sentences=sentences, doubts=doubts.legs)
     sentences = [_what_it_is(index, plm), _beside_the_reference(index, summary, reference)]
     return answer(
         figure=f"{number(index.per_hour, 1)} per hour {index.hours}",
         sentences=[*sentences, _NO_DIAGNOSIS, *rated],
-        doubts=[*doubts, *_doubts_of_its_own(index, summary)],
+        doubts=[*doubts.legs, *_doubts_of_its_own(index, plm, doubts)],
         trust="untested",
     )
 
@@ -65,9 +65,9 @@ def _beside_the_reference(index: Index, summary: Json, reference: Reference) -> 
     return f"It is {'above' if reference.is_exceeded_by(index.per_hour) else 'not above'} {value}."
 
 
-def _doubts_of_its_own(index: Index, summary: Json) -> Iterator[str]:
-    plm, is_of_sleep = summary["plm"], index.hours == OF_SLEEP
-    if is_of_sleep and doubts_by_figure(summary).sleep:
+def _doubts_of_its_own(index: Index, plm: Json, doubts: Doubts) -> Iterator[str]:
+    is_of_sleep = index.hours == OF_SLEEP
+    if is_of_sleep and doubts.sleep:
         yield "It is counted per hour of sleep, so the doubts about your sleep touch it too."
     without = (plm["without_respiratory"] or {}).get("plms_index" if is_of_sleep else "index")
     if without is not None and round(without, 1) != round(index.per_hour, 1):

@@ -15,7 +15,7 @@ from sinks.report.stages import (
     stage_names,
     wake_measured,
 )
-from sinks.report.trust import sleep_verdicts
+from sinks.report.trust import verdict_on_sleep
 from sinks.report.words import length
 
 
@@ -28,7 +28,7 @@ def how_i_slept(record: NightRecord) -> Answer:
     sentences = [time_asleep(summary), *_course(summary)]
     if not wake_measured(summary):
         return answer(in_short="Not known", sentences=sentences)
-    trust = sleep_verdicts(summary)[0].level
+    trust = verdict_on_sleep(summary).level
     if trust == "fair" and is_patchy(summary):
         trust = "rough"
     if not sleep["total_sleep_min"]:

@@ -8,15 +8,16 @@ from sinks.report.across.figures import BedHistory
 from sinks.report.across.measures import PLM_ASLEEP, SLEEP
 from sinks.report.across.rows import NightRow
 from sinks.report.answers.answer import Answer
-from sinks.report.usual import MIN_USUAL_NIGHTS, Beside, beside_the_usual, row_of, to_compare
+from sinks.report.usual import MIN_USUAL_NIGHTS, Beside, beside_the_usual, to_compare
 
 _NOT_YET = f"It takes {MIN_USUAL_NIGHTS} earlier nights to know what is usual for you."
 
 _answer = partial(Answer, name="usual", question="How does that compare with my usual?")
 
 
-def how_it_compares(record: NightRecord, weeks: BedHistory | None) -> Answer:
-    tonight = row_of(record, weeks) if weeks else None
+def how_it_compares(
+    record: NightRecord, weeks: BedHistory | None, tonight: NightRow | None
+) -> Answer:
     if reason := _why_not_compared(record, tonight):
         return _answer(in_short="Not compared", sentences=[reason])
     if not (weeks and tonight and (found := list(beside_the_usual(tonight, weeks)))):
@@ -27,7 +28,7 @@ def how_it_compares(record: NightRecord, weeks: BedHistory | None) -> Answer:
     unusual = ", ".join(_in_two_words(beside) for beside in found if beside.stands_out)
     as_usual = "Much as usual" if found[0].measure is SLEEP else "Legs much as usual"
     doubts = weeks.caveats()
-    if tonight.doubts.sleep or tonight.doubts.legs:
+    if tonight.is_doubted:
         doubts.append("The doubts about this night touch this too.")
     return _answer(in_short=unusual.capitalize() or as_usual, sentences=sentences, doubts=doubts)
 

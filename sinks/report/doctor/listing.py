@@ -1,7 +1,7 @@
 """The table of nights. A span too long for a page is listed by weeks, or by longer stretches."""
 
 from collections.abc import Collection, Mapping, Sequence
-from datetime import date, timedelta
+from datetime import timedelta
 from itertools import groupby
 from math import ceil
 from statistics import median
@@ -72,7 +72,7 @@ def listing(
         label = f"{first:%a} {day(first, year=False)}" if days == 1 else day(first)
         if has_bedtimes:
             cells.append(Cell(f"{night.start:%H:%M}" if night else NOT_MEASURED))
-        is_doubted = any(_is_doubted(bed, when) for when in held)
+        is_doubted = any(bed.comparable[when].is_doubted for when in held if when in bed.comparable)
         rows.append(
             Row(label if is_dated else f"No. {first.toordinal()}", cells, notes, is_doubted)
         )
@@ -86,8 +86,3 @@ def _cell(measure: Measure, values: Sequence[float], reference: Reference) -> Ce
     value = median(values)
     is_above = measure is PLM_ASLEEP and reference.is_exceeded_by(value)
     return Cell(measure.in_a_table(value), is_above)
-
-
-def _is_doubted(bed: BedHistory, when: date) -> bool:
-    row = bed.comparable.get(when)
-    return bool(row and (row.doubts.legs or row.doubts.sleep))

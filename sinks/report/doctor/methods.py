@@ -11,7 +11,7 @@ from detectors.legs.reading import KEIL_LIMITS, changed_constants, is_as_keil_me
 from detectors.legs.settings import COUNT_PRESETS
 from sinks.report.leg_index import ENOUGH_MIN, LEAST_MIN, Reference, legs_measured
 from sinks.report.stages import MIN_STAGED_PCT, is_the_labs, sleep_measured
-from sinks.report.trust import sleep_verdicts
+from sinks.report.trust import verdict_on_sleep
 from sinks.report.words import counted, listed, signal_name
 
 _SENSORS = {
@@ -112,7 +112,7 @@ def _sleep(summary: Json) -> str:
         return "Not measured."
     if is_the_labs(summary):
         return "As scored in the stages that came with the recording."
-    reason = sleep_verdicts(summary)[0].reason
+    reason = verdict_on_sleep(summary).reason
     return f"Sleep and wake are estimated in 30 s epochs, with no EEG. {reason}"
 
 

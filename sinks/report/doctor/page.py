@@ -1,4 +1,4 @@
-"""Choosing the nights, and filling the page."""
+"""Filling the page."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -11,9 +11,8 @@ from sinks.report.across.changes import (
     MIN_NIGHTS_TO_TELL,
     NIGHTS_AROUND_NOTE,
     TOO_FEW,
-    nights_before,
 )
-from sinks.report.across.figures import BedHistory, read_bed
+from sinks.report.across.figures import BedHistory
 from sinks.report.across.measures import (
     EFFICIENCY,
     PLM_ASLEEP,
@@ -28,6 +27,7 @@ from sinks.report.across.raster import measures_chart
 from sinks.report.across.rows import NightRow
 from sinks.report.doctor import findings, methods
 from sinks.report.doctor.listing import listing
+from sinks.report.doctor.span import span_of
 from sinks.report.doctor.time_of_night import time_of_night
 from sinks.report.leg_index import reference_for
 from sinks.report.page import render
@@ -35,7 +35,6 @@ from sinks.report.settings import ReportSettings
 from sinks.report.stages import is_the_labs
 from sinks.report.timeline import timeline_in_brief
 
-DEFAULT_DAYS = 28
 MAX_PRINTED_NOTES = 4  # the screen shows all
 
 _NAMES: Mapping[Measure, str] = {
@@ -48,41 +47,21 @@ _NAMES: Mapping[Measure, str] = {
 }
 
 
-def span_of(bed: BedHistory, first: date | None, last: date | None) -> tuple[date, date]:
-    """The first and last evening. What is not given makes it four weeks, up to the latest night,
-    and as much more as it takes to have the nights before a note in them."""
-    if not (dates := list(bed.comparable)):
-        raise BedsideError(
-            f"{bed.bed} has no finished night with a date. A nap or a paused night has only its"
-            " own report."
-        )
-    last = last or max(dates[-1], first or date.min)
-    if first is None:
-        first = date.fromordinal(max(1, last.toordinal() - DEFAULT_DAYS + 1))
-        for note in bed.between(first, last).notes[:1]:
-            first = min([first, *nights_before(note, dates)])
-    if first > last:
-        raise BedsideError(f"The first evening, {first}, is after the last, {last}.")
-    if not any(first <= when <= last for when in dates):
-        raise BedsideError(
-            f"{bed.bed} has no night from {first} to {last}. Its nights are from {dates[0]} to"
-            f" {dates[-1]}."
-        )
-    return first, last
-
-
 def render_for_the_doctor(
-    history: History, name: str, first: date | None, last: date | None, settings: ReportSettings
+    history: History,
+    bed: BedHistory,
+    first: date | None,
+    last: date | None,
+    settings: ReportSettings,
 ) -> str:
     """One HTML page that loads nothing else and runs no script."""
-    bed = read_bed(history, name)
     is_dated = bool(first or last or any(row.date for row in bed.rows))
     if not is_dated:
         bed, first = _numbered(bed), date.min
     bed = bed.between(*span_of(bed, first, last))
     stored = {when: _parts(history, row) for when, row in bed.comparable.items()}
     summaries = [part.summary for parts in stored.values() for part in parts]
-    age_years = settings.age_years.get(name)
+    age_years = settings.age_years.get(bed.bed)
     reference = reference_for(age_years)
     main = [bed.leg_measure, SLEEP, RATING]
     has_all_asleep = len(bed.values(PLM_ASLEEP)) == len(bed.values(PLM_IN_BED))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from detectors.events import Json
-from sinks.report.chart import Chart, Lane, Scale, Shape, Tick, box, value_axis
+from sinks.report.chart import Chart, Scale, Tick, bar_lane
 from sinks.report.leg_index import LEAST_MIN, legs_measured
 
 _LEAST_SHARE = 0.2  # of the best observed hour's time. One late night must not make a bar
@@ -37,11 +37,7 @@ def time_of_night(summaries: Sequence[Json]) -> Chart | None:
     places = {(hour - first) % 24: rate for hour, rate in rates.items()}
     columns = max(places) + 1
     x = Scale(0, columns)
-    y, ticks = value_axis(0, max(*rates.values(), 10))
-    bars = "".join(box(x(n + 0.08), x(n + 0.92), y(rate), 100) for n, rate in places.items())
-    lane = Lane(
-        name="clock", height=5, ticks=ticks, ruled=True, shapes=[Shape("fill periodic", bars)]
-    )
+    lane = bar_lane("clock", x, places, least_top=10)
     every = 1 + columns // 10
     hours = [Tick(x(n), f"{(first + n) % 24:02}") for n in range(0, columns + 1, every)]
     return Chart([lane], hours)
